@@ -1,0 +1,17 @@
+//! Caps on what untrusted data can make us do. The docs state each one.
+
+pub const KIB: u64 = 1 << 10;
+pub const MIB: u64 = 1 << 20;
+pub const GIB: u64 = 1 << 30;
+
+/// Bulk work holds an entry up to this size in memory, and streams a larger one.
+pub const WHOLE_ENTRY: u64 = 8 * MIB;
+
+/// The most that is reserved for a size which a file only claims. Past it, buffers grow as bytes arrive.
+pub const TRUSTED_SIZE: u64 = 16 * MIB;
+
+/// The largest document (a tileset, a manifest) that is read, or decoded, into memory to be parsed.
+pub const DOCUMENT: u64 = GIB;
+
+/// The most that one gzip layer, which declares no trustworthy size, may expand to.
+pub const GUNZIPPED: u64 = 4 * GIB;

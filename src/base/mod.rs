@@ -1,0 +1,13 @@
+//! The vocabulary that every layer shares.
+
+mod error;
+mod finding;
+mod job;
+mod key;
+pub mod limits;
+pub mod text;
+
+pub use error::{Context, Error, ErrorKind, Result};
+pub use finding::{Finding, Severity};
+pub use job::{Job, Progress, lock};
+pub use key::Key;

@@ -1,0 +1,66 @@
+//! Raw deflate: libdeflate for whole buffers, and zlib-rs for the pieces of a stream.
+
+use std::cell::RefCell;
+
+use flate2::{Compress, FlushCompress, Status};
+use libdeflater::{CompressionLvl, Compressor, Decompressor};
+
+use crate::base::{Error, Result};
+
+pub const DEFAULT_LEVEL: i32 = 6;
+pub const MAX_LEVEL: i32 = 12;
+/// How far back a deflate stream can refer.
+pub const WINDOW: usize = 32 << 10;
+/// An empty final block, which ends a stream of pieces.
+pub const END: [u8; 2] = [3, 0];
+
+thread_local! {
+    static COMPRESSOR: RefCell<Option<(i32, Compressor)>> = const { RefCell::new(None) };
+    static DECOMPRESSOR: RefCell<Decompressor> = RefCell::new(Decompressor::new());
+}
+
+fn failed(error: impl std::fmt::Debug) -> Error {
+    Error::io(format!("deflate failed: {error:?}"))
+}
+
+/// Appends a whole deflate stream to `out`.
+pub fn compress(bytes: &[u8], level: i32, out: &mut Vec<u8>) -> Result<()> {
+    COMPRESSOR.with_borrow_mut(|slot| {
+        let compressor = match slot {
+            Some((have, compressor)) if *have == level => compressor,
+            _ => &mut slot.insert((level, Compressor::new(CompressionLvl::new(level).map_err(failed)?))).1,
+        };
+        let start = out.len();
+        out.resize(start + compressor.deflate_compress_bound(bytes.len()), 0);
+        let written = compressor.deflate_compress(bytes, &mut out[start..]).map_err(failed)?;
+        out.truncate(start + written);
+        Ok(())
+    })
+}
+
+/// Replaces `out` with the decoded bytes. False unless they are exactly `size`.
+pub fn decompress(stored: &[u8], size: usize, out: &mut Vec<u8>) -> bool {
+    out.resize(size, 0);
+    DECOMPRESSOR.with_borrow_mut(|decompressor| decompressor.deflate_decompress(stored, out)) == Ok(size)
+}
+
+/// Compresses one piece of a stream, given the bytes just before it, and ends on a byte boundary.
+///
+/// Pieces compress independently, so in parallel. Joined in order and followed by `END`, they are one stream.
+pub fn compress_piece(before: &[u8], piece: &[u8], level: i32) -> Result<Vec<u8>> {
+    let mut compressor = Compress::new(flate2::Compression::new(level.clamp(1, 9) as u32), false);
+    if !before.is_empty() {
+        compressor.set_dictionary(&before[before.len().saturating_sub(WINDOW)..]).map_err(failed)?;
+    }
+    let mut out = Vec::with_capacity(piece.len() + piece.len() / 8 + 256);
+    let start = compressor.total_in();
+    loop {
+        let rest = &piece[(compressor.total_in() - start) as usize..];
+        let status = compressor.compress_vec(rest, &mut out, FlushCompress::Sync).map_err(failed)?;
+        let consumed = compressor.total_in() - start == piece.len() as u64;
+        if consumed && (out.len() < out.capacity() || status == Status::BufError) {
+            return Ok(out);
+        }
+        out.reserve(64 << 10);
+    }
+}

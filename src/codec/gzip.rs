@@ -1,0 +1,102 @@
+//! The gzip layer that a file may have under its plain name.
+
+use std::io::{self, Cursor, Read};
+
+use flate2::read::MultiGzDecoder;
+
+use super::deflate;
+use crate::base::{Error, Result, limits, text};
+
+/// With no name, time or operating system, so that equal input gives equal bytes.
+pub const HEADER: [u8; 10] = [0x1f, 0x8b, 8, 0, 0, 0, 0, 0, 0, 0xff];
+
+pub fn is_gzip(head: &[u8]) -> bool {
+    head.starts_with(&HEADER[..3])
+}
+
+/// What follows the deflate stream.
+pub fn trailer(crc32: u32, size: u64) -> [u8; 8] {
+    (u64::from(crc32) | size << 32).to_le_bytes()
+}
+
+/// Appends `bytes`, gzipped, to `out`.
+pub fn compress(bytes: &[u8], level: i32, out: &mut Vec<u8>) -> Result<()> {
+    out.extend(HEADER);
+    deflate::compress(bytes, level, out)?;
+    out.extend(trailer(crc32fast::hash(bytes), bytes.len() as u64));
+    Ok(())
+}
+
+/// Gzips a stream as it is read.
+pub fn compressor<R: Read>(plain: R, level: i32) -> impl Read {
+    flate2::read::GzEncoder::new(plain, flate2::Compression::new(level.clamp(1, 9) as u32))
+}
+
+/// Up to `count` decoded bytes from the start of what may be only the start of a gzipped file.
+pub fn peek(head: &[u8], count: usize) -> Vec<u8> {
+    let mut start = Vec::new();
+    flate2::bufread::GzDecoder::new(head).take(count as u64).read_to_end(&mut start).ok();
+    start
+}
+
+/// The decoded bytes, or a `Limit` error if they pass `limit`.
+pub fn decompress(gzipped: &[u8], limit: u64) -> Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    let trusted = limit.min(limits::TRUSTED_SIZE);
+    let mut decoder = Decoder::new(gzipped, limit);
+    if decoder.by_ref().take(trusted + 1).read_to_end(&mut bytes)? as u64 <= trusted {
+        return Ok(bytes);
+    }
+    // Measure the rest before keeping it, so that a bomb costs no memory.
+    let size = bytes.len() as u64 + io::copy(&mut decoder, &mut io::sink())?;
+    bytes.clear();
+    bytes.try_reserve_exact(size as usize).map_err(|_| Error::limit("it does not fit in memory"))?;
+    Decoder::new(gzipped, limit).read_to_end(&mut bytes)?;
+    Ok(bytes)
+}
+
+/// `bytes` without their gzip layer, if they have one.
+pub fn remove_layer(bytes: Vec<u8>, limit: u64) -> Result<Vec<u8>> {
+    if is_gzip(&bytes) { decompress(&bytes, limit) } else { Ok(bytes) }
+}
+
+/// `stream` without its gzip layer, if it has one.
+pub fn remove_layer_from<'a>(
+    mut stream: impl Read + Send + 'a,
+    limit: u64,
+) -> Result<Box<dyn Read + Send + 'a>> {
+    let mut head = Vec::new();
+    stream.by_ref().take(3).read_to_end(&mut head)?;
+    let gzipped = is_gzip(&head);
+    let whole = Cursor::new(head).chain(stream);
+    Ok(if gzipped { Box::new(Decoder::new(whole, limit)) } else { Box::new(whole) })
+}
+
+/// Decodes every member of a gzip stream, up to a limit.
+pub struct Decoder<R> {
+    inner: MultiGzDecoder<R>,
+    limit: u64,
+    size: u64,
+}
+
+impl<R: Read> Decoder<R> {
+    pub fn new(gzipped: R, limit: u64) -> Self {
+        Self { inner: MultiGzDecoder::new(gzipped), limit, size: 0 }
+    }
+}
+
+impl<R: Read> Read for Decoder<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let count = self.inner.read(buffer).map_err(|error| {
+            error
+                .downcast()
+                .unwrap_or_else(|error| Error::invalid(format!("its gzip layer is damaged ({error})")))
+        })?;
+        self.size += count as u64;
+        if self.size > self.limit {
+            let limit = text::size(self.limit);
+            return Err(Error::limit(format!("its gzip layer expands past the limit of {limit}")).into());
+        }
+        Ok(count)
+    }
+}

@@ -1,0 +1,1 @@
+//! What files mean: their kinds, the references between them, and the tilesets that they make.

@@ -1,0 +1,1 @@
+//! One folder a format, each with the same parts: read, write and check.

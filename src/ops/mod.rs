@@ -1,0 +1,3 @@
+//! One file a verb, and the one parallel pipeline that they share.
+
+pub mod pipeline;

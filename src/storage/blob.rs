@@ -1,0 +1,96 @@
+//! Positioned reads, shared by threads.
+
+use std::io::{self, Read};
+use std::ops::Range;
+use std::sync::Arc;
+
+use crate::base::{Error, Result};
+
+/// One version of one file, local or remote.
+pub trait Blob: Send + Sync {
+    /// The path or URL, fit for messages.
+    fn name(&self) -> &str;
+
+    fn size(&self) -> u64;
+
+    /// Fills `buffer` from `offset`, or fails.
+    fn read_at(&self, offset: u64, buffer: &mut [u8]) -> Result<()>;
+
+    /// Whether each read is a network request, so that fewer, larger reads pay.
+    fn is_remote(&self) -> bool {
+        false
+    }
+}
+
+impl dyn Blob + '_ {
+    /// The range of `length` bytes at `offset`, if the file is long enough to hold it.
+    pub fn range(&self, offset: u64, length: u64) -> Result<Range<u64>> {
+        match offset.checked_add(length) {
+            Some(end) if end <= self.size() => Ok(offset..end),
+            _ => Err(Error::invalid(format!(
+                "truncated or damaged: {length} bytes at offset {offset} lie past the end of the file ({} bytes)",
+                self.size()
+            ))
+            .in_file(self.name())),
+        }
+    }
+
+    /// Reads a range. Nothing is allocated unless the file really holds it.
+    pub fn read(&self, offset: u64, length: u64) -> Result<Vec<u8>> {
+        self.range(offset, length)?;
+        let mut bytes = vec![0; length as usize];
+        self.read_at(offset, &mut bytes)?;
+        Ok(bytes)
+    }
+
+    /// Reads a range, or as much of it as lies before the end.
+    pub fn read_up_to(&self, offset: u64, length: u64) -> Result<Vec<u8>> {
+        let offset = offset.min(self.size());
+        self.read(offset, length.min(self.size() - offset))
+    }
+}
+
+/// Bytes in memory, for tests and fuzzing.
+impl Blob for Vec<u8> {
+    fn name(&self) -> &str {
+        "<memory>"
+    }
+
+    fn size(&self) -> u64 {
+        self.len() as u64
+    }
+
+    fn read_at(&self, offset: u64, buffer: &mut [u8]) -> Result<()> {
+        let range = (self as &dyn Blob).range(offset, buffer.len() as u64)?;
+        buffer.copy_from_slice(&self[range.start as usize..range.end as usize]);
+        Ok(())
+    }
+}
+
+/// A range of a blob, read from start to end.
+pub struct Section {
+    blob: Arc<dyn Blob>,
+    range: Range<u64>,
+}
+
+impl Section {
+    /// A remote section reads ahead, since each read is a request.
+    pub fn stream(blob: &Arc<dyn Blob>, offset: u64, length: u64) -> Result<Box<dyn Read + Send>> {
+        let section = Self { blob: blob.clone(), range: blob.range(offset, length)? };
+        if blob.is_remote() {
+            return Ok(Box::new(io::BufReader::with_capacity(length.min(8 << 20) as usize, section)));
+        }
+        Ok(Box::new(section))
+    }
+}
+
+impl Read for Section {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let count = (self.range.end - self.range.start).min(buffer.len() as u64) as usize;
+        if count > 0 {
+            self.blob.read_at(self.range.start, &mut buffer[..count])?;
+            self.range.start += count as u64;
+        }
+        Ok(count)
+    }
+}

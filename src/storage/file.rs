@@ -1,0 +1,59 @@
+//! A local file, read with `pread`: a mapped file that someone truncates would kill the process.
+
+use std::fs::{self, File};
+use std::io;
+use std::path::Path;
+
+use super::Blob;
+use crate::base::{Context, Error, Result};
+
+pub struct LocalFile {
+    file: File,
+    name: String,
+    size: u64,
+}
+
+impl LocalFile {
+    pub fn open(path: &Path) -> Result<Self> {
+        let name = path.display().to_string();
+        // Opening a pipe would block.
+        if !fs::metadata(path).in_file(&name)?.is_file() {
+            return Err(Error::unsupported("it is not a regular file").in_file(name));
+        }
+        let file = File::open(path).in_file(&name)?;
+        let size = file.metadata().in_file(&name)?.len();
+        Ok(Self { file, name, size })
+    }
+}
+
+impl Blob for LocalFile {
+    fn name(&self) -> &str {
+        &self.name
+    }
+
+    fn size(&self) -> u64 {
+        self.size
+    }
+
+    fn read_at(&self, mut offset: u64, mut buffer: &mut [u8]) -> Result<()> {
+        (self as &dyn Blob).range(offset, buffer.len() as u64)?;
+        while !buffer.is_empty() {
+            #[cfg(unix)]
+            let read = std::os::unix::fs::FileExt::read_at(&self.file, buffer, offset);
+            #[cfg(windows)]
+            let read = std::os::windows::fs::FileExt::seek_read(&self.file, buffer, offset);
+            match read {
+                Ok(0) => {
+                    return Err(Error::io("the file was truncated while it was open").in_file(&self.name));
+                }
+                Ok(count) => {
+                    buffer = &mut buffer[count..];
+                    offset += count as u64;
+                }
+                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+                Err(error) => return Err(error).in_file(&self.name),
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,14 @@
+//! Where bytes lie: positioned reads of an input, and outputs that appear whole or not at all.
+
+mod blob;
+mod file;
+mod location;
+mod output;
+mod staging;
+mod swap;
+
+pub use blob::{Blob, Section};
+pub use file::LocalFile;
+pub use location::Location;
+pub use output::OutputFile;
+pub use staging::{Destination, Staged, is_staging_name};
