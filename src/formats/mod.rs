@@ -1,1 +1,3 @@
 //! One folder a format, each with the same parts: read, write and check.
+
+pub mod cmpt;
