@@ -15,3 +15,6 @@ pub const DOCUMENT: u64 = GIB;
 
 /// The most that one gzip layer, which declares no trustworthy size, may expand to.
 pub const GUNZIPPED: u64 = 4 * GIB;
+
+/// The most levels that a tile tree may have, external tilesets included.
+pub const TILE_DEPTH: u32 = 4096;

@@ -3,6 +3,7 @@
 mod error;
 mod finding;
 mod job;
+pub mod json;
 mod key;
 pub mod limits;
 pub mod text;

@@ -1,1 +1,15 @@
 //! What files mean: their kinds, the references between them, and the tilesets that they make.
+
+mod document;
+mod kind;
+mod mentions;
+mod scan;
+pub mod tiles;
+pub mod uri;
+mod volume;
+
+pub use document::{Document, is_tileset};
+pub use kind::{Kind, SNIFF_BYTES, sniff};
+pub use mentions::{mentioned_names, mentioned_spellings, root_candidates};
+pub use scan::{Reference, Role, Scan, read_kind};
+pub use volume::{Transform, Volume};

@@ -1,0 +1,84 @@
+//! What the files of a container say of each other, asked before its root is known.
+
+use std::collections::HashSet;
+
+use super::uri::{self, Target};
+use super::{Kind, Scan, is_tileset, read_kind};
+use crate::base::{ErrorKind, Key, Result};
+use crate::container::{Entry, Source, search};
+
+/// The files directly in `folder` that are tilesets, and that no other tileset refers to.
+pub fn root_candidates(source: &dyn Source, folder: &str) -> Result<Vec<Key>> {
+    let entries = source.entries()?;
+    let mut candidates = Vec::new();
+    for entry in entries.iter().filter(|entry| entry.key.folder() == folder) {
+        if is_json(source, entry)?
+            && tolerate(source.read_document(entry))?.is_some_and(|json| is_tileset(&json))
+        {
+            candidates.push(entry.key.clone());
+        }
+    }
+    // Nearly always it is a neighbour that refers to a candidate, and then the rest need not be read.
+    let near = entries.iter().filter(|entry| entry.key.folder() == folder);
+    let far = entries.iter().filter(|entry| entry.key.folder() != folder);
+    for entry in near.chain(far) {
+        if candidates.is_empty() || (candidates.len() == 1 && entry.key.folder() != folder) {
+            break;
+        }
+        if candidates == [entry.key.clone()] || !is_json(source, entry)? {
+            continue;
+        }
+        let tiles = tolerate(Scan::read(source, entry))?.and_then(|scan| scan.tileset?.tiles);
+        let mut referred = HashSet::new();
+        for uri in tiles.iter().flat_map(|tiles| tiles.uris()) {
+            if let (Target::Inside(key), Some(_)) =
+                uri::locate(&entry.key, uri, |key| Ok(search(entries, key)))?
+                && key.folder() == folder
+            {
+                referred.insert(key);
+            }
+        }
+        candidates.retain(|key| *key == entry.key || !referred.contains(key));
+    }
+    Ok(candidates)
+}
+
+fn is_json(source: &dyn Source, entry: &Entry) -> Result<bool> {
+    Ok(tolerate(read_kind(source, entry))? == Some(Kind::Json))
+}
+
+/// A file that is damaged or beyond us is no tileset, but a disk that fails is an error.
+fn tolerate<T>(result: Result<T>) -> Result<Option<T>> {
+    match result {
+        Err(error)
+            if matches!(error.kind(), ErrorKind::Invalid | ErrorKind::Unsupported | ErrorKind::Limit) =>
+        {
+            Ok(None)
+        }
+        result => result.map(Some),
+    }
+}
+
+/// Every path segment of every reference in every readable file, percent-decoded.
+pub fn mentioned_names(source: &dyn Source) -> HashSet<String> {
+    mentioned_spellings(source).iter().map(|segment| uri::decode(segment).into_owned()).collect()
+}
+
+/// Every path segment of every reference in every readable file, as written.
+pub fn mentioned_spellings(source: &dyn Source) -> HashSet<String> {
+    let mut segments = HashSet::new();
+    for entry in source.entries().unwrap_or_default() {
+        let Ok(scan) = Scan::read(source, entry) else { continue };
+        let of_tiles = scan.tileset.iter().flat_map(|tileset| &tileset.tiles).flat_map(|tiles| tiles.uris());
+        let all = scan.references.iter().map(|reference| reference.uri.as_str()).chain(of_tiles);
+        // An exporter that does not escape means a `#` or `?` as part of the name.
+        for path in all.filter(|text| !uri::is_inline(text)).flat_map(|text| [uri::path_of(text), text]) {
+            for segment in path.split(['/', '\\']) {
+                if !segments.contains(segment) {
+                    segments.insert(segment.to_string());
+                }
+            }
+        }
+    }
+    segments
+}
