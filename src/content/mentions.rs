@@ -18,11 +18,8 @@ pub fn root_candidates(source: &dyn Source, folder: &str) -> Result<Vec<Key>> {
             candidates.push(entry.key.clone());
         }
     }
-    // Nearly always it is a neighbour that refers to a candidate, and then the rest need not be read.
-    let near = entries.iter().filter(|entry| entry.key.folder() == folder);
-    let far = entries.iter().filter(|entry| entry.key.folder() != folder);
-    for entry in near.chain(far) {
-        if candidates.is_empty() || (candidates.len() == 1 && entry.key.folder() != folder) {
+    for entry in entries {
+        if candidates.is_empty() {
             break;
         }
         if candidates == [entry.key.clone()] || !is_json(source, entry)? {
