@@ -38,10 +38,7 @@ fn check_tile(path: &[u32], tile: Tile<'_>, found: &mut Found) -> Result<(), Fau
         let message = format!("a Composite is not specified to hold a {kind}");
         found.add(Severity::Note, Fault::new("tile-inner-type", message), path, "some clients refuse it");
     }
-    let mut children = tile.children();
-    if children.all(|child| child.is_ok()) {
-        found.trailing(path, children.rest().len(), "the cmpt's last inner tile");
-    }
+    found.trailing(path, tile.after_children().len(), "the cmpt's last inner tile");
     let Some(tables) = tables else { return Ok(()) };
     if tables.legacy_batch_length.is_some() {
         let message = format!("the b3dm has a {}-byte header from before 3D Tiles 1.0", tables.header_length);
@@ -65,7 +62,7 @@ pub(super) fn padded_with_nul(text: &[u8]) -> bool {
 }
 
 /// The first boundary within the tile that is not on a multiple of 8.
-fn misalignment(tile: Tile<'_>, tables: Option<Tables<'_>>) -> Option<String> {
+pub(super) fn misalignment(tile: Tile<'_>, tables: Option<Tables<'_>>) -> Option<String> {
     if let Some(tables) = tables {
         let mut end = tables.header_length;
         for (name, part) in [

@@ -149,6 +149,13 @@ impl<'a> Tile<'a> {
         Err(Fault::new("tile-version", format!("there is no version {version} of {kind}")))
     }
 
+    /// The bytes of a Composite that follow its last inner tile. There should be none.
+    pub(super) fn after_children(&self) -> &'a [u8] {
+        let mut children = self.children();
+        children.by_ref().for_each(drop);
+        children.rest
+    }
+
     /// The tiles directly inside a Composite. Other kinds have none.
     pub fn children(&self) -> Children<'a> {
         let composite = self.bytes.get(COMPOSITE_HEADER..).filter(|_| self.kind == Kind::Cmpt);
@@ -167,13 +174,6 @@ pub struct Children<'a> {
     index: u32,
     rest: &'a [u8],
     offset: usize,
-}
-
-impl<'a> Children<'a> {
-    /// The bytes of the Composite that follow the tiles given so far.
-    pub fn rest(&self) -> &'a [u8] {
-        self.rest
-    }
 }
 
 impl<'a> Iterator for Children<'a> {

@@ -1,0 +1,148 @@
+//! Padding tiles as their formats say.
+
+use super::check::{misalignment, padded_with_nul};
+use super::read::{COMPOSITE_HEADER, Fault, Kind, Tile, walk, word};
+use super::tables::{Gltf, Tables, unpadded};
+use super::write::length_field;
+use crate::base::{Error, Result};
+
+/// The mended tile, or `None` if it is sound. Inner tiles that are sound keep their bytes.
+pub(super) fn align(bytes: &[u8]) -> Result<Option<Vec<u8>>> {
+    let mut sound = true;
+    walk(bytes, |path, tile| {
+        sound &= is_sound(tile)? || (tile.kind == Kind::Glb && path.is_empty());
+        Ok(())
+    })?;
+    let tile = Tile::parse(bytes)?;
+    if sound && (tile.bytes.len() == bytes.len() || ensure_whole(bytes).is_err()) {
+        return Ok(None);
+    }
+    ensure_whole(bytes)?;
+    rebuild(tile).map(Some)
+}
+
+/// Fails if anything but padding lies outside the stated tiles, since a rewrite would lose it.
+pub fn ensure_whole(bytes: &[u8]) -> Result<(), Fault> {
+    let stray = |rest: &[u8], after: &str| match unpadded(rest) {
+        [] => Ok(()),
+        _ => Err(Fault::length(format!("{} bytes follow {after}, and would be lost", rest.len()))),
+    };
+    walk(bytes, |path, tile| {
+        if path.is_empty() {
+            stray(&bytes[tile.bytes.len()..], "the tile's stated end")?;
+        }
+        stray(tile.after_children(), "the cmpt's last inner tile")
+    })
+}
+
+fn is_sound(tile: Tile<'_>) -> Result<bool, Fault> {
+    tile.check_version()?;
+    let (tables, has_uri) = (tile.tables()?, matches!(tile.gltf()?, Some(Gltf::Uri(_))));
+    let badly_padded = |tables: Tables<'_>| {
+        tables.legacy_batch_length.is_some()
+            || padded_with_nul(tables.feature_json)
+            || padded_with_nul(tables.batch_json)
+            || (has_uri && padded_with_nul(tables.body))
+    };
+    Ok(misalignment(tile, tables).is_none() && !tables.is_some_and(badly_padded) && tile.after_children().is_empty())
+}
+
+/// The caller has walked the tile, which bounds the recursion.
+pub(super) fn rebuild(tile: Tile<'_>) -> Result<Vec<u8>> {
+    let mut out = Vec::with_capacity(tile.bytes.len() + 64);
+    append(tile, &mut out)?;
+    Ok(out)
+}
+
+/// `out` ends on an 8-byte boundary before and after.
+fn append(tile: Tile<'_>, out: &mut Vec<u8>) -> Result<()> {
+    let start = out.len();
+    if tile.kind == Kind::Cmpt {
+        out.extend(&tile.bytes[..COMPOSITE_HEADER]);
+        tile.children().try_for_each(|child| append(child?, out))?;
+    } else if is_sound(tile)? {
+        out.extend(tile.bytes);
+    } else if let Some(tables) = tile.tables()? {
+        append_tables(tile, tables, out)?;
+    } else if tile.kind == Kind::Glb {
+        append_glb(tile, out)?;
+    } else {
+        append_padded(tile.bytes, 0, out);
+    }
+    set_length(out, start + 8, start)
+}
+
+/// Sets the field at `at` to the number of bytes from `start` to the end.
+fn set_length(out: &mut [u8], at: usize, start: usize) -> Result<()> {
+    let field = length_field(out.len() - start)?;
+    out[at..at + 4].copy_from_slice(&field);
+    Ok(())
+}
+
+fn append_padded(bytes: &[u8], padding: u8, out: &mut Vec<u8>) {
+    out.extend(bytes);
+    out.resize(out.len().next_multiple_of(8), padding);
+}
+
+fn append_tables(tile: Tile<'_>, tables: Tables<'_>, out: &mut Vec<u8>) -> Result<()> {
+    let lengths = out.len() + 12;
+    out.extend(&tile.bytes[..12]);
+    out.extend([0; 16]);
+    out.extend(tables.gltf_format.iter().flat_map(|format| format.to_le_bytes()));
+    // Only a feature table can fill the gap between a 28-byte header and the next boundary.
+    let feature_json = match unpadded(tables.feature_json) {
+        [] if tile.kind == Kind::B3dm => {
+            format!(r#"{{"BATCH_LENGTH":{}}}"#, tables.legacy_batch_length.unwrap_or(0)).into_bytes()
+        }
+        [] => b"{}".to_vec(),
+        json => json.to_vec(),
+    };
+    let parts = [
+        (&feature_json[..], b' '),
+        (tables.feature_binary, 0),
+        (unpadded(tables.batch_json), b' '),
+        (tables.batch_binary, 0),
+    ];
+    for (index, (part, padding)) in parts.into_iter().enumerate() {
+        let start = out.len();
+        append_padded(part, padding, out);
+        set_length(out, lengths + 4 * index, start)?;
+    }
+    match tile.gltf()? {
+        Some(Gltf::Uri(uri)) => append_padded(uri.as_bytes(), b' ', out),
+        Some(Gltf::Glb(glb)) if unpadded(&tables.body[glb.len()..]).is_empty() => append_padded(glb, 0, out),
+        _ if unpadded(tables.body).is_empty() => {}
+        _ => append_padded(tables.body, 0, out),
+    }
+    Ok(())
+}
+
+/// A GLB's chunks must fill its length, so the padding goes inside them.
+fn append_glb(glb: Tile<'_>, out: &mut Vec<u8>) -> Result<()> {
+    let damaged = || Error::invalid("a GLB's chunks do not fit its length");
+    let chunk_at = |at: usize| {
+        let rest = glb.bytes.get(at + 8..)?;
+        Some((glb.bytes.get(at..at + 8)?, rest.get(..word(glb.bytes, at)? as usize)?))
+    };
+    let (json_header, json) = chunk_at(12).ok_or_else(damaged)?;
+    let mut at = 20 + json.len();
+    let mut rest = Vec::new();
+    while at < glb.bytes.len() {
+        // Version 1 has one body, with no header of its own.
+        let chunk = if glb.version == 1 { Some((&[][..], &glb.bytes[at..])) } else { chunk_at(at) };
+        let (header, data) = chunk.ok_or_else(damaged)?;
+        let start = rest.len();
+        rest.extend([header, data].into_iter().flatten());
+        rest.resize(rest.len().next_multiple_of(4), 0);
+        if !header.is_empty() {
+            set_length(&mut rest, start, start + 8)?;
+        }
+        at += header.len() + data.len();
+    }
+    let start = out.len();
+    out.extend([&glb.bytes[..12], json_header, json].into_iter().flatten());
+    out.resize((out.len() + rest.len()).next_multiple_of(8) - rest.len(), b' ');
+    set_length(out, start + 12, start + 20)?;
+    out.extend(rest);
+    Ok(())
+}
