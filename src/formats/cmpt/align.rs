@@ -44,7 +44,9 @@ fn is_sound(tile: Tile<'_>) -> Result<bool, Fault> {
             || padded_with_nul(tables.batch_json)
             || (has_uri && padded_with_nul(tables.body))
     };
-    Ok(misalignment(tile, tables).is_none() && !tables.is_some_and(badly_padded) && tile.after_children().is_empty())
+    Ok(misalignment(tile, tables).is_none()
+        && !tables.is_some_and(badly_padded)
+        && tile.after_children().is_empty())
 }
 
 /// The caller has walked the tile, which bounds the recursion.

@@ -1,11 +1,19 @@
 //! Composite tiles, and the b3dm, i3dm and pnts tiles that they hold.
 //!
-//! Everything here takes bytes without a gzip layer, and borrows from them.
+//! Functions on bytes take them without a gzip layer, and borrow from them.
 
+mod align;
 mod check;
 mod read;
+mod source;
 mod tables;
+#[cfg(test)]
+mod tests;
+mod write;
 
+pub use align::ensure_whole;
 pub use check::check;
 pub use read::{Children, Fault, Kind, MAX_NESTING, Tile, walk};
+pub use source::{CmptSource, Tree, is_tile, load};
 pub use tables::{Gltf, Tables, gltfs};
+pub use write::{Packer, Rewrite, Split, split};

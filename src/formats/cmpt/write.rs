@@ -26,7 +26,9 @@ impl Packer {
             tile.check_version().and(tile.gltf()).map(drop)
         })?;
         if too_deep {
-            return Err(Error::limit(format!("Composites would nest past the limit of {MAX_NESTING} levels")));
+            return Err(Error::limit(format!(
+                "Composites would nest past the limit of {MAX_NESTING} levels"
+            )));
         }
         ensure_whole(bytes)?;
         let tile = Tile::parse(bytes)?;
