@@ -1,6 +1,9 @@
 //! What files mean: their kinds, the references between them, and the tilesets that they make.
 
+mod bbox;
 mod document;
+pub mod earth;
+mod enclose;
 mod kind;
 mod mentions;
 mod scan;
@@ -8,7 +11,9 @@ pub mod tiles;
 pub mod uri;
 mod volume;
 
+pub use bbox::Bbox;
 pub use document::{Document, is_tileset};
+pub use enclose::enclose;
 pub use kind::{Kind, SNIFF_BYTES, sniff};
 pub use mentions::{mentioned_names, mentioned_spellings, root_candidates};
 pub use scan::{Reference, Role, Scan, read_kind};
