@@ -18,3 +18,10 @@ pub const GUNZIPPED: u64 = 4 * GIB;
 
 /// The most levels that a tile tree may have, external tilesets included.
 pub const TILE_DEPTH: u32 = 4096;
+
+/// A file that is parsed may expand to this size, or to `EXPANSION` times its stored size if that is more.
+pub const ALWAYS_EXPANDED: u64 = 128 * MIB;
+pub const EXPANSION: u64 = 500;
+
+/// How many tiles a tileset may claim, through constants and repeats, beyond those that its bytes account for.
+pub const CLAIMED_TILES: u64 = 1 << 24;

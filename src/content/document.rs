@@ -18,6 +18,7 @@ pub struct Document {
     #[serde(rename = "root")]
     pub tiles: Option<Tiles>,
     asset: Option<Asset>,
+    geometric_error: Option<IgnoredAny>,
     extensions_used: Option<Vec<String>>,
     extensions_required: Option<Vec<String>>,
     schema_uri: Option<String>,
@@ -57,6 +58,11 @@ struct Extension {
 impl Document {
     pub fn parse(bytes: &[u8]) -> Result<Self> {
         parse(bytes)
+    }
+
+    /// Whether it is meant as a tileset, but has no tiles.
+    pub fn lacks_root(&self) -> bool {
+        self.tiles.is_none() && self.asset.is_some() && self.geometric_error.is_some()
     }
 
     /// `asset.version`, which tilesets and glTFs have.

@@ -3,8 +3,8 @@
 use std::collections::HashSet;
 
 use super::uri::{self, Target};
-use super::{Kind, Scan, is_tileset, read_kind};
-use crate::base::{ErrorKind, Key, Result};
+use super::{Kind, Scan, is_about_data, is_tileset, read_kind};
+use crate::base::{Key, Result};
 use crate::container::{Entry, Source, search};
 
 /// The files directly in `folder` that are tilesets, and that no other tileset refers to.
@@ -47,11 +47,7 @@ fn is_json(source: &dyn Source, entry: &Entry) -> Result<bool> {
 /// A file that is damaged or beyond us is no tileset, but a disk that fails is an error.
 fn tolerate<T>(result: Result<T>) -> Result<Option<T>> {
     match result {
-        Err(error)
-            if matches!(error.kind(), ErrorKind::Invalid | ErrorKind::Unsupported | ErrorKind::Limit) =>
-        {
-            Ok(None)
-        }
+        Err(error) if is_about_data(&error) => Ok(None),
         result => result.map(Some),
     }
 }

@@ -7,14 +7,16 @@ mod enclose;
 mod kind;
 mod mentions;
 mod scan;
+pub mod subtree;
 pub mod tiles;
 pub mod uri;
 mod volume;
+pub mod walk;
 
 pub use bbox::Bbox;
 pub use document::{Document, is_tileset};
 pub use enclose::enclose;
 pub use kind::{Kind, SNIFF_BYTES, sniff};
 pub use mentions::{mentioned_names, mentioned_spellings, root_candidates};
-pub use scan::{Reference, Role, Scan, read_kind};
+pub use scan::{Reference, Role, Scan, expansion_limit, is_about_data, read_kind};
 pub use volume::{Transform, Volume};

@@ -1,11 +1,19 @@
-//! What one file is, and what it refers to.
+//! What one file is, what it refers to, and what is wrong with it.
 
-use std::io::Read;
+use std::borrow::Cow;
+use std::io::{self, Read};
 
-use super::{Document, Kind, SNIFF_BYTES, sniff};
-use crate::base::{Context, Result};
+use super::kind::ascii_outline;
+use super::subtree::SubtreeFile;
+use super::{Document, Kind, SNIFF_BYTES, sniff, uri};
+use crate::base::json::TextEncoding;
+use crate::base::{Context, Error, ErrorKind, Finding, Result, limits, text};
 use crate::codec::gzip;
 use crate::container::{Entry, Source};
+use crate::formats::cmpt::{self, Gltf};
+
+/// A GLB's header, and the header of its first chunk.
+const GLB_JSON_START: usize = 20;
 
 /// What a file is to the one that refers to it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -31,27 +39,216 @@ pub struct Reference {
 /// What a file holds that bears on the rest of its tileset.
 #[derive(Debug)]
 pub struct Scan {
+    /// Under the gzip layer, if there is one.
+    pub kind: Kind,
+    /// All but those of a tileset's tiles.
     pub references: Vec<Reference>,
     /// Set if the file is a tileset.
     pub tileset: Option<Box<Document>>,
+    /// They have no key, and matter only if the file is used as what it appears to be.
+    pub findings: Vec<Finding>,
 }
 
 impl Scan {
+    fn new(kind: Kind) -> Self {
+        Self { kind, references: Vec::new(), tileset: None, findings: Vec::new() }
+    }
+
+    /// Reads as much of an entry as is needed. Fails only if the container cannot give those bytes.
     pub fn read(source: &dyn Source, entry: &Entry) -> Result<Self> {
-        let mut scan = Self { references: Vec::new(), tileset: None };
-        if read_kind(source, entry)? == Kind::Json {
-            let document = Document::parse(&source.read_document(entry)?)?;
-            scan.references = document.references();
-            scan.tileset = document.tiles.is_some().then(|| Box::new(document));
+        if !entry.is_large() {
+            return Ok(Self::of(entry, &source.read(entry)?));
+        }
+        let mut scan = Self::new(read_kind(source, entry)?);
+        if scan.kind == Kind::Glb {
+            scan.large_glb(source, entry).in_entry(&entry.key).in_file(source.name())?;
+        } else if scan.kind.is_tileset_content() {
+            match require_parsable(entry) {
+                Ok(()) => return Ok(Self::of(entry, &source.read(entry)?)),
+                Err(error) => scan.fault("limit-exceeded", &error),
+            }
+        } else {
+            let mut head = Vec::new();
+            source.stream(entry)?.take(SNIFF_BYTES as u64).read_to_end(&mut head)?;
+            if looks_like_json(&head) && require_parsable(entry).is_ok() {
+                return Ok(Self::of(entry, &source.read(entry)?));
+            }
         }
         Ok(scan)
     }
+
+    /// Scans the whole of an entry's bytes.
+    pub fn of(entry: &Entry, bytes: &[u8]) -> Self {
+        let mut scan = Self::new(sniff(bytes));
+        match scan.without_gzip(entry, bytes) {
+            Ok(Some(plain)) => scan.plain(&plain),
+            Ok(None) => {}
+            Err(error) => scan.fault("gzip-damaged", &error),
+        }
+        scan
+    }
+
+    /// `None` if what lies under the layer is of no further interest.
+    fn without_gzip<'a>(&mut self, entry: &Entry, bytes: &'a [u8]) -> Result<Option<Cow<'a, [u8]>>> {
+        if self.kind != Kind::Gzip {
+            return Ok(Some(bytes.into()));
+        }
+        let head = gzip::peek(bytes, SNIFF_BYTES);
+        self.kind = sniff(&head);
+        if self.kind.is_tileset_content() || looks_like_json(&head) || head.is_empty() {
+            return Ok(Some(gzip::decompress(bytes, expansion_limit(entry).min(limits::DOCUMENT))?.into()));
+        }
+        io::copy(&mut gzip::Decoder::new(bytes, expansion_limit(entry)), &mut io::sink())?;
+        Ok(None)
+    }
+
+    fn plain(&mut self, bytes: &[u8]) {
+        match self.kind {
+            Kind::Json => self.json(bytes),
+            Kind::Unknown if bytes.is_empty() => {
+                self.findings.push(Finding::error("file-empty", "it is empty; copy or export it again"));
+            }
+            Kind::Unknown if looks_like_json(bytes) => self.json(bytes),
+            // The walker reads subtrees for itself, and reports their faults.
+            Kind::Subtree => self
+                .references
+                .extend(SubtreeFile::parse(bytes.to_vec()).iter().flat_map(SubtreeFile::references)),
+            kind if kind == Kind::Glb || kind.is_tile() => {
+                self.findings = cmpt::check(bytes);
+                // `check` has reported any fault that ends this early.
+                cmpt::gltfs(bytes, |gltf| match gltf {
+                    Gltf::Glb(glb) => self.glb(glb),
+                    Gltf::Uri(text) if uri::is_inline(text) => {}
+                    Gltf::Uri(text) => {
+                        self.references.push(Reference { role: Role::Model, uri: text.into() })
+                    }
+                })
+                .ok();
+            }
+            _ => {}
+        }
+    }
+
+    fn json(&mut self, bytes: &[u8]) {
+        self.kind = Kind::Json;
+        let document = match Document::parse(bytes) {
+            Ok(document) => document,
+            Err(error) => return self.fault("json-invalid", &error),
+        };
+        match TextEncoding::of(bytes) {
+            TextEncoding::Utf8 => {}
+            TextEncoding::Utf8WithBom => self.findings.push(Finding::warning(
+                "json-bom",
+                "it starts with a byte order mark, which 3D Tiles forbids; save it as UTF-8 without one",
+            )),
+            _ => self.findings.push(Finding::error(
+                "json-encoding",
+                "it is UTF-16 text, which clients cannot read; save it as UTF-8",
+            )),
+        }
+        if document.lacks_root() {
+            self.findings
+                .push(Finding::error("json-invalid", "it is a tileset without a root tile; export it again"));
+        }
+        self.references = document.references();
+        self.tileset = document.tiles.is_some().then(|| Box::new(document));
+    }
+
+    /// Takes the references of a GLB, of which `glb` is all or at least the JSON chunk.
+    fn glb(&mut self, glb: &[u8]) {
+        let json = json_length(glb).and_then(|length| glb.get(GLB_JSON_START..)?.get(..length as usize));
+        let json = json.ok_or_else(|| Error::invalid("its JSON chunk overruns it"));
+        match json.and_then(Document::parse) {
+            Ok(document) => self.references.extend(document.references()),
+            Err(_) if self.findings.iter().any(|finding| finding.code == "glb-invalid") => {}
+            Err(error) => self.fault("glb-invalid", &error.during("in the GLB")),
+        }
+    }
+
+    fn large_glb(&mut self, source: &dyn Source, entry: &Entry) -> Result<()> {
+        let mut plain =
+            gzip::remove_layer_from(source.stream(entry)?, expansion_limit(entry).min(limits::DOCUMENT))?;
+        let mut start = Vec::new();
+        plain.by_ref().take(GLB_JSON_START as u64).read_to_end(&mut start)?;
+        let length = u64::from(json_length(&start).unwrap_or(0));
+        plain.take(length.min(limits::ALWAYS_EXPANDED)).read_to_end(&mut start)?;
+        self.glb(&start);
+        let mut magic = [0; 3];
+        source.stream(entry)?.read_exact(&mut magic)?;
+        let stated =
+            start.get(8..).and_then(|rest| rest.first_chunk()).map_or(0, |word| u32::from_le_bytes(*word));
+        if !gzip::is_gzip(&magic) && u64::from(stated) > entry.size {
+            let cause = format!("the glb states {stated} bytes, but only {} are there", entry.size);
+            self.fault("tile-length", &Error::invalid(cause));
+        }
+        Ok(())
+    }
+
+    fn fault(&mut self, code: &'static str, error: &Error) {
+        self.findings.push(fault(code, error));
+    }
+}
+
+/// An error in parsing as a finding, with `code` unless a limit was the cause.
+pub(super) fn fault(code: &'static str, error: &Error) -> Finding {
+    match error.kind() {
+        ErrorKind::Limit => {
+            Finding::error("limit-exceeded", format!("{}; it was not examined further", error.cause()))
+        }
+        _ => Finding::error(code, format!("{}; mend the file or export it again", error.cause())),
+    }
+}
+
+fn json_length(glb: &[u8]) -> Option<u32> {
+    glb.get(12..)?.first_chunk().copied().map(u32::from_le_bytes)
+}
+
+/// Whether it starts as JSON that someone has edited might, though it does not parse.
+fn looks_like_json(head: &[u8]) -> bool {
+    let outline = ascii_outline(&head[..head.len().min(512)]);
+    let is_text = outline.iter().all(|byte| !byte.is_ascii_control() || byte.is_ascii_whitespace());
+    is_text && matches!(outline.trim_ascii_start(), [b'{', ..] | [b'/', b'/' | b'*', ..] | [b'?', b'{', ..])
+}
+
+/// The most that an entry may expand to before it is taken for a bomb.
+pub fn expansion_limit(entry: &Entry) -> u64 {
+    entry.stored_size.saturating_mul(limits::EXPANSION).clamp(limits::ALWAYS_EXPANDED, limits::GUNZIPPED)
+}
+
+/// Fails for an entry that is too large to hold in memory.
+pub(super) fn require_parsable(entry: &Entry) -> Result<()> {
+    let limit = expansion_limit(entry).min(limits::DOCUMENT);
+    if entry.size > limit {
+        let (size, limit) = (text::size(entry.size), text::size(limit));
+        return Err(Error::limit(format!("it expands to {size}, past the limit of {limit}")));
+    }
+    Ok(())
+}
+
+/// Whether the error describes the data, rather than a disk, a network or a user who has had enough.
+pub fn is_about_data(error: &Error) -> bool {
+    matches!(error.kind(), ErrorKind::Invalid | ErrorKind::Unsupported | ErrorKind::Limit)
 }
 
 /// The kind of an entry under its gzip layer, from no more than its start.
 pub fn read_kind(source: &dyn Source, entry: &Entry) -> Result<Kind> {
     let mut head = Vec::with_capacity(SNIFF_BYTES);
-    let plain = gzip::remove_layer_from(source.stream(entry)?, u64::MAX)?;
-    plain.take(SNIFF_BYTES as u64).read_to_end(&mut head).in_entry(&entry.key).in_file(source.name())?;
+    let mut stream = source.stream(entry)?;
+    stream
+        .by_ref()
+        .take(SNIFF_BYTES as u64)
+        .read_to_end(&mut head)
+        .in_entry(&entry.key)
+        .in_file(source.name())?;
+    if gzip::is_gzip(&head) {
+        let mut plain = Vec::with_capacity(SNIFF_BYTES);
+        let decoder = gzip::Decoder::new(head.as_slice().chain(stream), u64::MAX);
+        decoder
+            .take(SNIFF_BYTES as u64)
+            .read_to_end(&mut plain)
+            .in_entry(&entry.key)
+            .in_file(source.name())?;
+        return Ok(sniff(&plain));
+    }
     Ok(sniff(&head))
 }

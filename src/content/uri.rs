@@ -73,6 +73,13 @@ pub fn locate<T>(
     {
         return Ok((proper, Some(found)));
     }
+    // An archive may have been unpacked into a folder of the same name.
+    if let Target::Archive { archive, key } = &proper
+        && let Ok(key) = Key::new(&format!("{archive}/{key}"))
+        && let Some(found) = find(&key)?
+    {
+        return Ok((Target::Inside(key), Some(found)));
+    }
     if matches!(proper, Target::Inside(_) | Target::Invalid) {
         let mut tried = proper.clone();
         for literal in [path_of(uri), uri].map(|text| join(referrer, text)) {
@@ -86,6 +93,17 @@ pub fn locate<T>(
         }
     }
     Ok((proper, None))
+}
+
+/// The path that `path` has from the top of a container, when it is relative to `base` from that top.
+pub fn beneath(base: &str, path: &str) -> String {
+    let mut segments = Vec::new();
+    for segment in base.split('/').chain(path.split('/')).filter(|segment| !segment.is_empty()) {
+        if segment != ".." || segments.pop_if(|last| *last != "..").is_none() {
+            segments.push(segment);
+        }
+    }
+    segments.join("/")
 }
 
 fn join(referrer: &Key, path: &str) -> Target {

@@ -1,0 +1,46 @@
+//! A cap on the work that a few bytes can ask for, through constant availability or repeated tilesets.
+
+use crate::base::{Error, Result, limits};
+use crate::container::Source;
+
+/// What things cost and earn, in tiles.
+pub const LINK: u64 = 16;
+pub const UNRESOLVED_LINK: u64 = 256;
+pub const REREAD: u64 = 1024;
+/// Enough for each bit to be a tile.
+pub const SUBTREE_BYTE: u64 = 8;
+const ENTRY: u64 = 256;
+
+pub struct Budget {
+    earned: u64,
+    spent: u64,
+    /// Counting the entries may be slow, so it waits until the rest has run out.
+    counted_entries: bool,
+}
+
+impl Budget {
+    pub fn new() -> Self {
+        Self { earned: limits::CLAIMED_TILES, spent: 0, counted_entries: false }
+    }
+
+    pub fn earn(&mut self, tiles: u64) {
+        self.earned = self.earned.saturating_add(tiles);
+    }
+
+    pub fn spend(&mut self, tiles: u64) {
+        self.spent = self.spent.saturating_add(tiles);
+    }
+
+    /// Whether so many more tiles are within it.
+    pub fn allows(&mut self, tiles: u64, source: &dyn Source) -> Result<bool> {
+        let needed = self.spent.saturating_add(tiles);
+        if needed > self.earned && !std::mem::replace(&mut self.counted_entries, true) {
+            self.earn(source.count()?.saturating_mul(ENTRY));
+        }
+        Ok(needed <= self.earned)
+    }
+
+    pub fn overrun() -> Error {
+        Error::limit("it claims far more tiles than the container's files account for")
+    }
+}
