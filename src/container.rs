@@ -133,6 +133,11 @@ pub trait Source: Send + Sync {
         Ok(self.find(key)?.map(|entry| (entry, None)))
     }
 
+    /// How an entry lies in the file, for listings. It differs where a source hands out decoded bytes.
+    fn as_listed(&self, entry: &Entry) -> Entry {
+        entry.clone()
+    }
+
     /// The number of entries.
     fn count(&self) -> Result<u64> {
         Ok(self.entries()?.len() as u64)

@@ -25,3 +25,10 @@ pub const EXPANSION: u64 = 500;
 
 /// How many tiles a tileset may claim, through constants and repeats, beyond those that its bytes account for.
 pub const CLAIMED_TILES: u64 = 1 << 24;
+
+/// The most buffers in a BFAST file, and the most bytes that their names may take.
+pub const BFAST_BUFFERS: u64 = 1 << 20;
+pub const BFAST_NAMES: u64 = 64 * MIB;
+
+/// The largest model that is built in memory from glTF or from defaults. Its counts always fit 32 bits.
+pub const BUILT_MODEL: u64 = 8 * GIB;

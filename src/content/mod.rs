@@ -1,6 +1,7 @@
 //! What files mean: their kinds, the references between them, and the tilesets that they make.
 
 mod bbox;
+pub mod bridge;
 mod document;
 pub mod earth;
 mod enclose;

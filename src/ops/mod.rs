@@ -1,3 +1,4 @@
 //! One file a verb, and the one parallel pipeline that they share.
 
+pub mod model;
 pub mod pipeline;

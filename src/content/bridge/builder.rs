@@ -1,0 +1,169 @@
+//! Gathers placed geometry into A3D's meshes and instances.
+
+use std::array::from_fn;
+use std::collections::{HashMap, HashSet};
+use std::sync::Arc;
+
+use super::geometry::Geometry;
+use crate::base::{Error, Result, limits};
+use crate::formats::a3d::{Affine, Attribute, Model, Placement, Scene, complete};
+
+/// The most that a coordinate may move, in metres.
+pub const TOLERANCE: f64 = 0.001;
+/// This near the origin, float32 stays within the tolerance, and nothing needs measuring.
+const NEAR: f64 = 1024.0;
+const MIRROR: Affine =
+    Affine { axes: [[-1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0]], origin: [0.0; 3] };
+
+/// One use of a mesh, with Z up.
+#[derive(Clone, Copy)]
+pub struct Use {
+    pub matrix: Affine,
+    /// The same transform, if the file gives it in the form that A3D stores.
+    pub given: Option<Placement>,
+    pub id: Option<[u8; 16]>,
+}
+
+struct Instance {
+    placement: Placement,
+    material: [u8; 6],
+    id: Option<[u8; 16]>,
+}
+
+#[derive(Default)]
+pub struct Builder {
+    meshes: Vec<(Arc<Geometry>, Vec<Instance>)>,
+    by_content: HashMap<Arc<Geometry>, usize>,
+    /// The copy of a mesh that has a linear transform baked in.
+    baked: HashMap<(usize, [[u64; 3]; 3]), usize>,
+    bytes: u64,
+    /// The first coordinate found to move by more than the tolerance, and how far it moves.
+    pub moved: Option<(f64, f64)>,
+}
+
+fn largest(parts: [f64; 3]) -> f64 {
+    parts.into_iter().fold(0.0, |most, part| most.max(part.abs()))
+}
+
+impl Builder {
+    /// Small files can multiply meshes and instances without end.
+    fn grow(&mut self, bytes: u64) -> Result<()> {
+        self.bytes += bytes;
+        if self.bytes > limits::BUILT_MODEL {
+            return Err(Error::limit(format!(
+                "the model would be over the limit of {} bytes",
+                limits::BUILT_MODEL
+            )));
+        }
+        Ok(())
+    }
+
+    /// The number of the mesh with this geometry.
+    pub fn mesh(&mut self, geometry: Geometry) -> Result<usize> {
+        let (geometry, next) = (Arc::new(geometry), self.meshes.len());
+        let number = *self.by_content.entry(geometry.clone()).or_insert(next);
+        if number == next {
+            self.grow(geometry.bytes())?;
+            self.meshes.push((geometry, Vec::new()));
+        }
+        Ok(number)
+    }
+
+    fn bake(&mut self, mesh: usize, matrix: &Affine) -> Result<usize> {
+        let key = (mesh, matrix.axes.map(|axis| axis.map(f64::to_bits)));
+        if let Some(&copy) = self.baked.get(&key) {
+            return Ok(copy);
+        }
+        let copy = self.mesh(self.meshes[mesh].0.baked(matrix)?)?;
+        self.baked.insert(key, copy);
+        Ok(copy)
+    }
+
+    pub fn place(&mut self, mesh: usize, material: [u8; 6], used: &Use) -> Result<()> {
+        let matrix = &used.matrix;
+        if !matrix.axes.as_flattened().iter().chain(&matrix.origin).all(|&part| (part as f32).is_finite()) {
+            return Err(Error::invalid("its transform is not finite, or its rotation is all zeros"));
+        }
+        // One draw call has one winding, so a mirrored use gets a mirrored mesh and a positive scale.
+        let mirrored = matrix.is_mirrored();
+        let upright = if mirrored { matrix.after(&MIRROR) } else { *matrix };
+        let placement = used.given.filter(|_| !mirrored).unwrap_or_else(|| upright.placement());
+        let reach = self.meshes[mesh].0.reach;
+        let size = largest(matrix.spread(reach));
+        let (copy, placement) = if !fits(&placement, &upright, reach, size) {
+            (self.bake(mesh, matrix)?, Placement { position: placement.position, ..Placement::IDENTITY })
+        } else if mirrored {
+            (self.bake(mesh, &MIRROR)?, placement)
+        } else {
+            (mesh, placement)
+        };
+        if self.moved.is_none() && largest(matrix.origin) + size > NEAR {
+            let stored = placement.matrix();
+            let pairs = self.meshes[mesh].0.vertices.iter().zip(&self.meshes[copy].0.vertices);
+            let mut parts = pairs.flat_map(|(before, after)| {
+                matrix.apply(before.map(f64::from)).into_iter().zip(stored.apply(after.map(f64::from)))
+            });
+            let moved = |(exact, kept): (f64, f64)| (exact, (exact - f64::from(kept as f32)).abs());
+            self.moved = parts.by_ref().map(moved).find(|(_, distance)| *distance > TOLERANCE);
+        }
+        self.meshes[copy].1.push(Instance { placement, material, id: used.id });
+        self.grow(size_of::<Instance>() as u64)
+    }
+
+    pub fn finish(mut self, name: &str) -> Result<Model> {
+        self.meshes.retain(|(_, instances)| !instances.is_empty());
+        let all = || self.meshes.iter().flat_map(|(_, instances)| instances);
+        let mut taken = HashSet::new();
+        if all().any(|instance| instance.id.is_none()) {
+            taken.extend(all().filter_map(|instance| instance.id));
+        }
+        let mut fresh = (0..).map(Scene::default_id).filter(|id| !taken.contains(id));
+        let mut data: [Vec<u8>; 15] = Default::default();
+        let [
+            position,
+            rotation,
+            scale,
+            color,
+            metallic,
+            roughness,
+            id,
+            sizes,
+            offsets,
+            uses,
+            firsts,
+            x,
+            y,
+            z,
+            index,
+        ] = &mut data;
+        for (geometry, instances) in &self.meshes {
+            sizes.extend((geometry.indices.len() as u32).to_le_bytes());
+            offsets.extend(((x.len() / 4) as u32).to_le_bytes());
+            uses.extend((instances.len() as u32).to_le_bytes());
+            firsts.extend((metallic.len() as u32).to_le_bytes());
+            for (axis, out) in [&mut *x, y, z].into_iter().enumerate() {
+                out.extend(geometry.vertices.iter().flat_map(|vertex| vertex[axis].to_le_bytes()));
+            }
+            index.extend(geometry.indices.iter().flat_map(|index| index.to_le_bytes()));
+            for instance in instances {
+                position.extend(instance.placement.position.map(f32::to_le_bytes).as_flattened());
+                rotation.extend(instance.placement.rotation.map(f32::to_le_bytes).as_flattened());
+                scale.extend(instance.placement.scale.map(f32::to_le_bytes).as_flattened());
+                color.extend(&instance.material[..4]);
+                metallic.push(instance.material[4]);
+                roughness.push(instance.material[5]);
+                id.extend(instance.id.or_else(|| fresh.next()).unwrap_or_default());
+            }
+        }
+        complete(name, Attribute::ALL.iter().map(|attribute| attribute.name().into()).zip(data).collect())
+    }
+}
+
+/// Whether `placement` does to a mesh what `matrix` does, but for the rounding of a matrix written as text.
+fn fits(placement: &Placement, matrix: &Affine, reach: [f64; 3], size: f64) -> bool {
+    let stored = placement.matrix();
+    let axes = from_fn(|axis| from_fn(|row| stored.axes[axis][row] - matrix.axes[axis][row]));
+    let allowed = (size * 1e-5).min(TOLERANCE / 4.0);
+    // What is not a number, as from an axis of no length, fails this too.
+    Affine { axes, ..stored }.spread(reach).iter().all(|error| *error <= allowed)
+}

@@ -1,0 +1,182 @@
+//! A glTF's JSON and its buffers.
+//!
+//! The schema is the `gltf` crate's, but for nodes: it rounds their transforms to float32, which would hide
+//! the very loss that import must measure.
+
+use std::collections::BTreeMap;
+
+use gltf::json;
+use serde::Deserialize;
+use serde::de::IgnoredAny;
+
+use super::INSTANCING;
+use crate::base::{Error, Result};
+use crate::formats::a3d::Affine;
+
+#[derive(Default, Deserialize)]
+#[serde(default, rename_all = "camelCase")]
+pub struct Document {
+    pub accessors: Vec<json::Accessor>,
+    pub animations: Vec<IgnoredAny>,
+    pub buffers: Vec<json::Buffer>,
+    pub buffer_views: Vec<json::buffer::View>,
+    pub cameras: Vec<IgnoredAny>,
+    pub extensions: RootExtensions,
+    pub extensions_used: Vec<String>,
+    pub materials: Vec<json::Material>,
+    pub meshes: Vec<json::Mesh>,
+    pub nodes: Vec<Node>,
+    pub scene: Option<usize>,
+    pub scenes: Vec<Scene>,
+    pub skins: Vec<IgnoredAny>,
+    pub textures: Vec<IgnoredAny>,
+}
+
+#[derive(Default, Deserialize)]
+pub struct RootExtensions {
+    #[serde(rename = "CESIUM_RTC")]
+    pub rtc: Option<Rtc>,
+}
+
+#[derive(Deserialize)]
+pub struct Rtc {
+    /// Added last, with Z already up.
+    pub center: [f64; 3],
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default)]
+pub struct Scene {
+    pub nodes: Vec<usize>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default)]
+pub struct Node {
+    pub children: Vec<usize>,
+    pub mesh: Option<usize>,
+    matrix: Option<Box<[f64; 16]>>,
+    translation: [f64; 3],
+    rotation: Option<[f64; 4]>,
+    scale: Option<[f64; 3]>,
+    pub name: Option<IgnoredAny>,
+    pub extras: Option<IgnoredAny>,
+    pub extensions: NodeExtensions,
+}
+
+#[derive(Default, Deserialize)]
+pub struct NodeExtensions {
+    #[serde(rename = "EXT_mesh_gpu_instancing")]
+    pub instancing: Option<Instancing>,
+}
+
+#[derive(Deserialize)]
+pub struct Instancing {
+    pub attributes: BTreeMap<String, usize>,
+}
+
+impl Node {
+    pub fn transform(&self) -> Affine {
+        let Some(matrix) = &self.matrix else {
+            let rotation = self.rotation.unwrap_or([0.0, 0.0, 0.0, 1.0]);
+            return Affine::new(self.translation, rotation, self.scale.unwrap_or([1.0; 3]));
+        };
+        let column = |at: usize| [matrix[at], matrix[at + 1], matrix[at + 2]];
+        Affine { axes: [0, 4, 8].map(column), origin: column(12) }
+    }
+}
+
+/// The item that another refers to.
+pub fn item<'a, T>(items: &'a [T], index: usize, kind: &str) -> Result<&'a T> {
+    items
+        .get(index)
+        .ok_or_else(|| Error::invalid(format!("it refers to {kind} {index}, which does not exist")))
+}
+
+/// Whether import acts on the extension.
+pub fn is_understood(extension: &str) -> bool {
+    [INSTANCING, "KHR_mesh_quantization", "CESIUM_RTC"].contains(&extension)
+}
+
+/// What decides whether the rest can be parsed at all.
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
+struct Preamble {
+    asset: Asset,
+    #[serde(default)]
+    extensions_used: Vec<String>,
+    #[serde(default)]
+    extensions_required: Vec<String>,
+}
+
+#[derive(Deserialize)]
+struct Asset {
+    version: String,
+}
+
+impl Preamble {
+    fn require_readable(&self) -> Result<()> {
+        if !self.asset.version.starts_with("2.") {
+            return Err(Error::unsupported(format!(
+                "it is glTF {}; only 2.0 can be read",
+                self.asset.version
+            )));
+        }
+        for extension in self.extensions_used.iter().chain(&self.extensions_required) {
+            let codec = match extension.as_str() {
+                "KHR_draco_mesh_compression" => "Draco",
+                "EXT_meshopt_compression" | "KHR_meshopt_compression" => "meshopt",
+                _ => continue,
+            };
+            return Err(Error::unsupported(format!(
+                "its geometry is compressed with {codec} ({extension}); save it without compression first"
+            )));
+        }
+        let is_looks =
+            |name: &str| ["_texture_", "_materials_", "_lights_"].iter().any(|it| name.contains(it));
+        match self.extensions_required.iter().find(|name| !is_understood(name) && !is_looks(name)) {
+            Some(name) => {
+                Err(Error::unsupported(format!("it requires the extension {name}, which is unknown")))
+            }
+            None => Ok(()),
+        }
+    }
+}
+
+/// The document in a GLB or a .gltf, and the binary chunk if there is one.
+pub fn parse(file: &[u8]) -> Result<(Document, Option<&[u8]>)> {
+    let (text, binary) = if file.starts_with(b"glTF") { split_glb(file)? } else { (file, None) };
+    let text = text.strip_prefix(b"\xef\xbb\xbf").unwrap_or(text);
+    // Some exporters pad the JSON with NULs.
+    let text = &text[..text.iter().rposition(|&byte| byte != 0).map_or(0, |last| last + 1)];
+    let invalid = |error| Error::invalid(format!("it is not valid glTF: {error}"));
+    serde_json::from_slice::<Preamble>(text).map_err(invalid)?.require_readable()?;
+    Ok((serde_json::from_slice(text).map_err(invalid)?, binary))
+}
+
+fn split_glb(file: &[u8]) -> Result<(&[u8], Option<&[u8]>)> {
+    let truncated =
+        || Error::invalid(format!("truncated or damaged: the GLB ends after {} bytes", file.len()));
+    let word = |bytes: &[u8], at: usize| {
+        bytes.get(at..).and_then(<[u8]>::first_chunk).map(|word| u32::from_le_bytes(*word) as usize)
+    };
+    match word(file, 4).ok_or_else(truncated)? {
+        2 => {}
+        version => {
+            return Err(Error::unsupported(format!("it is GLB version {version}; only 2 can be read")));
+        }
+    }
+    let mut rest = word(file, 8).and_then(|length| file.get(12..length)).ok_or_else(truncated)?;
+    let (mut text, mut binary) = (None, None);
+    while let Some((head, body)) = rest.split_at_checked(8) {
+        let (chunk, after) =
+            word(head, 0).and_then(|length| body.split_at_checked(length)).ok_or_else(truncated)?;
+        match &head[4..] {
+            b"JSON" => text = text.or(Some(chunk)),
+            b"BIN\0" => binary = binary.or(Some(chunk)),
+            _ => {}
+        }
+        rest = after;
+    }
+    Ok((text.ok_or_else(|| Error::invalid("the GLB has no JSON chunk"))?, binary))
+}

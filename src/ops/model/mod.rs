@@ -1,0 +1,2 @@
+pub mod gltf;
+pub mod write;
