@@ -107,6 +107,11 @@ pub trait Source: Send + Sync {
     /// Every entry, sorted by key, each key once. The first call may load a large directory.
     fn entries(&self) -> Result<&[Entry]>;
 
+    /// `entries`, on the job's threads and open to cancellation where listing is slow.
+    fn list(&self, _: &Job) -> Result<&[Entry]> {
+        self.entries()
+    }
+
     /// The entry's bytes as they are stored, unchecked. Most callers want `read` or `stream`.
     fn stream_stored(&self, entry: &Entry) -> Result<Stream>;
 
@@ -199,11 +204,15 @@ impl dyn Source + '_ {
 
     /// `find` and `read` in as few reads as the format allows.
     pub fn get(&self, key: &Key) -> Result<Option<Vec<u8>>> {
-        let Some((entry, stored)) = self.fetch(key)? else { return Ok(None) };
-        let Some(stored) = stored else { return self.read(&entry).map(Some) };
+        self.fetch(key)?.map(|(entry, stored)| self.read_fetched(&entry, stored)).transpose()
+    }
+
+    /// `read`, of what `fetch` gave.
+    pub fn read_fetched(&self, entry: &Entry, stored: Option<Vec<u8>>) -> Result<Vec<u8>> {
+        let Some(stored) = stored else { return self.read(entry) };
         let mut decoded = Vec::new();
         entry.decode(&stored, &mut decoded).in_file(self.name())?;
-        Ok(Some(if entry.compression == Compression::Store { stored } else { decoded }))
+        Ok(if entry.compression == Compression::Store { stored } else { decoded })
     }
 
     /// A file to be parsed: checked, without its gzip layer, and no larger than `limits::DOCUMENT`.

@@ -3,3 +3,14 @@
 pub mod a3d;
 pub mod bfast;
 pub mod cmpt;
+pub mod folder;
+pub mod package;
+pub mod tz;
+pub mod zip;
+
+pub mod detect;
+pub mod listing;
+mod options;
+pub mod target;
+
+pub use options::{Mentions, ReadOptions};

@@ -16,6 +16,15 @@ pub trait Blob: Send + Sync {
     /// Fills `buffer` from `offset`, or fails.
     fn read_at(&self, offset: u64, buffer: &mut [u8]) -> Result<()>;
 
+    /// Reads several ranges, each of which lies inside the file. Remote files fetch them in parallel.
+    fn read_ranges(&self, ranges: &[Range<u64>]) -> Result<Vec<Vec<u8>>> {
+        let read = |range: &Range<u64>| {
+            let mut bytes = vec![0; (range.end - range.start) as usize];
+            self.read_at(range.start, &mut bytes).map(|()| bytes)
+        };
+        ranges.iter().map(read).collect()
+    }
+
     /// Whether each read is a network request, so that fewer, larger reads pay.
     fn is_remote(&self) -> bool {
         false

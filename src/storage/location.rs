@@ -6,16 +6,28 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::{Blob, LocalFile};
-use crate::base::Result;
+use crate::base::{Error, Result};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Location {
     Path(PathBuf),
 }
 
+/// How to reach a bucket, beside what the `AWS_*` variables say.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Access {
+    pub endpoint_url: Option<String>,
+    /// Whether requests go unsigned.
+    pub anonymous: bool,
+}
+
 impl Location {
-    pub fn new(text: impl Into<OsString>) -> Self {
-        Self::Path(text.into().into())
+    pub fn parse(text: impl Into<OsString>, _: &Access) -> Result<Self> {
+        let text = text.into();
+        if text.is_empty() {
+            return Err(Error::usage("a path is empty"));
+        }
+        Ok(Self::Path(text.into()))
     }
 
     /// The path, if it is on this machine.

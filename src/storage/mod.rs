@@ -9,6 +9,6 @@ mod swap;
 
 pub use blob::{Blob, Section};
 pub use file::LocalFile;
-pub use location::Location;
+pub use location::{Access, Location};
 pub use output::OutputFile;
 pub use staging::{Destination, Staged, is_staging_name};

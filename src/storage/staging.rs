@@ -104,6 +104,7 @@ pub struct Staged {
     folder: PathBuf,
     /// The output, inside `folder`.
     path: PathBuf,
+    folder_size: Option<u64>,
     lock: Option<File>,
     /// Parents of the target that we made, deepest first.
     made: Vec<PathBuf>,
@@ -159,6 +160,7 @@ impl Staged {
                     target: target.into(),
                     folder,
                     path,
+                    folder_size: None,
                     lock: Some(lock),
                     made,
                     owner,
@@ -176,6 +178,16 @@ impl Staged {
     /// Where the output lies until it is published.
     pub fn path(&self) -> &Path {
         &self.path
+    }
+
+    /// The bytes of the output so far. Those of a folder are as its writer recorded them.
+    pub fn size(&self) -> u64 {
+        self.folder_size.unwrap_or_else(|| fs::metadata(&self.path).map_or(0, |file| file.len()))
+    }
+
+    pub fn with_folder_size(mut self, bytes: u64) -> Self {
+        self.folder_size = Some(bytes);
+        self
     }
 
     /// A nameless file on the same disk, for data that must wait.

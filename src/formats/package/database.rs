@@ -1,0 +1,112 @@
+//! Read-only connections to one version of a SQLite file, which leave nothing beside it.
+
+use std::ffi::OsString;
+use std::fs;
+use std::ops::Deref;
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
+
+use percent_encoding::{NON_ALPHANUMERIC, percent_encode};
+use rusqlite::{Connection, OpenFlags};
+use same_file::Handle;
+use tempfile::TempDir;
+
+use crate::base::{Error, Result};
+
+/// How long a read of a replaced file waits for one of the connections that still have the old one.
+const PATIENCE: Duration = Duration::from_secs(10);
+
+pub struct Database {
+    path: PathBuf,
+    identity: Handle,
+    /// Connections take no locks and read with `pread`, so a forked child can use them too.
+    idle: Mutex<Vec<Connection>>,
+    _copy: Option<TempDir>,
+}
+
+fn beside(path: &Path, suffix: &str) -> PathBuf {
+    let mut name = OsString::from(path);
+    name.push(suffix);
+    name.into()
+}
+
+impl Database {
+    pub fn open(path: &Path) -> Result<Arc<Self>> {
+        let mut path = fs::canonicalize(path)?;
+        let logs = ["-wal", "-journal"].into_iter();
+        let logs: Vec<_> =
+            logs.filter(|log| fs::metadata(beside(&path, log)).is_ok_and(|log| log.len() > 0)).collect();
+        // Rows may be waiting in a log. SQLite must write to apply it, so it does that to a copy.
+        let copy = if logs.is_empty() { None } else { Some(tempfile::tempdir()?) };
+        if let Some(folder) = &copy {
+            let copy = folder.path().join("copy");
+            for suffix in logs.iter().chain(&[""]) {
+                std::io::copy(
+                    &mut fs::File::open(beside(&path, suffix))?,
+                    &mut fs::File::create(beside(&copy, suffix))?,
+                )?;
+            }
+            Connection::open(&copy)?.pragma_update(None, "journal_mode", "DELETE")?;
+            path = copy;
+        }
+        let database =
+            Arc::new(Self { identity: Handle::from_path(&path)?, path, idle: Mutex::default(), _copy: copy });
+        database.lease()?;
+        Ok(database)
+    }
+
+    /// `None` if the path no longer leads to our version of the file.
+    fn connect(&self) -> Result<Option<Connection>> {
+        let path = percent_encode(self.path.as_os_str().as_encoded_bytes(), NON_ALPHANUMERIC);
+        let flags =
+            OpenFlags::SQLITE_OPEN_READ_ONLY | OpenFlags::SQLITE_OPEN_URI | OpenFlags::SQLITE_OPEN_NO_MUTEX;
+        let connection = Connection::open_with_flags(format!("file:{path}?immutable=1"), flags);
+        if !Handle::from_path(&self.path).is_ok_and(|now| now == self.identity) {
+            return Ok(None);
+        }
+        let connection = connection?;
+        connection.pragma_update(None, "trusted_schema", false)?;
+        Ok(Some(connection))
+    }
+
+    /// A connection for this thread alone, until it is dropped.
+    pub fn lease(self: &Arc<Self>) -> Result<Lease> {
+        let mut since = None;
+        loop {
+            // In a forked child the lock may be held for ever, so never wait for it.
+            let idle = self.idle.try_lock().ok().and_then(|mut idle| idle.pop());
+            if let Some(connection) = idle.map_or_else(|| self.connect(), |idle| Ok(Some(idle)))? {
+                return Ok(Lease { connection: Some(connection), database: self.clone() });
+            }
+            if since.get_or_insert_with(Instant::now).elapsed() > PATIENCE {
+                return Err(Error::io("the file was replaced or removed while it was open"));
+            }
+            std::thread::sleep(Duration::from_millis(1));
+        }
+    }
+}
+
+pub struct Lease {
+    connection: Option<Connection>,
+    database: Arc<Database>,
+}
+
+impl Deref for Lease {
+    type Target = Connection;
+
+    fn deref(&self) -> &Connection {
+        self.connection.as_ref().expect("a lease has its connection until it is dropped")
+    }
+}
+
+impl Drop for Lease {
+    fn drop(&mut self) {
+        for _ in 0..100 {
+            if let Ok(mut idle) = self.database.idle.try_lock() {
+                return idle.extend(self.connection.take());
+            }
+            std::thread::yield_now();
+        }
+    }
+}

@@ -1,0 +1,27 @@
+//! The 3D Tiles package, `.3dtiles`: a SQLite file with one table, `media (key, content)`.
+
+pub mod database;
+pub mod keys;
+mod read;
+pub mod schema;
+mod write;
+
+pub use read::PackageSource;
+pub use write::PackageSink;
+
+use crate::base::{Error, ErrorKind};
+
+pub const MAGIC: &[u8; 16] = b"SQLite format 3\0";
+/// Version 1.0.0.
+pub const USER_VERSION: i64 = 10_000;
+
+impl From<rusqlite::Error> for Error {
+    fn from(error: rusqlite::Error) -> Self {
+        use rusqlite::ErrorCode::{CannotOpen, DiskFull, SystemIoFailure};
+        match error.sqlite_error_code() {
+            Some(DiskFull) => Self::io("cannot write: No space left on device"),
+            Some(CannotOpen | SystemIoFailure) => Self::new(ErrorKind::Io, format!("SQLite: {error}")),
+            _ => Self::invalid(format!("truncated or damaged: SQLite says: {error}")),
+        }
+    }
+}

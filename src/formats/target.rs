@@ -1,0 +1,86 @@
+//! Choosing an output's format by its name, and starting to write it.
+
+use super::folder::FolderSink;
+use super::package::PackageSink;
+use super::tz::{self, TzSink};
+use super::zip::ZipSink;
+use crate::base::text::ends_with_ignore_case;
+use crate::base::{Context, Error, Key, Result};
+use crate::container::{Format, Sink};
+use crate::storage::{Destination, Location};
+
+/// Longest first, where one ends in another.
+const EXTENSIONS: &[(&str, Format)] = &[
+    (".3tz", Format::Tz),
+    (".3dtiles.zip", Format::Tz),
+    (".3dtiles", Format::Package),
+    (".zip", Format::Zip),
+];
+
+/// What `--format` takes.
+pub const WRITABLE: &[Format] = &[Format::Dir, Format::Tz, Format::Package, Format::Zip];
+
+/// The format that `--format` names.
+pub fn named(name: &str) -> Result<Format> {
+    WRITABLE.iter().copied().find(|format| format.name() == name).ok_or_else(|| {
+        let names: Vec<_> = WRITABLE.iter().map(|format| format.name()).collect();
+        Error::usage(format!("unknown format '{name}': choose {}", names.join(", ")))
+    })
+}
+
+/// The format that an output's name asks for.
+pub fn by_name(output: &Location) -> Result<Format> {
+    let name = output.file_name();
+    let ends_in_slash = output.to_string().ends_with(std::path::is_separator);
+    if ends_in_slash || output.as_path().is_some_and(|path| path.is_dir()) {
+        return Ok(Format::Dir);
+    }
+    if let Some((_, format)) =
+        EXTENSIONS.iter().find(|(extension, _)| ends_with_ignore_case(&name, extension))
+    {
+        return Ok(*format);
+    }
+    let Some(extension) = std::path::Path::new(&name).extension() else { return Ok(Format::Dir) };
+    let choices: Vec<_> = EXTENSIONS.iter().map(|(extension, _)| *extension).collect();
+    let cause = format!(
+        "unknown extension '.{}': choose {}; end the name with a slash for a folder; or give --format",
+        extension.display(),
+        choices.join(", ")
+    );
+    Err(Error::usage(cause).in_file(output))
+}
+
+/// Whether entries can be compressed.
+pub fn is_zip(format: Format) -> bool {
+    matches!(format, Format::Tz | Format::Zip | Format::Archive3d)
+}
+
+/// Whether the format is not valid without a `tileset.json`.
+pub fn needs_root(format: Format) -> bool {
+    matches!(format, Format::Tz | Format::Package)
+}
+
+/// Fails, naming the entry, if the format cannot hold it.
+pub fn accepts(format: Format, key: &Key, size: u64) -> Result<()> {
+    match format {
+        Format::Dir => FolderSink::accepts(key),
+        Format::Tz => TzSink::accepts(key, size),
+        Format::Package => PackageSink::accepts(key, size),
+        // It would be taken for an index when the zip was read.
+        Format::Zip if key.as_str() == tz::index::NAME => TzSink::accepts(key, size),
+        _ => ZipSink::accepts(key),
+    }
+}
+
+pub fn create(format: Format, destination: &Destination) -> Result<Box<dyn Sink>> {
+    Ok(match format {
+        Format::Dir => Box::new(FolderSink::create(destination)?),
+        Format::Tz => Box::new(TzSink::create(destination)?),
+        Format::Package => Box::new(PackageSink::create(destination)?),
+        Format::Zip | Format::Archive3d => Box::new(ZipSink::create(destination)?),
+        _ => {
+            return Err(Error::usage(format!("{format} is not a container of files")))
+                .in_file(&destination.location);
+        }
+    })
+}

@@ -1,0 +1,29 @@
+//! 3TZ, the 3D Tiles archive: a zip whose last entry is an index of the others by the MD5 of their keys.
+
+pub mod index;
+mod read;
+mod write;
+
+pub use read::TzSource;
+pub use write::TzSink;
+
+/// The extensions of a 3TZ. No name inside one may contain them.
+pub const EXTENSIONS: [&str; 2] = [".3tz", ".3dtiles.zip"];
+
+pub const MEDIA_TYPE: &str = "application/vnd.maxar.archive.3tz+zip";
+
+/// Whether a file name is that of a 3TZ.
+pub fn has_extension(name: &str) -> bool {
+    EXTENSIONS.iter().any(|extension| crate::base::text::ends_with_ignore_case(name, extension))
+}
+
+/// The extension that a name contains, in either case, though no name inside a 3TZ may.
+pub fn banned_in(name: &str) -> Option<&'static str> {
+    let starts_at = |at: usize, extension: &str| {
+        name.as_bytes()[at..]
+            .get(..extension.len())
+            .is_some_and(|part| part.eq_ignore_ascii_case(extension.as_bytes()))
+    };
+    name.match_indices('.')
+        .find_map(|(at, _)| EXTENSIONS.into_iter().find(|extension| starts_at(at, extension)))
+}

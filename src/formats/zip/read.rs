@@ -1,0 +1,232 @@
+//! Reading any zip through its central directory.
+
+use std::sync::Arc;
+
+use super::directory::{Directory, read_local};
+use super::names::{self, CodePage};
+use super::records::{Header, LOCAL_SIZE};
+use crate::base::limits::{KIB, MIB};
+use crate::base::{Context, Error, Finding, Key, Result, text};
+use crate::container::{Entry, Format, Source, Stream, Visit};
+use crate::formats::{ReadOptions, listing};
+use crate::storage::{Blob, Section};
+
+/// Room for a local extra field, whose length the central directory does not give.
+const EXTRA_GUESS: u64 = 96;
+
+pub struct ZipSource {
+    blob: Arc<dyn Blob>,
+    format: Format,
+    entries: Vec<Entry>,
+    notes: Vec<Finding>,
+}
+
+/// An entry whose name is in an undeclared encoding.
+type Undecided = (Vec<u8>, Entry);
+
+impl ZipSource {
+    /// Loads the directory.
+    pub fn open(blob: Arc<dyn Blob>, directory: &Directory, options: &ReadOptions) -> Result<Self> {
+        let mut zip = Self::unlisted(blob.clone());
+        zip.load(directory, options).in_file(blob.name())?;
+        Ok(zip)
+    }
+
+    /// A source that lists nothing, but reads any entry whose `locator` is its local header's offset.
+    pub fn unlisted(blob: Arc<dyn Blob>) -> Self {
+        Self { blob, format: Format::Zip, entries: Vec::new(), notes: Vec::new() }
+    }
+
+    /// Makes it report another format that is a zip underneath.
+    pub fn with_format(self, format: Format) -> Self {
+        Self { format, ..self }
+    }
+
+    /// Takes an entry out of the listing.
+    pub fn remove(&mut self, key: &str) -> Option<Entry> {
+        let at = self.entries.binary_search_by(|entry| entry.key.as_str().cmp(key)).ok()?;
+        Some(self.entries.remove(at))
+    }
+
+    fn load(&mut self, directory: &Directory, options: &ReadOptions) -> Result<()> {
+        let (mut entries, mut undecided) = (Vec::new(), Vec::<Undecided>::new());
+        let (mut folders, mut links, mut stored) = (0, Vec::new(), 0u64);
+        directory.walk(&*self.blob, |record| {
+            let header = &record.header;
+            if header.is_directory() {
+                folders += 1;
+                return Ok(());
+            }
+            if record.is_symlink {
+                links.push(String::from_utf8_lossy(header.name).into_owned());
+            }
+            stored = stored.saturating_add(header.stored_size);
+            match names::declared(header) {
+                Some(name) => entries.push(entry_of(Key::new(name)?, header, record.offset)),
+                None => undecided.push((header.name.to_vec(), entry_of(Key::TILESET, header, record.offset))),
+            }
+            Ok(())
+        })?;
+        if stored > self.blob.size() {
+            let largest = entries.iter().max_by_key(|entry| entry.stored_size).map_or("", |entry| &entry.key);
+            let cause = format!(
+                "damaged, or a zip bomb: the entries claim {stored} stored bytes, more than the whole file"
+            );
+            return Err(Error::invalid(cause).in_entry(largest));
+        }
+        if folders > 0 {
+            let what = text::count(folders, "directory entry", "directory entries");
+            self.notes.push(Finding::note("directories-left-out", format!("left out {what}")));
+        }
+        if !links.is_empty() {
+            let message = format!(
+                "symbolic links are read as files that hold the link's text: {}",
+                text::some_of(links)
+            );
+            self.notes.push(Finding::warning("symlink-entry", message));
+        }
+        if !undecided.is_empty() {
+            self.name_the_rest(&mut entries, &undecided, options)?;
+        }
+        let notes = listing::settle(&mut entries, self)?;
+        self.notes.extend(notes);
+        self.entries = entries;
+        Ok(())
+    }
+
+    /// Adds the entries whose headers do not say how their names are encoded.
+    fn name_the_rest(
+        &mut self,
+        entries: &mut Vec<Entry>,
+        rest: &[Undecided],
+        options: &ReadOptions,
+    ) -> Result<()> {
+        let named = |page: CodePage| -> Result<Vec<Entry>> {
+            let name = |(raw, entry): &Undecided| {
+                let name = page.decode(raw).ok_or_else(|| {
+                    Error::invalid(format!(
+                        "its name is not {page}; give the right code page with --name-encoding"
+                    ))
+                    .in_entry(String::from_utf8_lossy(raw))
+                })?;
+                Ok(Entry { key: Key::new(&name)?, ..entry.clone() })
+            };
+            rest.iter().map(name).collect()
+        };
+        // macOS writes UTF-8 without saying so, and other code pages hardly ever pass for it.
+        let is_utf8 = rest.iter().all(|(raw, _)| str::from_utf8(raw).is_ok());
+        if let Some(page) = options.name_encoding.or(is_utf8.then_some(CodePage::Web(encoding_rs::UTF_8))) {
+            entries.extend(named(page)?);
+            return Ok(());
+        }
+        let guessed = named(CodePage::DEFAULT)?;
+        let mut draft = Self::unlisted(self.blob.clone());
+        draft.entries = entries.iter().chain(&guessed).cloned().collect();
+        draft.entries.sort_by(|a, b| a.key.cmp(&b.key));
+        let mentioned = options.mentions.map(|mentions| (mentions.names)(&draft)).unwrap_or_default();
+        let (named, note) = match CodePage::infer(rest.iter().map(|(raw, _)| &raw[..]), &mentioned) {
+            Some(page) => {
+                let message = format!(
+                    "names are read as {page}, which fits the tileset's references; --name-encoding overrides that"
+                );
+                (named(page)?, Finding::note("name-encoding-inferred", message))
+            }
+            None => {
+                let names = text::some_of(guessed.iter().map(|entry| &entry.key));
+                let message = format!(
+                    "the zip does not say how its names are encoded, so they are read as cp437: {names}; if they look wrong, give --name-encoding"
+                );
+                (guessed, Finding::warning("name-encoding-unknown", message))
+            }
+        };
+        entries.extend(named);
+        self.notes.push(note);
+        Ok(())
+    }
+
+    /// Where an entry's data starts.
+    pub fn data_offset(&self, entry: &Entry) -> Result<u64> {
+        let head = self.blob.read_up_to(entry.locator, LOCAL_SIZE as u64)?;
+        Ok(entry.locator + Header::local_length(&head).ok_or_else(|| no_header(entry))? as u64)
+    }
+
+    /// The bytes that probably hold an entry's local header and data.
+    fn extent(&self, entry: &Entry) -> (u64, u64) {
+        let guess = (LOCAL_SIZE + entry.key.len()) as u64 + EXTRA_GUESS;
+        let end = entry.locator.saturating_add(guess).saturating_add(entry.stored_size);
+        (entry.locator.min(self.blob.size()), end.min(self.blob.size()))
+    }
+
+    /// Reads one entry whose guessed extent was wrong.
+    fn read_alone(&self, entry: &Entry) -> Result<Vec<u8>> {
+        let head = read_local(&*self.blob, entry.locator, 0)?.ok_or_else(|| no_header(entry))?;
+        self.blob.read(entry.locator + head.len() as u64, entry.stored_size)
+    }
+}
+
+fn no_header(entry: &Entry) -> Error {
+    Error::invalid(format!("damaged: there is no local header at offset {}", entry.locator))
+}
+
+/// The entry that a header describes, whose local header lies at `offset`.
+pub fn entry_of(key: Key, header: &Header<'_>, offset: u64) -> Entry {
+    let (size, stored_size, compression) = (header.size, header.stored_size, header.compression());
+    Entry { key, size, stored_size, compression, crc32: Some(header.crc32), locator: offset }
+}
+
+impl Source for ZipSource {
+    fn name(&self) -> &str {
+        self.blob.name()
+    }
+
+    fn format(&self) -> Format {
+        self.format
+    }
+
+    fn entries(&self) -> Result<&[Entry]> {
+        Ok(&self.entries)
+    }
+
+    fn stream_stored(&self, entry: &Entry) -> Result<Stream> {
+        Section::stream(&self.blob, self.data_offset(entry)?, entry.stored_size)
+    }
+
+    /// Entries that lie near each other in the file are fetched in one read, whatever their order here.
+    fn read_stored(&self, entries: &[Entry], visit: Visit<'_>) -> Result<()> {
+        let gap = if self.is_remote() { 16 * KIB } else { KIB };
+        let mut extents: Vec<_> = entries.iter().map(|entry| self.extent(entry)).collect();
+        extents.sort_unstable();
+        extents.dedup_by(|next, span| {
+            let joins = next.0 <= span.1 + gap && next.1 - span.0 <= 16 * MIB;
+            if joins {
+                span.1 = span.1.max(next.1);
+            }
+            joins
+        });
+        let spans =
+            self.blob.read_ranges(&extents.iter().map(|&(start, end)| start..end).collect::<Vec<_>>())?;
+        for entry in entries {
+            let span = extents.partition_point(|&(start, _)| start <= entry.locator).saturating_sub(1);
+            let data =
+                spans[span].get(entry.locator.saturating_sub(extents[span].0) as usize..).and_then(|bytes| {
+                    bytes.get(Header::local_length(bytes)?..)?.get(..usize::try_from(entry.stored_size).ok()?)
+                });
+            match data {
+                Some(data) => visit(entry, Ok(data))?,
+                None => {
+                    let data = self.read_alone(entry).in_entry(&entry.key).in_file(self.name());
+                    visit(entry, data.as_deref().map_err(Clone::clone))?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn is_remote(&self) -> bool {
+        self.blob.is_remote()
+    }
+
+    fn notes(&self) -> Vec<Finding> {
+        self.notes.clone()
+    }
+}
