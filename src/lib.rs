@@ -14,3 +14,8 @@ pub mod formats;
 pub mod content;
 
 pub mod ops;
+
+pub mod cli;
+
+#[cfg(feature = "python")]
+mod python;

@@ -1,4 +1,17 @@
 //! One file a verb, and the one parallel pipeline that they share.
 
+pub mod cat;
+pub mod convert;
+pub mod info;
+pub mod list;
 pub mod model;
+pub mod writer;
+
+pub mod gzip_layer;
+pub mod large;
+pub mod open;
+pub mod output;
 pub mod pipeline;
+pub mod read_back;
+pub mod transfer;
+pub mod view;

@@ -1,0 +1,84 @@
+"""Pack, open, check and serve large 3D data."""
+
+# The command starts by importing this file, so every name loads on first use, and not even `typing` before.
+TYPE_CHECKING = False
+
+if TYPE_CHECKING:
+    from tilecask._archive import Archive, Entry, cat, ls, open
+    from tilecask._call import Progress
+    from tilecask._convert import convert
+    from tilecask._errors import (
+        DataWarning,
+        Error,
+        ExistsError,
+        FormatError,
+        LimitError,
+        MissingKeyError,
+        NotFoundError,
+        PermissionDeniedError,
+        StorageError,
+        UnsupportedError,
+        UsageError,
+    )
+    from tilecask._info import info
+    from tilecask._reports import Finding, Report
+    from tilecask._writer import Writer, create
+
+    __version__: str
+else:
+    del TYPE_CHECKING
+
+    # Each private module with its public names. A public module has none.
+    _HOMES = {
+        "_archive": "Archive Entry cat ls open",
+        "_call": "Progress",
+        "_convert": "convert",
+        "_errors": "DataWarning Error ExistsError FormatError LimitError MissingKeyError NotFoundError "
+        "PermissionDeniedError StorageError UnsupportedError UsageError",
+        "_info": "info",
+        "_reports": "Finding Report",
+        "_writer": "Writer create",
+    }
+
+    def __getattr__(name: str) -> object:
+        from importlib import import_module
+
+        if name == "__version__":
+            return import_module("tilecask._core").VERSION
+        if name in _HOMES:
+            return import_module(f"tilecask.{name}")
+        for home, names in _HOMES.items():
+            if name in names.split():
+                globals()[name] = getattr(import_module(f"tilecask.{home}"), name)
+                return globals()[name]
+        raise AttributeError(f"module 'tilecask' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]
+
+
+__all__ = [
+    "Archive",
+    "DataWarning",
+    "Entry",
+    "Error",
+    "ExistsError",
+    "Finding",
+    "FormatError",
+    "LimitError",
+    "MissingKeyError",
+    "NotFoundError",
+    "PermissionDeniedError",
+    "Progress",
+    "Report",
+    "StorageError",
+    "UnsupportedError",
+    "UsageError",
+    "Writer",
+    "cat",
+    "convert",
+    "create",
+    "info",
+    "ls",
+    "open",
+]

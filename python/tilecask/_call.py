@@ -1,0 +1,44 @@
+"""The arguments that many functions share."""
+
+import os
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+StrPath: TypeAlias = str | os.PathLike[str]
+Compression: TypeAlias = Literal["store", "deflate", "zstd"]
+Content: TypeAlias = Literal["keep", "gzip", "plain"]
+
+
+@dataclass(frozen=True, slots=True)
+class Progress:
+    """How far a call has come. Totals may grow as work is found."""
+
+    entries_done: int
+    entries_total: int
+    bytes_done: int
+    bytes_total: int
+
+
+OnProgress: TypeAlias = Callable[[Progress], object]
+
+
+class Call:
+    """What the core needs to know of a call, beside its data and options."""
+
+    def __init__(
+        self,
+        threads: int | None = None,
+        progress: OnProgress | None = None,
+        endpoint_url: str | None = None,
+        anonymous: bool = False,
+    ) -> None:
+        self.threads = threads
+        self.progress = None if progress is None else lambda *counts: progress(Progress(*counts))
+        self.endpoint_url = endpoint_url
+        self.anonymous = anonymous
+
+
+def as_list(patterns: str | Iterable[str] | None) -> list[str]:
+    """One string is one pattern, not its characters."""
+    return [patterns] if isinstance(patterns, str) else list(patterns or ())

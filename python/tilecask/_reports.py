@@ -1,0 +1,47 @@
+"""What calls give back."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, Literal
+
+
+@dataclass(frozen=True, slots=True)
+class Finding:
+    """Something about the data that did not stop the work."""
+
+    code: str
+    """Stable, for programs to match on."""
+    severity: Literal["error", "warning", "note"]
+    key: str | None
+    message: str
+    referrer: str | None = None
+    """The entry that refers to `key`, if that is how it was reached."""
+
+    def __str__(self) -> str:
+        return self.message if self.key is None else f"'{self.key}': {self.message}"
+
+
+@dataclass(frozen=True, slots=True)
+class Report:
+    """What was written."""
+
+    input: str
+    output: str
+    input_format: str
+    format: str
+    entries: int
+    bytes: int
+    """Of the entries, as they were read."""
+    output_bytes: int | None
+    """Of the output on disk; `None` in a dry run."""
+    seconds: float
+    dry_run: bool
+    notes: tuple[Finding, ...]
+
+
+def findings(items: Iterable[dict[str, Any]]) -> tuple[Finding, ...]:
+    return tuple(Finding(**item) for item in items)
+
+
+def report(fields: dict[str, Any]) -> Report:
+    return Report(**{**fields, "notes": findings(fields["notes"])})

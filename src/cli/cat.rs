@@ -1,0 +1,39 @@
+use std::ffi::OsString;
+use std::io::{self, BufReader};
+
+use super::args::OpenArgs;
+use super::{Session, Status};
+use crate::base::{Error, Result};
+use crate::ops::{cat::cat, open::open};
+
+const EXAMPLES: &str = "\
+Examples:
+  tilecask cat city.3tz tileset.json --decode
+  tilecask cat city.3tz tiles/0/0.glb > tile.glb";
+
+/// Write one entry's exact bytes to standard output
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Args {
+    /// A container or a folder
+    path: OsString,
+    /// The entry, as `ls` shows it
+    key: String,
+    /// Also remove a gzip layer
+    #[arg(long)]
+    decode: bool,
+    #[command(flatten)]
+    open: OpenArgs,
+}
+
+pub fn run(args: Args, session: &Session) -> Result<Status> {
+    if session.json {
+        return Err(Error::usage("cat prints an entry's own bytes, so it has no --json"));
+    }
+    let source = open(&session.locate(args.path)?, &args.open.into(), &session.job)?;
+    let stream = cat(&*source, &args.key, args.decode);
+    session.show(&source.notes());
+    let mut stream = BufReader::with_capacity(1 << 20, stream?);
+    session.print(|out| io::copy(&mut stream, out).map(drop))?;
+    Ok(Status::Done)
+}

@@ -1,0 +1,93 @@
+//! The command: arguments in, results out. One file a verb.
+
+mod args;
+mod session;
+mod signals;
+
+mod cat;
+mod completions;
+mod convert;
+mod info;
+mod ls;
+
+use std::ffi::OsString;
+
+use clap::{Parser, Subcommand};
+
+use crate::base::{ErrorKind, Result};
+use session::Session;
+
+const EXAMPLES: &str = "\
+Examples:
+  tilecask convert city/ city.3tz        pack a folder
+  tilecask ls city.3tz '*.json' --long   list a part of it
+  tilecask convert city.3tz unpacked/    unpack it
+
+Exit status: 0 done; 1 failed; 2 wrong usage; 3 found an error, a difference or a loss; 130 interrupted.";
+
+/// Pack, open, check and serve large 3D data
+#[derive(Parser)]
+#[command(name = "tilecask", bin_name = "tilecask", version, after_help = EXAMPLES, max_term_width = 110)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    #[command(flatten)]
+    common: args::Common,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    Convert(convert::Args),
+    Ls(ls::Args),
+    Cat(cat::Args),
+    Info(info::Args),
+    Completions(completions::Args),
+}
+
+/// How a command that ran to its end came out. It is the exit status.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Status {
+    Done = 0,
+    /// A part of the work failed, and has been reported.
+    Failed = 1,
+    /// It found an error, a difference or a loss.
+    Found = 3,
+}
+
+/// Runs the command line `words`, whose first is the program's name, and returns the exit status.
+pub fn main(words: Vec<OsString>) -> i32 {
+    let cli = match Cli::try_parse_from(words) {
+        Ok(cli) => cli,
+        Err(error) => {
+            error.print().ok();
+            return error.exit_code();
+        }
+    };
+    let session = Session::new(cli.common);
+    match dispatch(cli.command, &session) {
+        Ok(status) => status as i32,
+        Err(error) if error.kind() == ErrorKind::Interrupted => {
+            session.say("interrupted");
+            session.interrupted_status()
+        }
+        Err(error) => {
+            session.fail(&error);
+            if error.kind() == ErrorKind::Usage { 2 } else { 1 }
+        }
+    }
+}
+
+fn dispatch(command: Command, session: &Session) -> Result<Status> {
+    match command {
+        Command::Convert(args) => convert::run(args, session),
+        Command::Ls(args) => ls::run(args, session),
+        Command::Cat(args) => cat::run(args, session),
+        Command::Info(args) => info::run(args, session),
+        Command::Completions(args) => completions::run(args, session),
+    }
+}
+
+#[test]
+fn the_arguments_are_consistent() {
+    <Cli as clap::CommandFactory>::command().debug_assert();
+}

@@ -1,0 +1,134 @@
+//! One run of the command: its job, and all that it prints.
+
+use std::cell::Cell;
+use std::ffi::OsString;
+use std::fmt::Display;
+use std::io::{self, BufWriter, IsTerminal, Write};
+
+use indicatif::{ProgressBar, ProgressStyle};
+use serde::Serialize;
+
+use super::args::Common;
+use super::signals::Signals;
+use crate::base::text::{self, printable};
+use crate::base::{Error, Finding, Job, Progress, Result};
+use crate::ops::output::Report;
+use crate::storage::{Access, Location};
+
+const BAR: &str = "{wide_bar} {percent:>3}%  {msg}  {decimal_bytes_per_sec}  {eta} left";
+
+pub struct Session {
+    pub json: bool,
+    pub quiet: bool,
+    pub access: Access,
+    pub job: Job,
+    signals: Signals,
+    notes_shown: Cell<usize>,
+}
+
+impl Session {
+    pub fn new(Common { json, quiet, threads, endpoint_url, anonymous }: Common) -> Self {
+        let job = Job::new(threads.map(usize::from));
+        let (signals, access) = (Signals::cancelling(&job), Access { endpoint_url, anonymous });
+        Self { json, quiet, access, job, signals, notes_shown: Cell::new(0) }
+    }
+
+    pub fn locate(&self, text: impl Into<OsString>) -> Result<Location> {
+        Location::parse(text, &self.access)
+    }
+
+    /// Does the work with a progress bar and Ctrl-C, and then shows the job's notes.
+    pub fn run<T: Send>(&self, work: impl FnOnce(&Job) -> Result<T> + Send) -> Result<T> {
+        let (job, mut bar) = (&self.job, None);
+        let has_bar = !self.quiet && io::stderr().is_terminal();
+        let tick = || {
+            if has_bar {
+                draw(&mut bar, job.progress());
+            }
+        };
+        let result = self.signals.deferred(|| job.supervise(|| work(job), tick));
+        bar.inspect(ProgressBar::finish_and_clear);
+        let notes = job.notes();
+        self.show(&notes[self.notes_shown.replace(notes.len())..]);
+        result
+    }
+
+    /// Prints notes and warnings on stderr.
+    pub fn show(&self, findings: &[Finding]) {
+        findings.iter().for_each(|finding| self.say(format_args!("{}: {finding}", finding.severity)));
+    }
+
+    /// Prints a line on stderr, unless told to be quiet.
+    pub fn say(&self, line: impl Display) {
+        if !self.quiet {
+            writeln!(io::stderr(), "{}", printable(&line.to_string())).ok();
+        }
+    }
+
+    pub fn fail(&self, error: &Error) {
+        writeln!(io::stderr(), "error: {}", printable(&error.to_string())).ok();
+    }
+
+    pub fn interrupted_status(&self) -> i32 {
+        self.signals.status()
+    }
+
+    /// Writes to stdout. A reader that has gone away is no error. Pass users' text through `printable`.
+    pub fn print(&self, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
+        let mut out = BufWriter::with_capacity(64 << 10, io::stdout().lock());
+        match write(&mut out).and_then(|()| out.flush()) {
+            Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(()),
+            result => result.map_err(|error| Error::from(error).in_file("standard output")),
+        }
+    }
+
+    /// Prints a result: with `--json` as one line, and otherwise as `as_text` writes it.
+    pub fn report(
+        &self,
+        value: &impl Serialize,
+        as_text: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+    ) -> Result<()> {
+        if !self.json {
+            return self.print(as_text);
+        }
+        self.print(|out| {
+            serde_json::to_writer(&mut *out, value)?;
+            writeln!(out)
+        })
+    }
+
+    /// Prints what a verb wrote.
+    pub fn report_output(&self, report: &Report) -> Result<()> {
+        self.report(report, |out| {
+            let what =
+                format!("{}, {}", text::count(report.entries, "entry", "entries"), text::size(report.bytes));
+            let (output, format) = (printable(&report.output), report.format);
+            match report.output_bytes {
+                None => writeln!(out, "would write {output} ({format}): {what}"),
+                Some(_) if self.quiet => Ok(()),
+                Some(size) => {
+                    writeln!(
+                        out,
+                        "wrote {output} ({format}, {}): {what}, in {:.2} s",
+                        text::size(size),
+                        report.seconds
+                    )
+                }
+            }
+        })
+    }
+}
+
+fn draw(bar: &mut Option<ProgressBar>, progress: Progress) {
+    if progress.bytes_total == 0 {
+        return;
+    }
+    let style = || ProgressStyle::with_template(BAR).unwrap_or_else(|_| ProgressStyle::default_bar());
+    let bar = bar.get_or_insert_with(|| ProgressBar::new(progress.bytes_total).with_style(style()));
+    bar.set_length(progress.bytes_total);
+    bar.set_position(progress.bytes_done);
+    bar.set_message(match progress.entries_total {
+        0 => text::size(progress.bytes_done),
+        total => format!("{}/{total}", progress.entries_done),
+    });
+}

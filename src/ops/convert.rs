@@ -1,0 +1,116 @@
+//! `convert`: every entry of one container into another.
+
+use serde::{Deserialize, Serialize};
+
+use super::gzip_layer::{Content, GzipLayer};
+use super::list::Globs;
+use super::open::{Input, OpenOptions};
+use super::output::{Output, OutputOptions, Report};
+use super::read_back;
+use super::transfer::{Rewrite, Transfer};
+use super::view::View;
+use crate::base::{Context, Finding, Job, Key, Result, text};
+use crate::codec::{Compression, Encoding, deflate};
+use crate::container::{Entry, Format, Source, search};
+use crate::formats::target;
+use crate::storage::Location;
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct ConvertOptions {
+    #[serde(flatten)]
+    pub open: OpenOptions,
+    #[serde(flatten)]
+    pub output: OutputOptions,
+    pub content: Content,
+    pub include: Vec<String>,
+    pub exclude: Vec<String>,
+    /// Whether to read the output back and compare it, before publishing.
+    pub verify: bool,
+    pub dry_run: bool,
+}
+
+impl ConvertOptions {
+    /// The gzip layer, and the options that are left for the container.
+    ///
+    /// `--level` is that of the entries' compression, or, when they are stored, that of `--content gzip`.
+    fn layer(&self) -> Result<(Option<GzipLayer>, OutputOptions)> {
+        let (mut output, mut level) = (self.output.clone(), deflate::DEFAULT_LEVEL);
+        if self.content == Content::Gzip
+            && output.compression.is_none_or(|method| method == Compression::Store)
+            && let Encoding::Deflate(given) = Encoding::new(Compression::Deflate, output.level.take())?
+        {
+            level = given;
+        }
+        Ok(((self.content != Content::Keep).then_some(GzipLayer { content: self.content, level }), output))
+    }
+}
+
+pub fn convert(from: &Location, to: &Location, options: &ConvertOptions, job: &Job) -> Result<Report> {
+    let (layer, output_options) = options.layer()?;
+    let output = Output::new(to, options.output.format_of(to)?, &output_options)?;
+    let (include, exclude) = (Globs::new(&options.include)?, Globs::new(&options.exclude)?);
+    let mut input = Input::open(from, &options.open, Some(to), job)?;
+    output.spare(&input.location)?;
+    if output.format != Format::Dir {
+        output.destination.check_file()?;
+    }
+    input.source.list(job)?;
+    if !include.is_empty() || !exclude.is_empty() {
+        let hides = move |entry: &Entry| {
+            exclude.matches(&entry.key) || !(include.is_empty() || include.matches(&entry.key))
+        };
+        input.source = View::hiding(input.source, hides, describe_excluded);
+    }
+    // A purpose-made container unpacks to just what it holds.
+    let needs_root = target::needs_root(output.format);
+    let wants_root =
+        needs_root || input.root.is_some() || matches!(input.source.format(), Format::Dir | Format::Zip);
+    let source = if wants_root { input.rooted(needs_root, job)? } else { input.source };
+    let encoding = |_: &Entry| output.encoding;
+    let rewrite = layer.as_ref().map(|layer| layer as &dyn Rewrite);
+    let transfer = Transfer {
+        source: &*source,
+        encoding: &encoding,
+        recompress: output.recompress,
+        rewrite,
+        prefix: "",
+    };
+    copy_all(&transfer, &output, options, job)
+}
+
+fn describe_excluded(keys: &[&Key]) -> Finding {
+    let count = text::count(keys.len() as u64, "entry", "entries");
+    Finding::note("excluded", format!("left out {count}, as asked: {}", text::some_of(keys)))
+}
+
+/// Writes every entry of a source to `output`, and publishes it. Of `options`, it heeds `verify` and `dry_run`.
+pub fn copy_all(
+    transfer: &Transfer<'_>,
+    output: &Output,
+    options: &ConvertOptions,
+    job: &Job,
+) -> Result<Report> {
+    let source: &dyn Source = transfer.source;
+    let entries = source.list(job)?;
+    job.note_all(source.notes());
+    for entry in entries {
+        entry.compression.require_readable().in_entry(&entry.key).in_file(source.name())?;
+    }
+    output
+        .admit(entries.iter().map(|entry| (&entry.key, entry.size)), &|key| search(entries, key).is_some())?;
+    let count = entries.len() as u64;
+    let bytes = entries.iter().fold(0u64, |sum, entry| sum.saturating_add(entry.size));
+    let mut staged = None;
+    if !options.dry_run {
+        let passes = if options.verify { 2 } else { 1 };
+        job.plan(count * passes, bytes.saturating_mul(passes));
+        let mut sink = output.create()?;
+        transfer.run(entries, &mut *sink, job)?;
+        let written = staged.insert(sink.finish(job)?);
+        if options.verify {
+            read_back::compare(source, entries, written, transfer.rewrite.is_some(), job)?;
+        }
+    }
+    output.conclude(staged, (source.name(), source.format()), (count, bytes), job)
+}

@@ -1,0 +1,168 @@
+//! What every verb that writes a container settles before it starts, and reports when it is done.
+
+use std::fs;
+use std::time::Instant;
+
+use serde::{Deserialize, Serialize};
+
+use crate::base::{Context, Error, ErrorKind, Finding, Job, Key, Result};
+use crate::codec::{Compression, Encoding};
+use crate::container::{Format, Sink};
+use crate::formats::{ReadOptions, detect, target};
+use crate::storage::{Destination, Location, Staged};
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct OutputOptions {
+    /// When the output's name does not say.
+    pub format: Option<String>,
+    pub compression: Option<Compression>,
+    pub level: Option<i32>,
+    pub overwrite: bool,
+}
+
+impl OutputOptions {
+    pub fn format_of(&self, output: &Location) -> Result<Format> {
+        self.format.as_deref().map_or_else(|| target::by_name(output), target::named)
+    }
+
+    pub fn destination(&self, output: &Location) -> Destination {
+        Destination { location: output.clone(), overwrite: self.overwrite }
+    }
+}
+
+/// A container that is about to be written.
+pub struct Output {
+    pub format: Format,
+    pub destination: Destination,
+    pub encoding: Encoding,
+    /// Whether the user gave a level, so that entries with the right method are still compressed again.
+    pub recompress: bool,
+    started: Instant,
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub struct Report {
+    pub input: String,
+    pub output: String,
+    pub input_format: Format,
+    pub format: Format,
+    pub entries: u64,
+    /// Of the entries, as they were read.
+    pub bytes: u64,
+    /// Of the output on disk. Unknown in a dry run.
+    pub output_bytes: Option<u64>,
+    pub seconds: f64,
+    pub dry_run: bool,
+    pub notes: Vec<Finding>,
+}
+
+impl Output {
+    /// Checks the options, and that the output may be written. Nothing is created yet.
+    pub fn new(location: &Location, format: Format, options: &OutputOptions) -> Result<Self> {
+        let compression = options.compression.unwrap_or(Compression::Store);
+        if compression != Compression::Store && !target::is_zip(format) {
+            let advice =
+                if format == Format::Package { "; --content gzip compresses the files in one" } else { "" };
+            let cause = format!("--compression is for zips, and the output's format is {format}{advice}");
+            return Err(Error::usage(cause).in_file(location));
+        }
+        let encoding = Encoding::new(compression, options.level)?;
+        let (destination, recompress) = (options.destination(location), options.level.is_some());
+        Ok(Self { format, destination, encoding, recompress, started: Instant::now() })
+    }
+
+    /// Fails if writing the output would replace `input`, or a part of it.
+    pub fn spare(&self, input: &Location) -> Result<()> {
+        spare(input, &self.destination.location)
+    }
+
+    /// Fails, before any work, unless the output can hold these keys and sizes and may be put in place.
+    ///
+    /// `has` says whether a name is one of the keys.
+    pub fn admit<'k>(
+        &self,
+        entries: impl Iterator<Item = (&'k Key, u64)>,
+        has: &dyn Fn(&str) -> bool,
+    ) -> Result<()> {
+        let mut checked_folder = "";
+        for (key, size) in entries {
+            target::accepts(self.format, key, size).in_file(&self.destination.location)?;
+            if self.format == Format::Dir && key.folder() != checked_folder {
+                checked_folder = key.folder();
+                if let Some(file) =
+                    key.match_indices('/').map(|(at, _)| &key[..at]).find(|folder| has(folder))
+                {
+                    let error =
+                        Error::unsupported(format!("a folder cannot hold it, since '{file}' is a file"));
+                    return Err(error.in_entry(key).in_file(&self.destination.location));
+                }
+            }
+        }
+        if self.format == Format::Dir {
+            self.destination.check_folder(has)
+        } else {
+            self.destination.check_file()
+        }
+    }
+
+    pub fn create(&self) -> Result<Box<dyn Sink>> {
+        target::create(self.format, &self.destination)
+    }
+
+    /// Publishes `staged`, or with `None` reports a dry run. `read` is the number of entries and their bytes.
+    pub fn conclude(
+        &self,
+        staged: Option<Staged>,
+        input: (&str, Format),
+        read: (u64, u64),
+        job: &Job,
+    ) -> Result<Report> {
+        let output_bytes = staged.as_ref().map(Staged::size);
+        staged.map(|staged| staged.publish(job)).transpose()?;
+        Ok(Report {
+            input: input.0.into(),
+            output: self.destination.location.to_string(),
+            input_format: input.1,
+            format: self.format,
+            entries: read.0,
+            bytes: read.1,
+            output_bytes,
+            seconds: self.started.elapsed().as_secs_f64(),
+            dry_run: output_bytes.is_none(),
+            notes: job.notes(),
+        })
+    }
+}
+
+/// Fails if writing `output` would replace `input`, or a part of it.
+pub fn spare(input: &Location, output: &Location) -> Result<()> {
+    let refuse = |why: &str| {
+        Err(Error::new(ErrorKind::Usage, format!("{why}, and an input is never replaced")).in_file(output))
+    };
+    let real = |location: &Location| fs::canonicalize(location.as_path()?).ok();
+    let (Some(from), Some(to)) = (real(input), real(output)) else {
+        let is_same_url = input.as_path().is_none() && input == output;
+        return if is_same_url { refuse("it is the input") } else { Ok(()) };
+    };
+    if from == to || (from.is_file() && to.is_file() && same_file::is_same_file(&from, &to).unwrap_or(false))
+    {
+        return refuse("it is the input");
+    }
+    if from.starts_with(&to) {
+        return refuse("it holds the input");
+    }
+    if !to.starts_with(&from) {
+        return Ok(());
+    }
+    // Inside an input folder, only what an earlier run may have written can go.
+    let is_expendable = match fs::read_dir(&to) {
+        Ok(mut items) => items.next().is_none(),
+        Err(_) => {
+            to.metadata().is_ok_and(|file| file.len() == 0)
+                || detect::open(output, &ReadOptions::default())
+                    .is_ok_and(|old| target::WRITABLE.contains(&old.format()))
+        }
+    };
+    if is_expendable { Ok(()) } else { refuse("it is a part of the input") }
+}

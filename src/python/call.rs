@@ -1,0 +1,75 @@
+//! Long calls: they release the GIL, report progress, and stop on Ctrl-C.
+
+use std::path::PathBuf;
+
+use pyo3::prelude::*;
+
+use super::values::warn;
+use crate::base::{Error, Job, Progress, Result};
+use crate::storage::{Access, Location};
+
+/// `tilecask._call.Call`: the arguments that are about the call rather than the data.
+#[derive(Default, FromPyObject)]
+pub struct Call {
+    threads: Option<i64>,
+    /// Takes the four numbers of a `Progress`.
+    progress: Option<Py<PyAny>>,
+    endpoint_url: Option<String>,
+    anonymous: bool,
+}
+
+impl Call {
+    pub fn access(&self) -> Access {
+        Access { endpoint_url: self.endpoint_url.clone(), anonymous: self.anonymous }
+    }
+
+    pub fn locate(&self, path: PathBuf) -> Result<Location> {
+        Location::parse(path, &self.access())
+    }
+
+    pub fn job(&self) -> Result<Job> {
+        match self.threads {
+            Some(..1) => Err(Error::usage("threads must be at least 1")),
+            threads => Ok(Job::new(threads.map(|count| count as usize))),
+        }
+    }
+
+    /// Does the work in a job of its own, and then issues the job's warnings.
+    pub fn run<T: Send>(&self, py: Python<'_>, work: impl FnOnce(&Job) -> Result<T> + Send) -> PyResult<T> {
+        let job = self.job()?;
+        let result = self.supervise(py, &job, work)?;
+        warn(py, &job.notes())?;
+        Ok(result)
+    }
+
+    /// An exception from a signal handler or from the progress callback cancels the job, and is raised.
+    pub fn supervise<T: Send>(
+        &self,
+        py: Python<'_>,
+        job: &Job,
+        work: impl FnOnce(&Job) -> Result<T> + Send,
+    ) -> PyResult<T> {
+        let (mut raised, mut reported) = (None, Progress::default());
+        let tick = || {
+            if raised.is_none() {
+                raised = Python::attach(|py| {
+                    py.check_signals().and_then(|()| self.report(py, job, &mut reported))
+                })
+                .err();
+                raised.as_ref().inspect(|_| job.cancel());
+            }
+        };
+        let result = py.detach(|| job.supervise(|| work(job), tick));
+        let result = raised.map_or_else(|| Ok(result?), Err)?;
+        self.report(py, job, &mut reported)?;
+        Ok(result)
+    }
+
+    fn report(&self, py: Python<'_>, job: &Job, reported: &mut Progress) -> PyResult<()> {
+        let now = job.progress();
+        if let Some(callback) = self.progress.as_ref().filter(|_| std::mem::replace(reported, now) != now) {
+            callback.call1(py, (now.entries_done, now.entries_total, now.bytes_done, now.bytes_total))?;
+        }
+        Ok(())
+    }
+}

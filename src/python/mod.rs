@@ -1,0 +1,33 @@
+//! The extension module `tilecask._core`: arguments in, results out. The public API is in `python/tilecask`.
+
+mod call;
+mod values;
+
+mod archive;
+mod convert;
+mod info;
+mod writer;
+
+use pyo3::prelude::*;
+
+/// The `tilecask` command. Returns its exit status.
+#[pyfunction]
+fn main(py: Python<'_>) -> PyResult<i32> {
+    let words = py.import("sys")?.getattr("argv")?.extract()?;
+    // The command handles Ctrl-C itself. `signal` would import `enum`, which slows the start.
+    let signal = py.import("_signal")?;
+    signal.call_method1("signal", (signal.getattr("SIGINT")?, signal.getattr("SIG_DFL")?))?;
+    Ok(py.detach(|| crate::cli::main(words)))
+}
+
+#[pymodule]
+fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add("VERSION", env!("CARGO_PKG_VERSION"))?;
+    module.add_function(wrap_pyfunction!(main, module)?)?;
+    archive::register(module)?;
+    convert::register(module)?;
+    info::register(module)?;
+    writer::register(module)?;
+    // Nothing here is public.
+    module.delattr("__all__")
+}
