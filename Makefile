@@ -1,0 +1,48 @@
+PYTHON ?= python3
+BIN := .venv/bin
+SOURCES := $(shell find src python -type f ! -name '*.pyc' ! -name '*.so') Cargo.toml Cargo.lock pyproject.toml
+export PYO3_PYTHON := $(CURDIR)/$(BIN)/python
+
+.PHONY: demo test lint bench tools clean
+
+demo: .venv/tilecask.stamp
+	PATH="$(CURDIR)/$(BIN):$$PATH" python examples/demo.py build/demo
+
+test: .venv/tilecask.stamp .venv/test.stamp
+	cargo test --locked
+	$(BIN)/python -m pytest
+
+lint: .venv/tilecask.stamp .venv/test.stamp .venv/lint.stamp .venv/bench.stamp
+	cargo fmt --check
+	cargo clippy --locked --all-targets --features python -- -D warnings
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/python -m mypy.stubtest tilecask._core
+
+bench: .venv/tilecask.stamp .venv/bench.stamp
+	$(BIN)/python -m benches $(ARGS)
+
+# The npm packages that tests and benchmarks compare with. Node's own headers spare node-gyp a download.
+tools:
+	mkdir -p .tools
+	cp tests/package.json .tools/
+	cd .tools && prefix="$$(node -p 'path.resolve(process.execPath, "../..")')" && \
+		if [ -f "$$prefix/include/node/node.h" ]; then export npm_config_nodedir="$$prefix"; fi && \
+		npm install --no-audit --no-fund
+
+clean:
+	rm -rf .venv .tools build dist target
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet 'pip>=25.1'
+
+# Installed as users get it, from a wheel, so that tests never see the checkout's own files.
+.venv/tilecask.stamp: $(SOURCES) | $(BIN)/python
+	$(BIN)/python -m pip install --quiet .
+	touch $@
+
+.venv/%.stamp: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --group $*
+	touch $@
