@@ -4,6 +4,7 @@ use std::io::{self, Read};
 use std::ops::Range;
 use std::sync::Arc;
 
+use super::Version;
 use crate::base::{Error, Result};
 
 /// One version of one file, local or remote.
@@ -12,6 +13,11 @@ pub trait Blob: Send + Sync {
     fn name(&self) -> &str;
 
     fn size(&self) -> u64;
+
+    /// The version that was opened. `Location::version` gives the one that is there now.
+    fn version(&self) -> Version {
+        Version { size: self.size(), mark: String::new() }
+    }
 
     /// Fills `buffer` from `offset`, or fails.
     fn read_at(&self, offset: u64, buffer: &mut [u8]) -> Result<()>;

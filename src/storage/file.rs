@@ -4,13 +4,13 @@ use std::fs::{self, File};
 use std::io;
 use std::path::Path;
 
-use super::Blob;
+use super::{Blob, Version};
 use crate::base::{Context, Error, Result};
 
 pub struct LocalFile {
     file: File,
     name: String,
-    size: u64,
+    version: Version,
 }
 
 impl LocalFile {
@@ -21,8 +21,8 @@ impl LocalFile {
             return Err(Error::unsupported("it is not a regular file").in_file(name));
         }
         let file = File::open(path).in_file(&name)?;
-        let size = file.metadata().in_file(&name)?.len();
-        Ok(Self { file, name, size })
+        let version = Version::from(&file.metadata().in_file(&name)?);
+        Ok(Self { file, name, version })
     }
 }
 
@@ -32,7 +32,11 @@ impl Blob for LocalFile {
     }
 
     fn size(&self) -> u64 {
-        self.size
+        self.version.size
+    }
+
+    fn version(&self) -> Version {
+        self.version.clone()
     }
 
     fn read_at(&self, mut offset: u64, mut buffer: &mut [u8]) -> Result<()> {

@@ -4,9 +4,10 @@ use std::ffi::OsString;
 use std::fmt::{self, Display};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::{fs, io};
 
-use super::{Blob, LocalFile};
-use crate::base::{Error, Result};
+use super::{Blob, LocalFile, Version};
+use crate::base::{Context, Error, Result};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Location {
@@ -41,6 +42,41 @@ impl Location {
     pub fn file_name(&self) -> String {
         match self {
             Self::Path(path) => path.file_name().unwrap_or_default().to_string_lossy().into_owned(),
+        }
+    }
+
+    /// A file in this folder, or an object under this prefix.
+    pub fn join(&self, name: &str) -> Result<Self> {
+        match self {
+            Self::Path(path) => Ok(Self::Path(path.join(name))),
+        }
+    }
+
+    /// The text that `parse` takes, with a URL's query and password. Hand it to a worker; never show it.
+    pub fn full_text(&self) -> OsString {
+        match self {
+            Self::Path(path) => path.into(),
+        }
+    }
+
+    /// What the wildcards in a path or an `s3://` URL match, sorted. An `http(s)://` URL matches itself.
+    pub fn glob(&self) -> Result<Vec<Self>> {
+        match self {
+            Self::Path(path) => {
+                let paths = glob::glob(&path.to_string_lossy())
+                    .map_err(|error| Error::usage(format!("bad pattern: {}", error.msg)).in_file(self))?;
+                paths.map(|path| path.map(Self::Path).map_err(io::Error::from).in_file(self)).collect()
+            }
+        }
+    }
+
+    /// The version that is there now, or `None` if nothing is. It costs one `stat`, or one small request.
+    pub fn version(&self) -> Result<Option<Version>> {
+        match self {
+            Self::Path(path) => match fs::metadata(path) {
+                Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(None),
+                found => Ok(Some(Version::from(&found.in_file(self)?))),
+            },
         }
     }
 

@@ -6,9 +6,11 @@ mod location;
 mod output;
 mod staging;
 mod swap;
+mod version;
 
 pub use blob::{Blob, Section};
 pub use file::LocalFile;
 pub use location::{Access, Location};
 pub use output::OutputFile;
 pub use staging::{Destination, Staged, is_staging_name};
+pub use version::Version;

@@ -1,0 +1,32 @@
+//! Telling one version of a file or object from the next.
+
+use std::fmt::{self, Display};
+use std::fs::Metadata;
+use std::time::UNIX_EPOCH;
+
+use serde::{Deserialize, Serialize};
+
+/// It changes when the file is replaced or written to. Compare two, or keep one as JSON or as text.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct Version {
+    pub size: u64,
+    /// A file's time of modification and inode, or an object's ETag.
+    pub(super) mark: String,
+}
+
+impl From<&Metadata> for Version {
+    fn from(file: &Metadata) -> Self {
+        let modified = file.modified().ok().and_then(|time| time.duration_since(UNIX_EPOCH).ok());
+        #[cfg(unix)]
+        let inode = std::os::unix::fs::MetadataExt::ino(file);
+        #[cfg(not(unix))]
+        let inode = 0;
+        Self { size: file.len(), mark: format!("{:x}-{inode:x}", modified.unwrap_or_default().as_nanos()) }
+    }
+}
+
+impl Display for Version {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{:x}-{}", self.size, self.mark)
+    }
+}
