@@ -1,0 +1,1 @@
+"""tilecask beside its peers, in one run. See docs/benchmarks.md."""

@@ -1,0 +1,71 @@
+"""Opening, random reads and start-up."""
+
+import statistics
+import subprocess
+import sys
+import time
+
+from benches import workloads
+from benches.harness import Bench, Side, duration, python, tilecask
+
+OPEN = """
+import sys, time, {module}
+opener = {module}.{opener}
+start = time.perf_counter()
+with opener(sys.argv[1]) as archive:
+    assert archive.read(sys.argv[2])[:4] == b"glTF"
+print(time.perf_counter() - start)
+"""
+
+RANDOM = """
+import pathlib, random, sys, time, {module}
+folder = pathlib.Path(sys.argv[2])
+keys = sorted(path.relative_to(folder).as_posix() for path in folder.rglob("*.glb"))
+keys = random.Random(1).choices(keys, k=100_000)
+with {module}.{opener}(sys.argv[1]) as archive:
+    start = time.perf_counter()
+    for key in keys:
+        archive.read(key)
+    print((time.perf_counter() - start) / len(keys))
+"""
+
+
+def both(script: str, *words: str) -> list[Side]:
+    return [
+        Side(module, python(script.format(module=module, opener=opener), *words), prints_seconds=True)
+        for module, opener in [("tilecask", "open"), ("zipfile", "ZipFile")]
+    ]
+
+
+def start_up(bench: Bench, work: str) -> None:
+    small = workloads.packed(bench, workloads.many(bench, 1 / (20_000 * bench.scale)))
+    # What pip writes for an entry point, with nothing to import and nothing to do.
+    empty = bench.scratch("empty")
+    ours = [str(word) for word in tilecask("info", small)]
+    with open(ours[0]) as script:
+        lines = [line for line in script if "tilecask._core" not in line]
+    empty.write_text("".join([f"#!{sys.executable}\n", "def main(): pass\n", *lines[1:]]))
+    empty.chmod(0o755)
+    times: tuple[list[float], list[float]] = ([], [])
+    for _ in range(20 * bench.runs):
+        for command, seconds in zip((ours, [str(empty)]), times, strict=True):
+            start = time.perf_counter()
+            subprocess.run(command, stdout=subprocess.DEVNULL, check=True)
+            seconds.append(time.perf_counter() - start)
+    us, them = map(statistics.median, times)
+    detail = f"{duration(us)} against {duration(them)}"
+    bench.record(work, "time against an empty console script", us / them, "×", at_most=1.5, detail=detail)
+
+
+def run(bench: Bench) -> None:
+    if bench.wants(work := "Open million and read one tile"):
+        key = workloads.million_key(bench.scaled(1_000_000) // 2)
+        us, them = bench.race(*both(OPEN, str(workloads.million(bench)), key))
+        bench.speed(work, us, them, 1000)
+        bench.memory(work, us, 256)
+    if bench.wants(work := "Random reads from Python, many"):
+        many = workloads.many(bench)
+        us, them = bench.race(*both(RANDOM, str(workloads.packed(bench, many)), str(many)))
+        bench.speed(work, us, them, 4)
+    if bench.wants(work := "Start-up: info on ten tiles"):
+        start_up(bench, work)
