@@ -4,6 +4,7 @@
 TYPE_CHECKING = False
 
 if TYPE_CHECKING:
+    from tilecask import a3d
     from tilecask._archive import Archive, Entry, cat, ls, open
     from tilecask._call import Progress
     from tilecask._convert import convert
@@ -38,6 +39,7 @@ else:
         "_info": "info",
         "_reports": "Finding Report",
         "_writer": "Writer create",
+        "a3d": "",
     }
 
     def __getattr__(name: str) -> object:
@@ -75,6 +77,7 @@ __all__ = [
     "UnsupportedError",
     "UsageError",
     "Writer",
+    "a3d",
     "cat",
     "convert",
     "create",

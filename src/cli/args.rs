@@ -51,7 +51,7 @@ pub struct StoreArgs {
     /// How a zip stores its entries [default: store; for .a3z, deflate]
     #[arg(long, value_parser = PossibleValuesParser::new(["store", "deflate", "zstd"]).try_map(|name| name.parse::<Compression>()))]
     compression: Option<Compression>,
-    /// Compression level: 1 to 12 for deflate and gzip [default: 6], 1 to 19 for zstd [default: 3]
+    /// Compression level: 1 to 12 for deflate and gzip [default: 6], 1 to 19 for zstd [default: 3; for .a3dz, 9]
     #[arg(long, value_name = "N", allow_negative_numbers = true)]
     level: Option<i32>,
     /// Replace an existing output
@@ -68,7 +68,7 @@ impl From<StoreArgs> for OutputOptions {
 #[derive(clap::Args)]
 pub struct OutputArgs {
     /// The output's format, when its name does not say
-    #[arg(long, value_parser = PossibleValuesParser::new(target::WRITABLE.iter().map(|format| format.name())))]
+    #[arg(long, value_parser = PossibleValuesParser::new(target::names()))]
     format: Option<String>,
     #[command(flatten)]
     store: StoreArgs,

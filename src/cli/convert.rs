@@ -14,6 +14,7 @@ Examples:
   tilecask convert city/ city.3tz
   tilecask convert city.3tz city.3dtiles --content gzip
   tilecask convert export.zip city.3tz --compression zstd --root Scene.json
+  tilecask convert tower.glb tower.a3dz
   tilecask convert city.3tz unpacked/ --include '*.json'";
 
 /// Pack, unpack or change the format of a container
@@ -55,12 +56,15 @@ pub struct ConversionArgs {
     /// Check and report what would be written, and write nothing
     #[arg(long)]
     dry_run: bool,
+    /// Import a glTF even if float32 moves its coordinates by over 1 mm
+    #[arg(long)]
+    lossy: bool,
 }
 
 impl ConversionArgs {
     pub fn with(self, output: OutputOptions) -> ConvertOptions {
-        let Self { content, include, exclude, open, verify, dry_run } = self;
-        ConvertOptions { open: open.into(), output, content, include, exclude, verify, dry_run }
+        let Self { content, include, exclude, open, verify, dry_run, lossy } = self;
+        ConvertOptions { open: open.into(), output, content, include, exclude, verify, dry_run, lossy }
     }
 }
 

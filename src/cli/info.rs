@@ -44,5 +44,6 @@ fn describe(out: &mut dyn Write, info: &Info) -> io::Result<()> {
     let methods: Vec<_> =
         info.compression.iter().map(|(method, count)| format!("{count} {method}")).collect();
     row(out, "compression", methods.join(", "))?;
+    info.model.iter().try_for_each(|model| super::model::describe(out, model))?;
     Ok(())
 }

@@ -9,6 +9,7 @@ mod completions;
 mod convert;
 mod info;
 mod ls;
+mod model;
 
 use std::ffi::OsString;
 

@@ -15,17 +15,29 @@ const EXTENSIONS: &[(&str, Format)] = &[
     (".3dtiles.zip", Format::Tz),
     (".3dtiles", Format::Package),
     (".zip", Format::Zip),
+    (".a3dz", Format::A3dz),
+    (".glb", Format::Glb),
 ];
 
-/// What `--format` takes.
+/// The containers that can be written.
 pub const WRITABLE: &[Format] = &[Format::Dir, Format::Tz, Format::Package, Format::Zip];
+
+/// The formats that only `convert` writes, and only from a model.
+pub const MODELS: &[Format] = &[Format::A3d, Format::A3dz, Format::Glb];
+
+/// What `--format` takes.
+pub fn names() -> Vec<&'static str> {
+    WRITABLE.iter().chain(MODELS).map(|format| format.name()).collect()
+}
 
 /// The format that `--format` names.
 pub fn named(name: &str) -> Result<Format> {
-    WRITABLE.iter().copied().find(|format| format.name() == name).ok_or_else(|| {
-        let names: Vec<_> = WRITABLE.iter().map(|format| format.name()).collect();
-        Error::usage(format!("unknown format '{name}': choose {}", names.join(", ")))
-    })
+    WRITABLE
+        .iter()
+        .chain(MODELS)
+        .copied()
+        .find(|format| format.name() == name)
+        .ok_or_else(|| Error::usage(format!("unknown format '{name}': choose {}", names().join(", "))))
 }
 
 /// The format that an output's name asks for.

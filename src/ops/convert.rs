@@ -28,6 +28,8 @@ pub struct ConvertOptions {
     /// Whether to read the output back and compare it, before publishing.
     pub verify: bool,
     pub dry_run: bool,
+    /// Whether a model may lose precision.
+    pub lossy: bool,
 }
 
 impl ConvertOptions {
@@ -47,6 +49,9 @@ impl ConvertOptions {
 }
 
 pub fn convert(from: &Location, to: &Location, options: &ConvertOptions, job: &Job) -> Result<Report> {
+    if let Some(report) = super::model::convert::convert(from, to, options, job)? {
+        return Ok(report);
+    }
     let (layer, output_options) = options.layer()?;
     let output = Output::new(to, options.output.format_of(to)?, &output_options)?;
     let (include, exclude) = (Globs::new(&options.include)?, Globs::new(&options.exclude)?);

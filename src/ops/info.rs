@@ -4,8 +4,9 @@ use std::collections::BTreeMap;
 
 use serde::Serialize;
 
+use super::model::info::{self as model, ModelInfo};
 use super::open::{self, OpenOptions};
-use crate::base::{Job, Result};
+use crate::base::{ErrorKind, Job, Result};
 use crate::container::{Format, Source};
 use crate::storage::Location;
 
@@ -19,11 +20,19 @@ pub struct Info {
     pub stored_bytes: u64,
     /// The number of entries that each method stores.
     pub compression: BTreeMap<String, u64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub model: Option<ModelInfo>,
 }
 
 pub fn info(location: &Location, options: &OpenOptions, job: &Job) -> Result<Info> {
-    let source = open::open(location, options, job)?;
-    let info = describe(&*source, job)?;
+    let source = match open::open(location, options, job) {
+        Err(error) if error.kind() == ErrorKind::Unsupported => {
+            return model::of_gltf(location, job)?.ok_or(error);
+        }
+        source => source?,
+    };
+    let mut info = describe(&*source, job)?;
+    info.model = model::of_a3d(location, info.format, job)?;
     job.note_all(source.notes());
     Ok(info)
 }
@@ -48,5 +57,6 @@ pub fn describe(source: &dyn Source, job: &Job) -> Result<Info> {
         bytes,
         stored_bytes,
         compression,
+        model: None,
     })
 }

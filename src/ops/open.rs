@@ -6,7 +6,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::view::View;
-use crate::base::{Context, Error, Finding, Job, Key, Result, text};
+use crate::base::{Context, Error, ErrorKind, Finding, Job, Key, Result, text};
 use crate::container::{Entry, Format, Source};
 use crate::content::{self, Kind};
 use crate::formats::tz::index;
@@ -57,6 +57,9 @@ impl Input {
         let (source, location, root) = match detect::open(location, &reader) {
             Ok(source) => (source, location.clone(), options.root.clone()),
             Err(error) => {
+                if error.kind() == ErrorKind::Invalid {
+                    super::model::gltf::refuse(location, job)?;
+                }
                 let (folder, name) = tileset_file(location)?.ok_or(error)?;
                 (detect::open(&folder, &reader)?, folder, options.root.clone().or(Some(name)))
             }

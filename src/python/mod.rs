@@ -3,6 +3,7 @@
 mod call;
 mod values;
 
+mod a3d;
 mod archive;
 mod convert;
 mod info;
@@ -24,6 +25,7 @@ fn main(py: Python<'_>) -> PyResult<i32> {
 fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("VERSION", env!("CARGO_PKG_VERSION"))?;
     module.add_function(wrap_pyfunction!(main, module)?)?;
+    a3d::register(module)?;
     archive::register(module)?;
     convert::register(module)?;
     info::register(module)?;

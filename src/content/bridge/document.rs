@@ -10,6 +10,7 @@ use serde::Deserialize;
 use serde::de::IgnoredAny;
 
 use super::INSTANCING;
+use crate::base::json::decode_text;
 use crate::base::{Error, Result};
 use crate::formats::a3d::Affine;
 
@@ -143,15 +144,24 @@ impl Preamble {
     }
 }
 
+/// Whether a JSON file is a glTF. A tileset has an `asset` too.
+pub fn is_gltf(file: &[u8]) -> bool {
+    let names = |text: &str| serde_json::from_str::<BTreeMap<String, IgnoredAny>>(text).ok();
+    decode_text(file).ok().and_then(|text| names(&text)).is_some_and(|names| {
+        let has = |name: &str| names.contains_key(name);
+        has("asset") && !has("root") && ["scenes", "nodes", "meshes"].into_iter().any(has)
+    })
+}
+
 /// The document in a GLB or a .gltf, and the binary chunk if there is one.
 pub fn parse(file: &[u8]) -> Result<(Document, Option<&[u8]>)> {
     let (text, binary) = if file.starts_with(b"glTF") { split_glb(file)? } else { (file, None) };
-    let text = text.strip_prefix(b"\xef\xbb\xbf").unwrap_or(text);
+    let text = decode_text(text)?;
     // Some exporters pad the JSON with NULs.
-    let text = &text[..text.iter().rposition(|&byte| byte != 0).map_or(0, |last| last + 1)];
+    let text = text.trim_end_matches('\0');
     let invalid = |error| Error::invalid(format!("it is not valid glTF: {error}"));
-    serde_json::from_slice::<Preamble>(text).map_err(invalid)?.require_readable()?;
-    Ok((serde_json::from_slice(text).map_err(invalid)?, binary))
+    serde_json::from_str::<Preamble>(text).map_err(invalid)?.require_readable()?;
+    Ok((serde_json::from_str(text).map_err(invalid)?, binary))
 }
 
 fn split_glb(file: &[u8]) -> Result<(&[u8], Option<&[u8]>)> {

@@ -13,6 +13,7 @@ mod losses;
 
 use std::ops::Sub;
 
+pub use document::is_gltf;
 pub use export::export;
 pub use import::import;
 

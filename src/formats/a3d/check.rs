@@ -61,6 +61,14 @@ fn check_meaning(model: &Model, quick: bool, job: &Job, findings: &mut Vec<Findi
     Ok(())
 }
 
+/// As warnings, the errors that keep a model's buffers from fitting together. It reads only the mesh buffers.
+pub fn misfits(model: &Model, job: &Job) -> Result<Vec<Finding>> {
+    let mut findings = Vec::new();
+    try_spans(model, job, &mut findings)?;
+    let errors = findings.into_iter().filter(|finding| finding.severity == Severity::Error);
+    Ok(errors.map(|error| Finding { severity: Severity::Warning, ..error }).collect())
+}
+
 /// Fails with the first error among the findings.
 pub fn require_sound(model: &Model, findings: &[Finding]) -> Result<()> {
     let Some(fault) = findings.iter().find(|finding| finding.severity == Severity::Error) else {

@@ -14,7 +14,7 @@ mod source;
 mod summary;
 mod transform;
 
-pub use check::{check, require_sound};
+pub use check::{check, misfits, require_sound};
 pub use complete::complete;
 pub use filter::Filter;
 pub use model::{Buffer, Model};

@@ -5,8 +5,8 @@ use std::sync::Arc;
 use rayon::prelude::*;
 
 use super::packed::CHUNK;
-use super::{Attribute, Filter, a3dz};
-use crate::base::limits::TRUSTED_SIZE;
+use super::{Attribute, Element, Filter, a3dz};
+use crate::base::limits::{DOCUMENT, EXPANSION, TRUSTED_SIZE};
 use crate::base::{Context, Error, Finding, Job, Result};
 use crate::container::Format;
 use crate::formats::bfast::{self, Bfast, Spliced};
@@ -33,6 +33,12 @@ impl Buffer {
         self.data.size()
     }
 
+    /// What is wrong, if its size is not whole elements of the type that its name ends in.
+    pub fn partial_element(&self) -> Option<String> {
+        let (size, element) = (self.size(), Element::of(&self.name)?.1.size);
+        (size % element != 0).then(|| format!("its {size} bytes are not whole elements of {element}"))
+    }
+
     /// Reads every byte and keeps none.
     pub fn scan(&self, job: &Job) -> Result<()> {
         let read = |chunk| job.check().and_then(|()| self.data.read_up_to(chunk * CHUNK, CHUNK).map(drop));
@@ -44,6 +50,13 @@ impl Buffer {
 
     /// The size, once it is safe to allocate.
     pub fn proven_size(&self, job: &Job) -> Result<usize> {
+        if self.size() > DOCUMENT.max(self.stored_size.saturating_mul(EXPANSION)) {
+            let cause = format!(
+                "its raw length ({}) is over the limits of {DOCUMENT} bytes and {EXPANSION} times its stored size",
+                self.size()
+            );
+            return Err(Error::limit(cause).in_entry(&self.name).in_file(self.data.name()));
+        }
         if self.size() > TRUSTED_SIZE.max(self.stored_size.saturating_mul(TRUSTED_RATIO)) {
             self.scan(job)?;
         }

@@ -42,16 +42,14 @@ fn counts(model: &Model, findings: &mut Vec<Finding>) -> Option<[usize; 4]> {
     for buffer in known.chain(others) {
         let Some((association, element)) = Element::of(&buffer.name) else { continue };
         let Some(slot) = ASSOCIATIONS.iter().position(|known| *known == association) else { continue };
-        let (size, count) = (buffer.size(), buffer.size() / element.size);
+        let count = buffer.size() / element.size;
         let is_known = Attribute::named(&buffer.name).is_some();
-        let (code, message) = match counts[slot] {
-            _ if size % element.size != 0 => {
-                ("a3d-element-size", format!("its {size} bytes are not whole elements of {}", element.size))
-            }
-            Some((expected, first)) if expected != count => {
+        let (code, message) = match (buffer.partial_element(), counts[slot]) {
+            (Some(fault), _) => ("a3d-element-size", fault),
+            (_, Some((expected, first))) if expected != count => {
                 ("a3d-count-mismatch", format!("it has {count} elements, but {first} has {expected}"))
             }
-            None if is_known => {
+            (_, None) if is_known => {
                 counts[slot] = Some((count, &buffer.name));
                 continue;
             }

@@ -3,31 +3,67 @@
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD_PAD_INDIFFERENT;
 
+use crate::base::text::ends_with_ignore_case;
 use crate::base::{Context, Error, ErrorKind, Job, Key, Result, limits};
 use crate::codec::gzip;
-use crate::content::bridge;
+use crate::container::Format;
 use crate::content::uri::{self, Target};
+use crate::content::{Kind, SNIFF_BYTES, bridge};
 use crate::formats::a3d::{Buffer, Model};
+use crate::ops::gzip_layer::kind_within;
 use crate::storage::Location;
 
-pub fn read(input: &Location, lossy: bool, job: &Job) -> Result<Model> {
-    let file = read_file(input, job)?;
-    let file = gzip::remove_layer(file, limits::GUNZIPPED).in_file(input)?;
-    bridge::import(&input.to_string(), &file, &|uri| side_file(input, uri, job), lossy, job)
+/// Sees each side file before it is read, and may refuse it.
+type Admit<'a> = &'a dyn Fn(&Location) -> Result<()>;
+
+/// `Glb` or `Gltf`, if the file is one. A .gltf that is too damaged to tell goes by its name.
+pub fn identify(input: &Location, job: &Job) -> Result<Option<Format>> {
+    let blob = input.open()?;
+    let is_named = ends_with_ignore_case(&input.file_name(), ".gltf");
+    Ok(match kind_within(&blob.read_up_to(0, SNIFF_BYTES as u64)?) {
+        Kind::Glb => Some(Format::Glb),
+        Kind::Json if is_named => Some(Format::Gltf),
+        Kind::Json if blob.size() <= limits::DOCUMENT => {
+            bridge::is_gltf(&read_document(input, limits::DOCUMENT, job)?).then_some(Format::Gltf)
+        }
+        _ => None,
+    })
+}
+
+/// Fails, saying what to do instead, if a file that is wanted for its entries or buffers is a glTF.
+pub fn refuse(input: &Location, job: &Job) -> Result<()> {
+    let Ok(Some(format)) = identify(input, job) else { return Ok(()) };
+    let name = if format == Format::Glb { "GLB" } else { "glTF" };
+    let cause = format!(
+        "it is a {name} model, not a container: `info` describes it, and `convert` makes an .a3d or .a3dz \
+         of it, which can be read, listed and verified"
+    );
+    Err(Error::unsupported(cause).in_file(input))
+}
+
+pub fn read(input: &Location, lossy: bool, admit: Admit, job: &Job) -> Result<Model> {
+    let file = read_document(input, limits::GUNZIPPED, job)?;
+    bridge::import(&input.to_string(), &file, &|uri| side_file(input, uri, admit, job), lossy, job)
+}
+
+fn read_document(input: &Location, limit: u64, job: &Job) -> Result<Vec<u8>> {
+    gzip::remove_layer(read_file(input, job)?, limit).in_file(input)
 }
 
 fn read_file(location: &Location, job: &Job) -> Result<Vec<u8>> {
     Buffer::plain(&location.file_name(), location.open()?).load(job)
 }
 
-fn side_file(gltf: &Location, reference: &str, job: &Job) -> Result<Vec<u8>> {
+fn side_file(gltf: &Location, reference: &str, admit: Admit, job: &Job) -> Result<Vec<u8>> {
     let find = |key: &Key| {
         let Some(path) = gltf.as_path() else {
             return Err(Error::unsupported(
                 "the side files of a remote glTF cannot be read; download it first",
             ));
         };
-        match read_file(&Location::Path(path.with_file_name(key.as_str())), job) {
+        let file = Location::Path(path.with_file_name(key.as_str()));
+        admit(&file)?;
+        match read_file(&file, job) {
             Err(error) if error.kind() == ErrorKind::NotFound => Ok(None),
             read => read.map(Some),
         }

@@ -1,11 +1,12 @@
-//! Writing a model as A3D or A3DZ, a chunk at a time.
+//! Writing a model as A3D, A3DZ or GLB, a chunk at a time.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use crate::base::{Job, Result};
 use crate::formats::a3d::packed::{self, CHUNK};
 use crate::formats::a3d::{Filter, Model, a3dz};
-use crate::formats::bfast::Writer;
+use crate::formats::bfast::{Spliced, Writer};
 use crate::ops::pipeline::ordered;
 use crate::storage::{Blob, Destination, OutputFile, Staged};
 
@@ -17,15 +18,26 @@ fn read(blob: &dyn Blob, range: &Range<u64>) -> Result<Vec<u8>> {
     blob.read(range.start, range.end - range.start)
 }
 
-/// Copies ranges of blobs to a file. Whatever decoding that takes is done in parallel.
-pub fn concatenate<'a>(
-    parts: impl Iterator<Item = (&'a dyn Blob, Range<u64>)>,
-    destination: &Destination,
-    job: &Job,
-) -> Result<Staged> {
+/// Pieces in memory, as one file.
+pub fn joined(pieces: Vec<Vec<u8>>) -> Arc<Spliced> {
+    let mut file = Spliced::new("<memory>");
+    for piece in pieces {
+        let size = piece.size();
+        file.push(&(Arc::new(piece) as _), 0..size);
+    }
+    Arc::new(file)
+}
+
+/// A file from start to end, cut so that no packed chunk is decoded twice.
+pub fn chunks(file: &Spliced) -> impl Iterator<Item = (&dyn Blob, Range<u64>)> {
+    file.parts().flat_map(|(blob, range)| packed::chunks(range).map(move |chunk| (blob, chunk)))
+}
+
+/// Writes a file as it is. Whatever decoding that takes is done in parallel.
+pub fn plain(file: &Spliced, destination: &Destination, job: &Job) -> Result<Staged> {
+    job.plan(0, file.size());
     let mut out = OutputFile::create(destination)?;
-    let tasks =
-        parts.flat_map(|(blob, range)| packed::chunks(range).map(move |chunk| Ok(((blob, chunk), CHUNK))));
+    let tasks = chunks(file).map(|chunk| Ok((chunk, CHUNK)));
     ordered(
         job,
         tasks,

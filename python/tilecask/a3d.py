@@ -1,0 +1,183 @@
+"""A3D and A3DZ models, as NumPy arrays."""
+
+import operator
+import uuid
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, Self, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from tilecask import _core, _errors
+from tilecask._arrays import as_bytes
+from tilecask._call import Call, OnProgress, StrPath
+from tilecask._reports import Report, report
+
+__all__ = ["Mesh", "Model", "read", "write"]
+
+_Spans: TypeAlias = list[list[tuple[int, int]]]
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Mesh:
+    """One mesh of a model, in its own coordinates."""
+
+    vertices: NDArray[np.float32]
+    """Of shape (n, 3)."""
+    triangles: NDArray[np.uint32]
+    """Of shape (n, 3): indices into `vertices`."""
+    instances: slice
+    """Its rows in the instance buffers."""
+
+
+class Model(Mapping[str, NDArray[Any]]):
+    """An open model, from `read`: each buffer's name with its read-only array, loaded on first use.
+
+    Arrays own their memory, so they outlive the model and the file.
+    """
+
+    def __init__(self, model: _core.Model, call: Call) -> None:
+        self._model: _core.Model | None = model
+        self._path, self._format, self._call = model.name(), model.format(), call
+        self._arrays: dict[str, NDArray[Any] | None] = dict.fromkeys(model.names())
+        self._spans: _Spans | None = None
+
+    @property
+    def path(self) -> str:
+        return self._path
+
+    @property
+    def format(self) -> str:
+        """`"bfast-a3d"` or `"a3dz"`."""
+        return self._format
+
+    @property
+    def mesh_count(self) -> int:
+        return len(self._meshes())
+
+    @property
+    def instance_count(self) -> int:
+        return self._meshes()[-1][2][1] if self._meshes() else 0
+
+    def mesh(self, index: int) -> Mesh:
+        """One mesh's vertices and triangles."""
+        vertices, corners, instances = self._slices(index)
+        points = np.stack([self[f"Vertex:{axis}:Float32"][vertices] for axis in "XYZ"], axis=1)
+        points.flags.writeable = False
+        return Mesh(points, self["Corner:Index:UInt32"][corners].reshape(-1, 3), instances)
+
+    def matrices(self, mesh: int | None = None) -> NDArray[np.float64]:
+        """The transform of each instance, or of each of one mesh's: shape (n, 4, 4), for column vectors."""
+        rows = slice(0, self.instance_count) if mesh is None else self._slices(mesh)[2]
+
+        def values(name: str, *default: float) -> NDArray[np.float64]:
+            return np.array(self[name][rows] if name in self else [default], np.float64)
+
+        x, y, z, w = values("Instance:Rotation:Quaternion", 0, 0, 0, 1).T
+        s = 2 / (x * x + y * y + z * z + w * w)
+        turned = [
+            [1 - s * (y * y + z * z), s * (x * y - z * w), s * (x * z + y * w)],
+            [s * (x * y + z * w), 1 - s * (x * x + z * z), s * (y * z - x * w)],
+            [s * (x * z - y * w), s * (y * z + x * w), 1 - s * (x * x + y * y)],
+        ]
+        matrices = np.zeros((rows.stop - rows.start, 4, 4))
+        matrices[:, :3, :3] = np.moveaxis(np.array(turned), 2, 0)
+        matrices[:, :3, :3] *= values("Instance:Scale:Vector3", 1, 1, 1)[:, None, :]
+        matrices[:, :3, 3] = values("Instance:Position:Vector3", 0, 0, 0)
+        matrices[:, 3, 3] = 1
+        return matrices
+
+    def bounds(self) -> NDArray[np.float64] | None:
+        """The low and the high corner of the box around every vertex of every instance, if there is any."""
+        corners = self._open().bounds(self._call)
+        return None if corners is None else np.array(corners)
+
+    def close(self) -> None:
+        """Let go of the file. Arrays that were loaded stay usable."""
+        self._model = None
+
+    def __getitem__(self, name: str) -> NDArray[Any]:
+        if name not in self._arrays:
+            message = f"{self.path}: entry {name!r}: no such buffer"
+            raise _errors.make("MissingKeyError", message, self.path, str(name), None)
+        array = self._arrays[name]
+        if array is None:
+            array = self._arrays[name] = self._load(name)
+        return array
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._arrays
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._arrays)
+
+    def __len__(self) -> int:
+        return len(self._arrays)
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Mapping):
+            return NotImplemented
+        return self.keys() == other.keys() and all(np.array_equal(self[name], other[name]) for name in self)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        return f"<tilecask.a3d.Model {self.path!r} ({self.format})>"
+
+    def _open(self) -> _core.Model:
+        if self._model is None:
+            raise _errors.make("UsageError", f"{self.path}: the model is closed", self.path, None, None)
+        return self._model
+
+    def _load(self, name: str) -> NDArray[Any]:
+        raw = self._open().read(name, lambda size: np.empty(size, np.uint8), self._call)
+        raw.flags.writeable = False
+        scalar, width = _core.model_element(name) or ("u1", 1)
+        if raw.size % (np.dtype(scalar).itemsize * width):
+            scalar, width = "u1", 1
+        return raw.view(scalar).reshape((-1, width) if width > 1 else (-1,))
+
+    def _meshes(self) -> _Spans:
+        if self._spans is None:
+            self._spans = self._open().spans(self._call)
+        return self._spans
+
+    def _slices(self, mesh: int) -> list[slice]:
+        if not -self.mesh_count <= operator.index(mesh) < self.mesh_count:
+            raise IndexError(f"{self.path}: there is no mesh {mesh} among {self.mesh_count}")
+        return [slice(*ends) for ends in self._meshes()[mesh]]
+
+
+def read(
+    path: StrPath, *, threads: int | None = None, endpoint_url: str | None = None, anonymous: bool = False
+) -> Model:
+    """Open an A3D or an A3DZ. Only its tables are read now."""
+    call = Call(threads, None, endpoint_url, anonymous)
+    return Model(_core.Model(path, call), call)
+
+
+def write(
+    path: StrPath,
+    buffers: Mapping[str, ArrayLike | Sequence[uuid.UUID]],
+    *,
+    format: Literal["bfast-a3d", "a3dz", "glb"] | None = None,
+    level: int | None = None,
+    verify: bool = False,
+    overwrite: bool = False,
+    threads: int | None = None,
+    progress: OnProgress | None = None,
+    endpoint_url: str | None = None,
+    anonymous: bool = False,
+) -> Report:
+    """Write arrays, by buffer name, as A3D, A3DZ or GLB. Absent instance buffers get their defaults.
+
+    A model in which `tilecask.verify` would find an error is refused, and nothing is written.
+    """
+    flat = [(name, as_bytes(path, name, values)) for name, values in buffers.items()]
+    options = {"format": format, "level": level, "verify": verify, "overwrite": overwrite}
+    return report(_core.write_model(path, flat, options, Call(threads, progress, endpoint_url, anonymous)))

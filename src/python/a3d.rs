@@ -1,0 +1,103 @@
+//! An open model, and writing one. NumPy's arrays come and go as flat buffers of bytes.
+
+use std::path::PathBuf;
+
+use pyo3::buffer::PyBuffer;
+use pyo3::prelude::*;
+
+use super::call::Call;
+use super::values::{from_python, to_python};
+use crate::base::{Error, ErrorKind, Result};
+use crate::formats::a3d::{self, Attribute, Buffer, Element};
+use crate::ops::model;
+
+#[pyclass(frozen, module = "tilecask._core")]
+pub struct Model(a3d::Model);
+
+impl Model {
+    fn buffer(&self, name: &str) -> Result<&Buffer> {
+        let missing =
+            || Error::new(ErrorKind::MissingKey, "no such buffer").in_entry(name).in_file(&self.0.name);
+        self.0.get(name).ok_or_else(missing)
+    }
+}
+
+#[pymethods]
+impl Model {
+    #[new]
+    fn new(py: Python<'_>, path: PathBuf, call: Call) -> PyResult<Self> {
+        let location = call.locate(path)?;
+        Ok(Self(call.run(py, |job| model::open(&location, job))?))
+    }
+
+    fn name(&self) -> &str {
+        &self.0.name
+    }
+
+    fn format(&self) -> &str {
+        self.0.format.name()
+    }
+
+    fn names(&self) -> Vec<&str> {
+        self.0.buffers.iter().map(|buffer| buffer.name.as_str()).collect()
+    }
+
+    /// The bytes of a buffer, in the array that `allocate` makes for that many. Nothing else may hold it.
+    fn read<'py>(&self, name: &str, allocate: &Bound<'py, PyAny>, call: Call) -> PyResult<Bound<'py, PyAny>> {
+        let (py, buffer, job) = (allocate.py(), self.buffer(name)?, call.job()?);
+        if let Some(fault) = Attribute::named(name).and_then(|_| buffer.partial_element()) {
+            return Err(Error::invalid(fault).in_entry(name).in_file(&self.0.name).into());
+        }
+        let size = call.supervise(py, &job, |job| buffer.proven_size(job))?;
+        let array = allocate.call1((size,))?;
+        let view = PyBuffer::<u8>::get(&array)?;
+        if view.readonly() || !view.is_c_contiguous() || view.len_bytes() != size {
+            return Err(Error::usage("the array does not fit the buffer").into());
+        }
+        if size > 0 {
+            // SAFETY: `view` keeps these `size` writable bytes in place, and only this call has the new array.
+            let out = unsafe { std::slice::from_raw_parts_mut(view.buf_ptr().cast(), size) };
+            call.supervise(py, &job, |job| buffer.read_into(out, job))?;
+        }
+        Ok(array)
+    }
+
+    /// For each mesh, where its vertices, its corners and its instances start and end.
+    fn spans(&self, py: Python<'_>, call: Call) -> PyResult<Vec<[(usize, usize); 3]>> {
+        let spans = call.run(py, |job| a3d::spans(&self.0, job))?.into_iter();
+        Ok(spans
+            .map(|it| [it.vertices, it.corners, it.instances].map(|part| (part.start, part.end)))
+            .collect())
+    }
+
+    fn bounds(&self, py: Python<'_>, call: Call) -> PyResult<Option<[[f64; 3]; 2]>> {
+        Ok(call.run(py, |job| a3d::bounds(&self.0, job))?.map(|bounds| [bounds.min, bounds.max]))
+    }
+}
+
+/// The NumPy scalar that a buffer's name asks for, and how many make an element.
+#[pyfunction]
+fn model_element(name: &str) -> Option<(&'static str, usize)> {
+    Element::of(name).map(|(_, element)| (element.scalar, element.scalars))
+}
+
+#[pyfunction]
+fn write_model<'py>(
+    path: PathBuf,
+    buffers: Vec<(String, PyBuffer<u8>)>,
+    options: &Bound<'py, PyAny>,
+    call: Call,
+) -> PyResult<Bound<'py, PyAny>> {
+    let py = options.py();
+    let (location, options) = (call.locate(path)?, from_python(options)?);
+    // Copied, so that what is written is what was checked, whatever other threads do to the arrays.
+    let buffers = buffers.into_iter().map(|(name, view)| Ok((name, view.to_vec(py)?)));
+    let buffers = buffers.collect::<PyResult<_>>()?;
+    to_python(py, &call.run(py, |job| model::convert::create(&location, buffers, &options, job))?)
+}
+
+pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add_class::<Model>()?;
+    module.add_function(wrap_pyfunction!(model_element, module)?)?;
+    module.add_function(wrap_pyfunction!(write_model, module)?)
+}
