@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     )
     from tilecask._info import info
     from tilecask._reports import Finding, Report
+    from tilecask._verify import Verification, verify
     from tilecask._writer import Writer, create
 
     __version__: str
@@ -38,6 +39,7 @@ else:
         "PermissionDeniedError StorageError UnsupportedError UsageError",
         "_info": "info",
         "_reports": "Finding Report",
+        "_verify": "Verification verify",
         "_writer": "Writer create",
         "a3d": "",
     }
@@ -76,6 +78,7 @@ __all__ = [
     "StorageError",
     "UnsupportedError",
     "UsageError",
+    "Verification",
     "Writer",
     "a3d",
     "cat",
@@ -84,4 +87,5 @@ __all__ = [
     "info",
     "ls",
     "open",
+    "verify",
 ]

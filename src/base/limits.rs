@@ -26,6 +26,10 @@ pub const EXPANSION: u64 = 500;
 /// How many tiles a tileset may claim, through constants and repeats, beyond those that its bytes account for.
 pub const CLAIMED_TILES: u64 = 1 << 24;
 
+/// The most errors of one code that `verify` lists, and the most warnings or notes. It counts the rest.
+pub const LISTED_ERRORS: u64 = 100_000;
+pub const LISTED_WARNINGS: u64 = 1000;
+
 /// The most buffers in a BFAST file, and the most bytes that their names may take.
 pub const BFAST_BUFFERS: u64 = 1 << 20;
 pub const BFAST_NAMES: u64 = 64 * MIB;

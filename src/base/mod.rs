@@ -2,6 +2,7 @@
 
 mod error;
 mod finding;
+mod findings;
 mod job;
 pub mod json;
 mod key;
@@ -10,5 +11,6 @@ pub mod text;
 
 pub use error::{Context, Error, ErrorKind, Result};
 pub use finding::{Finding, Severity};
+pub use findings::{Findings, tolerate};
 pub use job::{Job, Progress, lock};
 pub use key::Key;

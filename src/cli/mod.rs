@@ -10,6 +10,7 @@ mod convert;
 mod info;
 mod ls;
 mod model;
+mod verify;
 
 use std::ffi::OsString;
 
@@ -42,6 +43,7 @@ enum Command {
     Ls(ls::Args),
     Cat(cat::Args),
     Info(info::Args),
+    Verify(verify::Args),
     Completions(completions::Args),
 }
 
@@ -83,6 +85,7 @@ fn dispatch(command: Command, session: &Session) -> Result<Status> {
         Command::Convert(args) => convert::run(args, session),
         Command::Ls(args) => ls::run(args, session),
         Command::Cat(args) => cat::run(args, session),
+        Command::Verify(args) => verify::run(args, session),
         Command::Info(args) => info::run(args, session),
         Command::Completions(args) => completions::run(args, session),
     }

@@ -41,6 +41,20 @@ impl Kind {
         matches!(self, Self::B3dm | Self::I3dm | Self::Pnts | Self::Cmpt | Self::Vctr | Self::Geom)
     }
 
+    /// What a file's extension says that it is, for when its bytes are too dear to look at.
+    pub fn by_name(key: &str) -> Option<Self> {
+        use Kind::*;
+        let extension = key.rsplit_once('.')?.1.to_ascii_lowercase();
+        match &*extension {
+            "gltf" => Some(Json),
+            "jpg" => Some(Jpeg),
+            "bin" => Some(Unknown),
+            _ => [Json, Glb, B3dm, I3dm, Pnts, Cmpt, Vctr, Geom, Subtree, Png, Jpeg, Gif, Webp, Ktx2]
+                .into_iter()
+                .find(|kind| kind.name() == extension),
+        }
+    }
+
     pub fn media_type(self) -> &'static str {
         match self {
             Self::Gzip => "application/gzip",

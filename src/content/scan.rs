@@ -50,7 +50,8 @@ pub struct Scan {
 }
 
 impl Scan {
-    fn new(kind: Kind) -> Self {
+    /// Of a file that refers to nothing and has no fault.
+    pub fn new(kind: Kind) -> Self {
         Self { kind, references: Vec::new(), tileset: None, findings: Vec::new() }
     }
 
@@ -59,22 +60,64 @@ impl Scan {
         if !entry.is_large() {
             return Ok(Self::of(entry, &source.read(entry)?));
         }
-        let mut scan = Self::new(read_kind(source, entry)?);
-        if scan.kind == Kind::Glb {
-            scan.large_glb(source, entry).in_entry(&entry.key).in_file(source.name())?;
-        } else if scan.kind.is_tileset_content() {
-            match require_parsable(entry) {
-                Ok(()) => return Ok(Self::of(entry, &source.read(entry)?)),
-                Err(error) => scan.fault("limit-exceeded", &error),
-            }
+        Self::streamed(entry, &mut source.stream(entry)?, false).in_entry(&entry.key).in_file(source.name())
+    }
+
+    /// Scans an entry of any size in one pass. With `to_the_end`, it checks all of a gzip layer.
+    pub fn streamed(entry: &Entry, stream: &mut (dyn Read + Send), to_the_end: bool) -> Result<Self> {
+        let mut head = Vec::new();
+        stream.take(SNIFF_BYTES as u64).read_to_end(&mut head)?;
+        let mut scan = Self::new(Kind::Unknown);
+        let mut stream = Marked { stream: head.as_slice().chain(stream), failure: None };
+        let scanned = if gzip::is_gzip(&head) {
+            scan.gzipped(entry, &mut stream, to_the_end)
         } else {
-            let mut head = Vec::new();
-            source.stream(entry)?.take(SNIFF_BYTES as u64).read_to_end(&mut head)?;
-            if looks_like_json(&head) && require_parsable(entry).is_ok() {
-                return Ok(Self::of(entry, &source.read(entry)?));
-            }
-        }
+            scan.flowing(&mut stream, Some(entry.size), parse_limit(entry))
+        };
+        stream.failure.map_or(Ok(()), Err)?;
+        scanned.unwrap_or_else(|error| scan.fault("gzip-damaged", &error));
         Ok(scan)
+    }
+
+    fn gzipped(&mut self, entry: &Entry, stream: impl Read, to_the_end: bool) -> Result<()> {
+        let mut plain = gzip::Decoder::new(stream, expansion_limit(entry));
+        self.flowing(&mut plain, None, parse_limit(entry))?;
+        if to_the_end {
+            io::copy(&mut plain, &mut io::sink())?;
+        }
+        Ok(())
+    }
+
+    /// Reads a file without a gzip layer as far as is needed, and holds no more than `limit` of it.
+    fn flowing(&mut self, plain: &mut dyn Read, size: Option<u64>, limit: u64) -> Result<()> {
+        let mut bytes = Vec::new();
+        plain.take(SNIFF_BYTES as u64).read_to_end(&mut bytes)?;
+        self.kind = sniff(&bytes);
+        let stated = u64::from(word(&bytes, 8).unwrap_or(0));
+        let is_huge_tile = self.kind.is_tile() && size.is_some_and(|size| size > limits::DOCUMENT);
+        if bytes.len() == SNIFF_BYTES && (self.kind == Kind::Glb || is_huge_tile) {
+            if let Some(size) = size.filter(|&size| stated > size) {
+                let cause =
+                    format!("the {} states {stated} bytes, but only {size} are there", self.kind.name());
+                self.fault("tile-length", &Error::invalid(cause));
+            } else if is_huge_tile {
+                let message = "it is too large to hold, so only its length was checked; split it";
+                self.findings.push(Finding::warning("tile-unchecked", message));
+            } else {
+                let json_end = GLB_JSON_START as u64 + u64::from(word(&bytes, 12).unwrap_or(0));
+                plain.take(json_end.min(limit).saturating_sub(bytes.len() as u64)).read_to_end(&mut bytes)?;
+                self.glb(&bytes);
+            }
+        } else if self.kind.is_tileset_content() || looks_like_json(&bytes) || bytes.is_empty() {
+            if size.is_none_or(|size| size <= limit) {
+                plain.take(limit).read_to_end(&mut bytes)?;
+            }
+            if size.unwrap_or(bytes.len() as u64) > limit {
+                return Err(Error::limit(format!("it expands past the limit of {}", text::size(limit))));
+            }
+            self.plain(&bytes);
+        }
+        Ok(())
     }
 
     /// Scans the whole of an entry's bytes.
@@ -96,7 +139,7 @@ impl Scan {
         let head = gzip::peek(bytes, SNIFF_BYTES);
         self.kind = sniff(&head);
         if self.kind.is_tileset_content() || looks_like_json(&head) || head.is_empty() {
-            return Ok(Some(gzip::decompress(bytes, expansion_limit(entry).min(limits::DOCUMENT))?.into()));
+            return Ok(Some(gzip::decompress(bytes, parse_limit(entry))?.into()));
         }
         io::copy(&mut gzip::Decoder::new(bytes, expansion_limit(entry)), &mut io::sink())?;
         Ok(None)
@@ -156,32 +199,13 @@ impl Scan {
 
     /// Takes the references of a GLB, of which `glb` is all or at least the JSON chunk.
     fn glb(&mut self, glb: &[u8]) {
-        let json = json_length(glb).and_then(|length| glb.get(GLB_JSON_START..)?.get(..length as usize));
+        let json = word(glb, 12).and_then(|length| glb.get(GLB_JSON_START..)?.get(..length as usize));
         let json = json.ok_or_else(|| Error::invalid("its JSON chunk overruns it"));
         match json.and_then(Document::parse) {
             Ok(document) => self.references.extend(document.references()),
             Err(_) if self.findings.iter().any(|finding| finding.code == "glb-invalid") => {}
             Err(error) => self.fault("glb-invalid", &error.during("in the GLB")),
         }
-    }
-
-    fn large_glb(&mut self, source: &dyn Source, entry: &Entry) -> Result<()> {
-        let mut plain =
-            gzip::remove_layer_from(source.stream(entry)?, expansion_limit(entry).min(limits::DOCUMENT))?;
-        let mut start = Vec::new();
-        plain.by_ref().take(GLB_JSON_START as u64).read_to_end(&mut start)?;
-        let length = u64::from(json_length(&start).unwrap_or(0));
-        plain.take(length.min(limits::ALWAYS_EXPANDED)).read_to_end(&mut start)?;
-        self.glb(&start);
-        let mut magic = [0; 3];
-        source.stream(entry)?.read_exact(&mut magic)?;
-        let stated =
-            start.get(8..).and_then(|rest| rest.first_chunk()).map_or(0, |word| u32::from_le_bytes(*word));
-        if !gzip::is_gzip(&magic) && u64::from(stated) > entry.size {
-            let cause = format!("the glb states {stated} bytes, but only {} are there", entry.size);
-            self.fault("tile-length", &Error::invalid(cause));
-        }
-        Ok(())
     }
 
     fn fault(&mut self, code: &'static str, error: &Error) {
@@ -199,8 +223,20 @@ pub(super) fn fault(code: &'static str, error: &Error) -> Finding {
     }
 }
 
-fn json_length(glb: &[u8]) -> Option<u32> {
-    glb.get(12..)?.first_chunk().copied().map(u32::from_le_bytes)
+fn word(bytes: &[u8], at: usize) -> Option<u32> {
+    bytes.get(at..)?.first_chunk().copied().map(u32::from_le_bytes)
+}
+
+/// Remembers a failure of the container, so that it is not taken for a fault of the file.
+struct Marked<R> {
+    stream: R,
+    failure: Option<Error>,
+}
+
+impl<R: Read> Read for Marked<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        self.stream.read(buffer).map_err(|error| self.failure.insert(error.into()).clone().into())
+    }
 }
 
 /// Whether it starts as JSON that someone has edited might, though it does not parse.
@@ -215,9 +251,14 @@ pub fn expansion_limit(entry: &Entry) -> u64 {
     entry.stored_size.saturating_mul(limits::EXPANSION).clamp(limits::ALWAYS_EXPANDED, limits::GUNZIPPED)
 }
 
+/// The most of an entry that is held in memory to be parsed.
+pub(super) fn parse_limit(entry: &Entry) -> u64 {
+    expansion_limit(entry).min(limits::DOCUMENT)
+}
+
 /// Fails for an entry that is too large to hold in memory.
 pub(super) fn require_parsable(entry: &Entry) -> Result<()> {
-    let limit = expansion_limit(entry).min(limits::DOCUMENT);
+    let limit = parse_limit(entry);
     if entry.size > limit {
         let (size, limit) = (text::size(entry.size), text::size(limit));
         return Err(Error::limit(format!("it expands to {size}, past the limit of {limit}")));
@@ -227,7 +268,7 @@ pub(super) fn require_parsable(entry: &Entry) -> Result<()> {
 
 /// Whether the error describes the data, rather than a disk, a network or a user who has had enough.
 pub fn is_about_data(error: &Error) -> bool {
-    matches!(error.kind(), ErrorKind::Invalid | ErrorKind::Unsupported | ErrorKind::Limit)
+    error.is_about_data()
 }
 
 /// The kind of an entry under its gzip layer, from no more than its start.

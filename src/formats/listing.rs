@@ -3,23 +3,32 @@
 use std::io::Read;
 use std::sync::OnceLock;
 
-use crate::base::{Context, Error, ErrorKind, Finding, Result, text};
+use crate::base::{Context, Error, ErrorKind, Finding, Findings, Result, text, tolerate};
 use crate::container::{Entry, Source};
 
-/// Sorts `entries`, and folds those with one key. If their bytes differ, that is an error.
-pub fn settle(entries: &mut Vec<Entry>, source: &dyn Source) -> Result<Option<Finding>> {
+/// Sorts `entries`, and folds those with one key. If their bytes differ, that is an error, or one of
+/// `faults` with the last kept.
+pub fn settle(
+    entries: &mut Vec<Entry>,
+    source: &dyn Source,
+    faults: Option<&Findings>,
+) -> Result<Option<Finding>> {
     entries.sort_unstable_by(|a, b| (&a.key, a.locator).cmp(&(&b.key, b.locator)));
     let mut repeated = Vec::new();
     for pair in entries.windows(2).filter(|pair| pair[0].key == pair[1].key) {
-        let same =
-            pair[0].size == pair[1].size && same_bytes(source.stream(&pair[0])?, source.stream(&pair[1])?)?;
-        if !same {
-            let error = Error::invalid("two entries have this key, with different bytes");
-            return Err(error.in_entry(&pair[0].key)).in_file(source.name());
-        }
-        repeated.push(pair[0].key.clone());
+        let compare = || match pair[0].size == pair[1].size
+            && same_bytes(source.stream(&pair[0])?, source.stream(&pair[1])?)?
+        {
+            true => Ok(pair[0].key.clone()),
+            false => Err(Error::invalid("two entries have this key, with different bytes")),
+        };
+        repeated.extend(tolerate(
+            faults,
+            "key-duplicate",
+            compare().in_entry(&pair[0].key).in_file(source.name()),
+        )?);
     }
-    entries.dedup_by(|a, b| a.key == b.key);
+    entries.dedup_by(|later, kept| (later.key == kept.key).then(|| std::mem::swap(later, kept)).is_some());
     entries.shrink_to_fit();
     repeated.dedup();
     let message = || {

@@ -4,6 +4,7 @@ use std::collections::HashSet;
 use std::path::PathBuf;
 
 use super::zip::names::CodePage;
+use crate::base::Findings;
 use crate::container::Source;
 
 #[derive(Clone, Debug, Default)]
@@ -13,6 +14,8 @@ pub struct ReadOptions {
     pub mentions: Option<Mentions>,
     /// An output that must not be read as part of an input folder.
     pub output: Option<PathBuf>,
+    /// If set, what would stop the listing is reported here and left out of it.
+    pub faults: Option<Findings>,
 }
 
 /// The path segments that a container's files refer to, which settle what a doubtful name means.

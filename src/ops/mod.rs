@@ -5,9 +5,12 @@ pub mod convert;
 pub mod info;
 pub mod list;
 pub mod model;
+pub mod verify;
 pub mod writer;
 
+pub mod damaged;
 pub mod gzip_layer;
+pub mod kinds;
 pub mod large;
 pub mod open;
 pub mod output;

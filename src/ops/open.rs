@@ -32,6 +32,7 @@ impl OpenOptions {
                 spellings: content::mentioned_spellings,
             }),
             output: output.and_then(Location::as_path).map(Into::into),
+            faults: None,
         })
     }
 }
@@ -101,7 +102,7 @@ pub fn open(location: &Location, options: &OpenOptions, job: &Job) -> Result<Arc
 }
 
 /// The folder and name of a local JSON file, which stands for that folder with that root.
-fn tileset_file(location: &Location) -> Result<Option<(Location, String)>> {
+pub fn tileset_file(location: &Location) -> Result<Option<(Location, String)>> {
     let Some(path) = location.as_path().filter(|path| path.is_file()) else { return Ok(None) };
     let head = location.open()?.read_up_to(0, content::SNIFF_BYTES as u64)?;
     let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
@@ -150,7 +151,7 @@ fn no_root(source: &dyn Source, candidates: &[Key]) -> Result<Error> {
 }
 
 /// Strips what file managers add to a folder or a zip.
-fn tidy(source: Arc<dyn Source>, root: Option<&str>, job: &Job) -> Result<Arc<dyn Source>> {
+pub fn tidy(source: Arc<dyn Source>, root: Option<&str>, job: &Job) -> Result<Arc<dyn Source>> {
     let is_handmade = match source.format() {
         Format::Dir | Format::Zip => true,
         // An ordinary zip under the name of a 3TZ.

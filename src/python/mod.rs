@@ -7,6 +7,7 @@ mod a3d;
 mod archive;
 mod convert;
 mod info;
+mod verify;
 mod writer;
 
 use pyo3::prelude::*;
@@ -29,6 +30,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     archive::register(module)?;
     convert::register(module)?;
     info::register(module)?;
+    verify::register(module)?;
     writer::register(module)?;
     // Nothing here is public.
     module.delattr("__all__")

@@ -7,7 +7,7 @@ use super::cursor::{Explicit, Implicit, Pending, Place, Placed, require_depth};
 use super::load::{Loaded, Wanted, load};
 use super::{Address, Follow, Frame, Link, Located, Unresolved, Walker, budget, in_parallel};
 use crate::base::limits::MIB;
-use crate::base::{Error, ErrorKind, Finding, Result};
+use crate::base::{Error, ErrorKind, Finding, Key, Result};
 use crate::container::Entry;
 use crate::content::scan::fault;
 use crate::content::subtree::Subtree;
@@ -106,7 +106,14 @@ impl Walker<'_> {
                     None => Err(Target::Archive { archive, key }),
                 }
             }
-            Target::Outside(path) => Err(Target::Outside(from_top(&path))),
+            // From another archive, a path may climb back into the container that is walked.
+            Target::Outside(path) => match Key::new(&from_top(&path)) {
+                Ok(key) => {
+                    let entry = self.source.find(&key)?;
+                    Ok((Place { address: Address { archive: None, key }, home: None }, entry))
+                }
+                Err(_) => Err(Target::Outside(from_top(&path))),
+            },
             other => Err(other),
         };
         let why = match found {

@@ -1,13 +1,13 @@
 //! The part of a walk that workers do: reading a file that a link has led to.
 
 use super::cursor::{Pending, Place};
-use crate::base::{Error, ErrorKind, Result, limits};
+use crate::base::{Error, ErrorKind, Result};
 use crate::codec::gzip;
 use crate::container::{Entry, Source};
-use crate::content::scan::require_parsable;
+use crate::content::scan::{parse_limit, require_parsable};
 use crate::content::subtree::{Subtree, SubtreeFile};
 use crate::content::tiles::Tiling;
-use crate::content::{Reference, Scan, expansion_limit, uri};
+use crate::content::{Reference, Scan, uri};
 
 /// A file to read, with every link of this round that leads to it.
 pub struct Wanted {
@@ -46,10 +46,10 @@ impl Pending {
 }
 
 fn subtree(source: &dyn Source, entry: &Entry, tiling: &Tiling) -> Result<Loaded> {
-    let limit = |entry| expansion_limit(entry).min(limits::DOCUMENT);
     require_parsable(entry)?;
     let mut bytes = entry.size;
-    let file = match gzip::remove_layer(source.read(entry)?, limit(entry)).and_then(SubtreeFile::parse) {
+    let file = match gzip::remove_layer(source.read(entry)?, parse_limit(entry)).and_then(SubtreeFile::parse)
+    {
         Ok(file) => file,
         Err(error) => return Ok(Loaded::Subtree { buffers: Vec::new(), subtree: Err(error), bytes }),
     };
@@ -64,8 +64,7 @@ fn subtree(source: &dyn Source, entry: &Entry, tiling: &Tiling) -> Result<Loaded
         let stored =
             source.read(&buffer).map_err(|error| error.during(format!("its buffer '{}'", buffer.key)))?;
         // Bits may start as gzip does by chance.
-        let plain = gzip::is_gzip(&stored)
-            .then(|| gzip::decompress(&stored, expansion_limit(&buffer).min(limits::DOCUMENT)).ok());
+        let plain = gzip::is_gzip(&stored).then(|| gzip::decompress(&stored, parse_limit(&buffer)).ok());
         Ok(plain.flatten().unwrap_or(stored))
     });
     Ok(Loaded::Subtree { buffers: file.references(), subtree, bytes })

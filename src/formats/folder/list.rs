@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use rayon::prelude::*;
 
-use crate::base::{Context, Error, Finding, Job, Key, Result, lock, text};
+use crate::base::{Context, Error, Finding, Findings, Job, Key, Result, lock, text, tolerate};
 use crate::container::Entry;
 use crate::storage::is_staging_name;
 
@@ -27,6 +27,7 @@ struct Lister<'a> {
     job: &'a Job,
     /// The real path of an output that may lie inside the folder.
     output: Option<&'a Path>,
+    faults: Option<&'a Findings>,
     seen: AtomicUsize,
     entries: Mutex<Vec<Entry>>,
     empty: Mutex<Vec<String>>,
@@ -34,9 +35,14 @@ struct Lister<'a> {
 }
 
 /// Every file under `root`, which is a real path, sorted by key; and notes on what was left out.
-pub fn list(root: &Path, output: Option<&Path>, job: &Job) -> Result<(Vec<Entry>, Vec<Finding>)> {
+pub fn list(
+    root: &Path,
+    output: Option<&Path>,
+    faults: Option<&Findings>,
+    job: &Job,
+) -> Result<(Vec<Entry>, Vec<Finding>)> {
     let (seen, entries, empty, notes) = Default::default();
-    let lister = Lister { job, output, seen, entries, empty, notes };
+    let lister = Lister { job, output, faults, seen, entries, empty, notes };
     lister.folder(&Place { real: root.into(), prefix: String::new(), above: None })?;
     let mut entries = std::mem::take(&mut *lock(&lister.entries));
     let order = |a: &Entry, b: &Entry| a.key.cmp(&b.key);
@@ -96,7 +102,8 @@ impl Lister<'_> {
             } else {
                 let name =
                     name.to_str().ok_or_else(|| Error::unsupported("its name is not UTF-8; rename it"));
-                entries.extend(name.and_then(|name| self.item(place, item, name, &path)).in_entry(&path)?);
+                let entry = name.and_then(|name| self.item(place, item, name, &path)).in_entry(&path);
+                entries.extend(tolerate(self.faults, "entry-unreadable", entry)?.flatten());
             }
         }
         lock(&self.entries).append(&mut entries);

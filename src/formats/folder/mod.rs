@@ -1,9 +1,11 @@
 //! A folder of loose files.
 
+mod check;
 mod list;
 mod read;
 mod write;
 
+pub use check::check;
 pub use read::FolderSource;
 pub use write::FolderSink;
 

@@ -5,7 +5,7 @@ use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 
-use crate::base::{Context, Error, Finding, Job, Key, Result};
+use crate::base::{Context, Error, Finding, Findings, Job, Key, Result};
 use crate::container::{self, Entry, Format, Source, Stream, Visit};
 use crate::formats::ReadOptions;
 use crate::formats::listing::remember;
@@ -14,6 +14,7 @@ pub struct FolderSource {
     name: String,
     root: PathBuf,
     output: Option<PathBuf>,
+    faults: Option<Findings>,
     listing: OnceLock<Result<(Vec<Entry>, Vec<Finding>)>>,
 }
 
@@ -22,7 +23,7 @@ impl FolderSource {
         let name = path.display().to_string();
         let root = fs::canonicalize(path).in_file(&name)?;
         let output = options.output.as_ref().and_then(|output| fs::canonicalize(output).ok());
-        Ok(Self { name, root, output, listing: OnceLock::new() })
+        Ok(Self { name, root, output, faults: options.faults.clone(), listing: OnceLock::new() })
     }
 
     fn path_of(&self, key: &Key) -> PathBuf {
@@ -72,7 +73,10 @@ impl Source for FolderSource {
     }
 
     fn list(&self, job: &Job) -> Result<&[Entry]> {
-        let list = || super::list::list(&self.root, self.output.as_deref(), job).in_file(&self.name);
+        let list = || {
+            super::list::list(&self.root, self.output.as_deref(), self.faults.as_ref(), job)
+                .in_file(&self.name)
+        };
         Ok(&remember(&self.listing, list)?.0)
     }
 

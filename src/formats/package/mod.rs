@@ -1,5 +1,6 @@
 //! The 3D Tiles package, `.3dtiles`: a SQLite file with one table, `media (key, content)`.
 
+mod check;
 pub mod database;
 pub mod keys;
 mod read;

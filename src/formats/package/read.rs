@@ -12,7 +12,7 @@ use rusqlite::{Connection, MAIN_DB, Row};
 use super::database::{Database, Lease};
 use super::keys;
 use super::schema::Schema;
-use crate::base::{Context, Error, Finding, Job, Key, Result, text};
+use crate::base::{Context, Error, Finding, Findings, Job, Key, Result, text, tolerate};
 use crate::container::{self, Entry, Format, Source, Stream, Visit};
 use crate::formats::listing::{self, remember};
 use crate::formats::{Mentions, ReadOptions};
@@ -21,6 +21,7 @@ pub struct PackageSource {
     name: String,
     rows: Arc<Rows>,
     mentions: Option<Mentions>,
+    faults: Option<Findings>,
     /// Whether some key is stored in a spelling that a direct query would miss.
     has_odd_keys: OnceLock<Result<bool>>,
     listing: OnceLock<Result<Listing>>,
@@ -42,8 +43,10 @@ impl PackageSource {
     /// Opens the file at `path`, which messages call `name`.
     pub fn open(path: &Path, name: &str, options: &ReadOptions) -> Result<Self> {
         let package = Self::open_whatever_its_types(path, name, options)?;
-        package.rows.schema.require_types().in_file(name)?;
-        Ok(package)
+        if options.faults.is_none() {
+            package.rows.schema.require_types().in_file(name)?;
+        }
+        Ok(Self { faults: options.faults.clone(), ..package })
     }
 
     /// For saving what can be saved.
@@ -59,7 +62,14 @@ impl PackageSource {
     }
 
     fn over(rows: Arc<Rows>, name: &str, mentions: Option<Mentions>) -> Self {
-        Self { name: name.into(), rows, mentions, has_odd_keys: OnceLock::new(), listing: OnceLock::new() }
+        Self {
+            name: name.into(),
+            rows,
+            mentions,
+            faults: None,
+            has_odd_keys: OnceLock::new(),
+            listing: OnceLock::new(),
+        }
     }
 
     fn listing(&self, job: &Job) -> Result<&Listing> {
@@ -71,17 +81,21 @@ impl PackageSource {
         // By position in `entries`, the stored form of each key that has escapes.
         let mut escaped = HashMap::new();
         let connection = self.rows.database.lease()?;
+        let faults = self.faults.as_ref();
+        faults.map(|faults| super::check::check(&connection, &self.rows.schema, faults, job)).transpose()?;
         let mut statement = connection.prepare(&self.rows.describe(""))?;
         let mut rows = statement.query([])?;
-        while let Some(row) = rows.next()? {
+        while let Some(row) =
+            tolerate(faults, "container-invalid", rows.next().map_err(Error::from))?.flatten()
+        {
             job.check()?;
-            let stored = stored_key(row)?;
+            let Some(stored) = tolerate(faults, "key-unsafe", stored_key(row))? else { continue };
             let decoded = keys::decode(stored);
-            let mut entry = Entry::plain(
-                Key::new(&decoded)?,
-                size_of(row).in_entry(stored)?,
-                row.get::<_, i64>(1)? as u64,
-            );
+            let Some(key) = tolerate(faults, "key-unsafe", Key::new(&decoded))? else { continue };
+            let Some(size) = tolerate(faults, "entry-unreadable", size_of(row).in_entry(stored))? else {
+                continue;
+            };
+            let mut entry = Entry::plain(key, size, row.get::<_, i64>(1)? as u64);
             if !self.rows.schema.has_rowid {
                 entry.locator = stored_keys.len() as u64;
                 stored_keys.push(stored.to_string());
@@ -95,7 +109,7 @@ impl PackageSource {
         if !escaped.is_empty() {
             notes = self.settle_escapes(&mut entries, escaped);
         }
-        notes.extend(listing::settle(&mut entries, self)?);
+        notes.extend(listing::settle(&mut entries, self, faults)?);
         Ok(Listing { entries, notes })
     }
 

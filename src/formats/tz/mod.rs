@@ -1,9 +1,11 @@
 //! 3TZ, the 3D Tiles archive: a zip whose last entry is an index of the others by the MD5 of their keys.
 
+mod check;
 pub mod index;
 mod read;
 mod write;
 
+pub use check::check;
 pub use read::TzSource;
 pub use write::TzSink;
 

@@ -4,9 +4,9 @@ use std::sync::Arc;
 
 use super::directory::{Directory, read_local};
 use super::names::{self, CodePage};
-use super::records::{Header, LOCAL_SIZE};
+use super::records::{Central, Header, LOCAL_SIZE};
 use crate::base::limits::{KIB, MIB};
-use crate::base::{Context, Error, Finding, Key, Result, text};
+use crate::base::{Context, Error, Finding, Key, Result, text, tolerate};
 use crate::container::{Entry, Format, Source, Stream, Visit};
 use crate::formats::{ReadOptions, listing};
 use crate::storage::{Blob, Section};
@@ -21,14 +21,25 @@ pub struct ZipSource {
     notes: Vec<Finding>,
 }
 
+type Records<'a> = &'a mut dyn FnMut(Central<'_>) -> Result<()>;
+
 /// An entry whose name is in an undeclared encoding.
 type Undecided = (Vec<u8>, Entry);
 
 impl ZipSource {
     /// Loads the directory.
     pub fn open(blob: Arc<dyn Blob>, directory: &Directory, options: &ReadOptions) -> Result<Self> {
+        Self::of_records(blob.clone(), options, |visit| directory.walk(&*blob, visit))
+    }
+
+    /// Lists the records that `walk` gives.
+    pub fn of_records(
+        blob: Arc<dyn Blob>,
+        options: &ReadOptions,
+        walk: impl FnOnce(Records<'_>) -> Result<()>,
+    ) -> Result<Self> {
         let mut zip = Self::unlisted(blob.clone());
-        zip.load(directory, options).in_file(blob.name())?;
+        zip.load(walk, options).in_file(blob.name())?;
         Ok(zip)
     }
 
@@ -48,10 +59,11 @@ impl ZipSource {
         Some(self.entries.remove(at))
     }
 
-    fn load(&mut self, directory: &Directory, options: &ReadOptions) -> Result<()> {
+    fn load(&mut self, walk: impl FnOnce(Records<'_>) -> Result<()>, options: &ReadOptions) -> Result<()> {
         let (mut entries, mut undecided) = (Vec::new(), Vec::<Undecided>::new());
         let (mut folders, mut links, mut stored) = (0, Vec::new(), 0u64);
-        directory.walk(&*self.blob, |record| {
+        let faults = options.faults.as_ref();
+        walk(&mut |record| {
             let header = &record.header;
             if header.is_directory() {
                 folders += 1;
@@ -62,7 +74,10 @@ impl ZipSource {
             }
             stored = stored.saturating_add(header.stored_size);
             match names::declared(header) {
-                Some(name) => entries.push(entry_of(Key::new(name)?, header, record.offset)),
+                Some(name) => entries.extend(
+                    tolerate(faults, "key-unsafe", Key::new(name))?
+                        .map(|key| entry_of(key, header, record.offset)),
+                ),
                 None => undecided.push((header.name.to_vec(), entry_of(Key::TILESET, header, record.offset))),
             }
             Ok(())
@@ -88,7 +103,7 @@ impl ZipSource {
         if !undecided.is_empty() {
             self.name_the_rest(&mut entries, &undecided, options)?;
         }
-        let notes = listing::settle(&mut entries, self)?;
+        let notes = listing::settle(&mut entries, self, faults)?;
         self.notes.extend(notes);
         self.entries = entries;
         Ok(())
@@ -109,9 +124,10 @@ impl ZipSource {
                     ))
                     .in_entry(String::from_utf8_lossy(raw))
                 })?;
-                Ok(Entry { key: Key::new(&name)?, ..entry.clone() })
+                let key = tolerate(options.faults.as_ref(), "key-unsafe", Key::new(&name))?;
+                Ok(key.map(|key| Entry { key, ..entry.clone() }))
             };
-            rest.iter().map(name).collect()
+            rest.iter().map(name).filter_map(Result::transpose).collect()
         };
         // macOS writes UTF-8 without saying so, and other code pages hardly ever pass for it.
         let is_utf8 = rest.iter().all(|(raw, _)| str::from_utf8(raw).is_ok());
@@ -157,9 +173,49 @@ impl ZipSource {
         (entry.locator.min(self.blob.size()), end.min(self.blob.size()))
     }
 
+    /// `read_stored`, which also shows `inspect` the bytes that start with each local header.
+    ///
+    /// Entries that lie near each other in the file are fetched in one read, whatever their order here.
+    pub fn read_with_headers(
+        &self,
+        entries: &[Entry],
+        inspect: &dyn Fn(&Entry, &[u8]),
+        visit: Visit<'_>,
+    ) -> Result<()> {
+        let gap = if self.is_remote() { 16 * KIB } else { KIB };
+        let mut extents: Vec<_> = entries.iter().map(|entry| self.extent(entry)).collect();
+        extents.sort_unstable();
+        extents.dedup_by(|next, span| {
+            let joins = next.0 <= span.1 + gap && next.1 - span.0 <= 16 * MIB;
+            if joins {
+                span.1 = span.1.max(next.1);
+            }
+            joins
+        });
+        let spans =
+            self.blob.read_ranges(&extents.iter().map(|&(start, end)| start..end).collect::<Vec<_>>())?;
+        for entry in entries {
+            let span = extents.partition_point(|&(start, _)| start <= entry.locator).saturating_sub(1);
+            let data =
+                spans[span].get(entry.locator.saturating_sub(extents[span].0) as usize..).and_then(|bytes| {
+                    inspect(entry, bytes);
+                    bytes.get(Header::local_length(bytes)?..)?.get(..usize::try_from(entry.stored_size).ok()?)
+                });
+            match data {
+                Some(data) => visit(entry, Ok(data))?,
+                None => {
+                    let data = self.read_alone(entry, inspect).in_entry(&entry.key).in_file(self.name());
+                    visit(entry, data.as_deref().map_err(Clone::clone))?;
+                }
+            }
+        }
+        Ok(())
+    }
+
     /// Reads one entry whose guessed extent was wrong.
-    fn read_alone(&self, entry: &Entry) -> Result<Vec<u8>> {
+    fn read_alone(&self, entry: &Entry, inspect: &dyn Fn(&Entry, &[u8])) -> Result<Vec<u8>> {
         let head = read_local(&*self.blob, entry.locator, 0)?.ok_or_else(|| no_header(entry))?;
+        inspect(entry, &head);
         self.blob.read(entry.locator + head.len() as u64, entry.stored_size)
     }
 }
@@ -191,35 +247,8 @@ impl Source for ZipSource {
         Section::stream(&self.blob, self.data_offset(entry)?, entry.stored_size)
     }
 
-    /// Entries that lie near each other in the file are fetched in one read, whatever their order here.
     fn read_stored(&self, entries: &[Entry], visit: Visit<'_>) -> Result<()> {
-        let gap = if self.is_remote() { 16 * KIB } else { KIB };
-        let mut extents: Vec<_> = entries.iter().map(|entry| self.extent(entry)).collect();
-        extents.sort_unstable();
-        extents.dedup_by(|next, span| {
-            let joins = next.0 <= span.1 + gap && next.1 - span.0 <= 16 * MIB;
-            if joins {
-                span.1 = span.1.max(next.1);
-            }
-            joins
-        });
-        let spans =
-            self.blob.read_ranges(&extents.iter().map(|&(start, end)| start..end).collect::<Vec<_>>())?;
-        for entry in entries {
-            let span = extents.partition_point(|&(start, _)| start <= entry.locator).saturating_sub(1);
-            let data =
-                spans[span].get(entry.locator.saturating_sub(extents[span].0) as usize..).and_then(|bytes| {
-                    bytes.get(Header::local_length(bytes)?..)?.get(..usize::try_from(entry.stored_size).ok()?)
-                });
-            match data {
-                Some(data) => visit(entry, Ok(data))?,
-                None => {
-                    let data = self.read_alone(entry).in_entry(&entry.key).in_file(self.name());
-                    visit(entry, data.as_deref().map_err(Clone::clone))?;
-                }
-            }
-        }
-        Ok(())
+        self.read_with_headers(entries, &|_, _| {}, visit)
     }
 
     fn is_remote(&self) -> bool {

@@ -1,0 +1,53 @@
+from dataclasses import dataclass, field
+
+from tilecask import _core
+from tilecask._call import Call, OnProgress, StrPath
+from tilecask._reports import Finding, findings
+
+
+@dataclass(frozen=True, slots=True)
+class Verification:
+    """What `verify` found. It is true when `ok` is."""
+
+    path: str
+    ok: bool
+    """Whether no finding is an error."""
+    format: str | None
+    """`None` if the file could not be opened as anything."""
+    entries: int
+    bytes: int
+    findings: tuple[Finding, ...]
+    """Errors first, then warnings, then notes."""
+    omitted: dict[str, int] = field(hash=False)
+    """By code, how many findings there were past the limit on those listed."""
+
+    def __bool__(self) -> bool:
+        return self.ok
+
+
+def verify(
+    path: StrPath,
+    *,
+    quick: bool = False,
+    strict: bool = False,
+    require_level: int | None = None,
+    root: str | None = None,
+    name_encoding: str | None = None,
+    threads: int | None = None,
+    progress: OnProgress | None = None,
+    endpoint_url: str | None = None,
+    anonymous: bool = False,
+) -> Verification:
+    """Check a container, a folder or a tile, as `tilecask verify` does.
+
+    Damage of any kind is a finding. It raises only if the file cannot be reached.
+    """
+    options = {
+        "quick": quick,
+        "strict": strict,
+        "require_level": require_level,
+        "root": root,
+        "name_encoding": name_encoding,
+    }
+    fields = _core.verify(path, options, Call(threads, progress, endpoint_url, anonymous))
+    return Verification(**{**fields, "findings": findings(fields["findings"])})

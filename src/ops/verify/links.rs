@@ -1,0 +1,83 @@
+//! The other archives that a tileset reaches into.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use super::Check;
+use crate::base::{ErrorKind, Finding, Result};
+use crate::container::{Entry, Format, Source, search};
+use crate::content::uri::Target;
+use crate::content::walk::{Link, Unresolved};
+use crate::formats::{ReadOptions, detect};
+use crate::storage::Location;
+
+/// Each holds a file open.
+const MOST_OPEN: usize = 32;
+
+pub struct Links<'a> {
+    check: Check<'a>,
+    format: Format,
+    entries: &'a [Entry],
+    open: HashMap<String, Result<Arc<dyn Source>, Finding>>,
+}
+
+impl<'a> Links<'a> {
+    pub fn new(check: Check<'a>, format: Format, entries: &'a [Entry]) -> Self {
+        Self { check, format, entries, open: HashMap::new() }
+    }
+
+    /// Opens the archive at `path` from the top of the container, or reports why not.
+    pub fn open(&mut self, link: &Link, path: &str) -> Result<Option<Arc<dyn Source>>> {
+        if !self.open.contains_key(path) {
+            if self.open.len() >= MOST_OPEN {
+                self.open.clear();
+            }
+            self.open.insert(path.into(), self.load(link, path)?);
+        }
+        let opened = self.open[path].clone();
+        Ok(opened.map_err(|finding| self.check.findings.add(link.about(path, finding))).ok())
+    }
+
+    /// Whether there is a file at a path that climbs out of the container.
+    pub fn exists(&self, path: &str) -> bool {
+        locate(self.check.location, self.format, path).is_some_and(|location| location.open().is_ok())
+    }
+
+    fn load(&self, link: &Link, path: &str) -> Result<Result<Arc<dyn Source>, Finding>> {
+        let missing =
+            Finding::error("reference-missing", "the archive is missing; add it, or remove the reference");
+        let is_outside = path.starts_with("../");
+        if is_outside && self.format == Format::Package {
+            return Ok(Err(Unresolved::Elsewhere(Target::Outside(path.into())).finding(link)));
+        }
+        if !is_outside && search(self.entries, path).is_none() {
+            return Ok(Err(missing));
+        }
+        let Some(location) = locate(self.check.location, self.format, path) else {
+            let message = "the archive cannot be opened from here, so references into it were not checked; verify it by itself";
+            return Ok(Err(Finding::warning("archive-unchecked", message)));
+        };
+        let invalid = |why: &str| Finding::error("archive-invalid", format!("{why}; verify it by itself"));
+        let opened = detect::open(&location, &ReadOptions::default());
+        // Asking for a key that is absent makes it compare its index with its directory.
+        let opened = opened.and_then(|source| source.find(&crate::base::Key::MANIFEST).map(|_| source));
+        Ok(match opened {
+            Ok(source) if source.notes().iter().any(|note| note.code == "index-unusable") => {
+                self.check.findings.add(link.about(path, invalid("its index is missing or stale")));
+                Ok(source)
+            }
+            Ok(source) => Ok(source),
+            Err(error) if error.kind() == ErrorKind::NotFound => Err(missing),
+            Err(error) if error.is_about_data() => Err(invalid(error.cause())),
+            Err(error) => return Err(error),
+        })
+    }
+}
+
+/// Where a path from the top of a container leads, if that is not into a container's own file.
+pub fn locate(container: &Location, format: Format, path: &str) -> Option<Location> {
+    let top = container.as_path()?;
+    let (folder, path) =
+        if format == Format::Dir { (top, path) } else { (top.parent()?, path.strip_prefix("../")?) };
+    Some(folder.join(path).as_path().into())
+}

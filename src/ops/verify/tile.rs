@@ -1,0 +1,41 @@
+//! Checking one tile or GLB that lies in no container.
+
+use std::io;
+
+use super::{Check, Verification};
+use crate::base::{Finding, Key, Result};
+use crate::container::{Entry, Format};
+use crate::content::{Kind, SNIFF_BYTES, Scan, uri};
+use crate::ops::gzip_layer::kind_within;
+use crate::storage::Section;
+
+/// False if the file is something else.
+pub fn check_if_tile(check: Check<'_>, result: &mut Verification) -> Result<bool> {
+    let Check { location, findings, .. } = check;
+    if location.as_path().is_some_and(|path| path.is_dir()) {
+        return Ok(false);
+    }
+    let blob = location.open()?;
+    let kind = kind_within(&blob.read_up_to(0, SNIFF_BYTES as u64)?);
+    if !kind.is_tile() && kind != Kind::Glb {
+        return Ok(false);
+    }
+    result.format = Some(if kind == Kind::Glb { Format::Glb } else { Format::Cmpt });
+    (result.entries, result.bytes) = (1, blob.size());
+    let entry = Entry::plain(Key::TILESET, blob.size(), 0);
+    let mut stream = io::BufReader::new(Section::stream(&blob, 0, blob.size())?);
+    let scan = Scan::streamed(&entry, &mut stream, !check.options.quick)?;
+    findings.add_all(scan.findings);
+    findings.add(super::no_checksums("a tile"));
+    let Some(folder) = location.as_path().and_then(|path| path.parent()) else { return Ok(true) };
+    for reference in scan.references {
+        let path = uri::decode(uri::path_of(&reference.uri));
+        let is_relative = uri::resolve(&Key::TILESET, &reference.uri) != uri::Target::Absolute;
+        if is_relative && [&*path, &reference.uri].iter().all(|path| !folder.join(path).is_file()) {
+            let message = "it is not beside the tile; put it there before the tile is used";
+            findings
+                .add(Finding::error("reference-missing", message).at(path).referred_by(location.file_name()));
+        }
+    }
+    Ok(true)
+}

@@ -1,0 +1,78 @@
+//! Checking a container as a tileset: its bytes, its root, and what the root leads to.
+
+use std::sync::Arc;
+
+use super::Check;
+use super::references::References;
+use super::survey::{Replay, Survey};
+use crate::base::{Finding, Key, Result, text};
+use crate::container::{Entry, Format, Source, search};
+use crate::content::{self, walk};
+use crate::ops::open;
+
+/// `root` is the one that the user chose. A 3TZ and a package must have a `tileset.json` whatever it is.
+pub fn check_tileset(check: Check<'_>, mut source: Arc<dyn Source>, root: Option<&str>) -> Result<()> {
+    let Check { options, findings, job, .. } = check;
+    // Clients take a 3TZ or a package as it is, so only what people unpack or pack first is tidied.
+    let is_loose = matches!(source.format(), Format::Dir | Format::Zip);
+    if is_loose {
+        source = open::tidy(source, root, job)?;
+    }
+    let entries = source.list(job)?;
+    // The check of the index says more than this note does.
+    findings.add_all(source.notes().into_iter().filter(|note| note.code != "index-unusable"));
+    let mut replay = Replay::new(&*source);
+    let survey = if options.quick { Survey::quick(&*source, job)? } else { Survey::full(&mut replay, job)? };
+
+    let lacks_root = search(entries, &Key::TILESET).is_none();
+    let candidates =
+        if lacks_root && root.is_none() { content::root_candidates(&replay, "")? } else { Vec::new() };
+    let start = match (root, &candidates[..]) {
+        (Some(root), _) => Some(Key::new(root)?),
+        (None, [only]) => Some(only.clone()),
+        (None, _) => (!lacks_root).then_some(Key::TILESET),
+    };
+    let mut references = References::new(check, &*source, survey)?;
+    if let Some(start) = &start {
+        walk::walk(
+            &replay,
+            start,
+            walk::Options { listed: true, every_placement: false },
+            job,
+            &mut references,
+        )?;
+    }
+    let strands_tiles = references.finish(start.is_some());
+    if lacks_root && (!is_loose || root.is_none()) {
+        // A lone tileset that leaves tiles unreached is more likely a part whose root is lost.
+        findings.add(match start.filter(|_| is_loose && !strands_tiles) {
+            Some(start) => {
+                let message =
+                    "there is no tileset.json, so this is taken for the root; rename it, or give --root";
+                Finding::warning("root-guessed", message).at(start)
+            }
+            None => no_root(entries, &candidates, is_loose),
+        });
+    }
+    Ok(())
+}
+
+fn no_root(entries: &[Entry], candidates: &[Key], is_loose: bool) -> Finding {
+    let deeper =
+        entries.iter().map(|entry| &entry.key).filter(|key| key.file_name() == Key::TILESET.as_str());
+    let advice = match (candidates, &deeper.collect::<Vec<_>>()[..]) {
+        ([], []) => "add it".into(),
+        ([], deeper) => format!(
+            "pack again from the folder that holds the root, if that is among {}",
+            text::some_of(deeper)
+        ),
+        _ if is_loose => {
+            format!("add it, or name the root with --root if it is among {}", text::some_of(candidates))
+        }
+        _ => {
+            format!("`tilecask repair --root` makes one, if the root is among {}", text::some_of(candidates))
+        }
+    };
+    Finding::error("root-missing", format!("the root tileset is missing from the top level; {advice}"))
+        .at(Key::TILESET)
+}
