@@ -6,6 +6,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from tilecask import a3d
     from tilecask._archive import Archive, Entry, cat, ls, open
+    from tilecask._batch import Job, JobResult, batch, convert_many
     from tilecask._call import Progress
     from tilecask._convert import convert
     from tilecask._errors import (
@@ -33,6 +34,7 @@ else:
     # Each private module with its public names. A public module has none.
     _HOMES = {
         "_archive": "Archive Entry cat ls open",
+        "_batch": "Job JobResult batch convert_many",
         "_call": "Progress",
         "_convert": "convert",
         "_errors": "DataWarning Error ExistsError FormatError LimitError MissingKeyError NotFoundError "
@@ -69,6 +71,8 @@ __all__ = [
     "ExistsError",
     "Finding",
     "FormatError",
+    "Job",
+    "JobResult",
     "LimitError",
     "MissingKeyError",
     "NotFoundError",
@@ -81,8 +85,10 @@ __all__ = [
     "Verification",
     "Writer",
     "a3d",
+    "batch",
     "cat",
     "convert",
+    "convert_many",
     "create",
     "info",
     "ls",

@@ -8,6 +8,8 @@ from typing import Literal, TypeAlias
 StrPath: TypeAlias = str | os.PathLike[str]
 Compression: TypeAlias = Literal["store", "deflate", "zstd"]
 Content: TypeAlias = Literal["keep", "gzip", "plain"]
+Task: TypeAlias = tuple[StrPath, StrPath, dict[str, object], str | None, bool]
+"""A job as the core takes it: input, output, options, endpoint URL, and whether it is anonymous."""
 
 
 @dataclass(frozen=True, slots=True)

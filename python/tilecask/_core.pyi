@@ -5,7 +5,8 @@ from typing import Any, Self, TypeAlias, final
 import numpy as np
 from numpy.typing import NDArray
 
-from tilecask._call import Call, StrPath
+from tilecask._call import Call, StrPath, Task
+from tilecask._errors import Error
 
 _Options: TypeAlias = Mapping[str, object]
 _Row: TypeAlias = tuple[str, int, int, str]
@@ -13,6 +14,13 @@ _Row: TypeAlias = tuple[str, int, int, str]
 VERSION: str
 
 def main() -> int: ...
+def plan_batch(
+    inputs: Sequence[StrPath], to: str, out_dir: StrPath, options: _Options, call: Call
+) -> list[Task]: ...
+def prepare_batch(tasks: Sequence[Task]) -> list[tuple[Task, str, str]]: ...
+def run_batch(
+    tasks: Sequence[Task], settings: _Options, call: Call
+) -> list[tuple[dict[str, Any], Error | None]]: ...
 def convert(input: StrPath, output: StrPath, options: _Options, call: Call) -> dict[str, Any]: ...
 def verify(path: StrPath, options: _Options, call: Call) -> dict[str, Any]: ...
 def info(path: StrPath, options: _Options, call: Call) -> dict[str, Any]: ...

@@ -41,7 +41,7 @@ enum Signal {
 pub struct Job {
     resources: Arc<Resources>,
     /// Entries done and total, then bytes done and total.
-    counters: [AtomicU64; 4],
+    counters: Arc<[AtomicU64; 4]>,
     notes: Mutex<Vec<Finding>>,
     supervisor: Mutex<Option<Sender<Signal>>>,
 }
@@ -76,6 +76,16 @@ impl Job {
     /// A job with its own progress and notes, and this one's threads, memory and cancellation.
     pub fn child(&self) -> Self {
         Self::using(self.resources.clone())
+    }
+
+    /// A child whose progress is this job's own, for a callback that must own what it uses.
+    pub fn alias(&self) -> Self {
+        Self { counters: self.counters.clone(), ..self.child() }
+    }
+
+    /// A thread with the stack that deep documents need.
+    pub fn thread() -> thread::Builder {
+        thread::Builder::new().stack_size(STACK)
     }
 
     pub fn threads(&self) -> usize {
@@ -175,7 +185,7 @@ impl Job {
         *lock(&self.supervisor) = Some(sender.clone());
         let done = SayDone(sender);
         let result = thread::scope(|scope| {
-            let worker = thread::Builder::new().stack_size(STACK).spawn_scoped(scope, move || {
+            let worker = Self::thread().spawn_scoped(scope, move || {
                 let _done = done;
                 work()
             })?;

@@ -4,6 +4,7 @@ mod args;
 mod session;
 mod signals;
 
+mod batch;
 mod cat;
 mod completions;
 mod convert;
@@ -44,6 +45,7 @@ enum Command {
     Cat(cat::Args),
     Info(info::Args),
     Verify(verify::Args),
+    Batch(batch::Args),
     Completions(completions::Args),
 }
 
@@ -58,7 +60,7 @@ pub enum Status {
 }
 
 /// Runs the command line `words`, whose first is the program's name, and returns the exit status.
-pub fn main(words: Vec<OsString>) -> i32 {
+pub fn main(words: Vec<OsString>, cluster: batch::Cluster) -> i32 {
     let cli = match Cli::try_parse_from(words) {
         Ok(cli) => cli,
         Err(error) => {
@@ -67,7 +69,7 @@ pub fn main(words: Vec<OsString>) -> i32 {
         }
     };
     let session = Session::new(cli.common);
-    match dispatch(cli.command, &session) {
+    match dispatch(cli.command, &session, cluster) {
         Ok(status) => status as i32,
         Err(error) if error.kind() == ErrorKind::Interrupted => {
             session.say("interrupted");
@@ -80,13 +82,14 @@ pub fn main(words: Vec<OsString>) -> i32 {
     }
 }
 
-fn dispatch(command: Command, session: &Session) -> Result<Status> {
+fn dispatch(command: Command, session: &Session, cluster: batch::Cluster) -> Result<Status> {
     match command {
         Command::Convert(args) => convert::run(args, session),
         Command::Ls(args) => ls::run(args, session),
         Command::Cat(args) => cat::run(args, session),
         Command::Verify(args) => verify::run(args, session),
         Command::Info(args) => info::run(args, session),
+        Command::Batch(args) => batch::run(args, session, cluster),
         Command::Completions(args) => completions::run(args, session),
     }
 }

@@ -16,11 +16,14 @@ use crate::ops::output::Report;
 use crate::storage::{Access, Location};
 
 const BAR: &str = "{wide_bar} {percent:>3}%  {msg}  {decimal_bytes_per_sec}  {eta} left";
+const BAR_OF_ENTRIES: &str = "{wide_bar} {percent:>3}%  {msg}  {eta} left";
 
 pub struct Session {
     pub json: bool,
     pub quiet: bool,
     pub access: Access,
+    /// As the user gave it.
+    pub threads: Option<usize>,
     pub job: Job,
     signals: Signals,
     notes_shown: Cell<usize>,
@@ -28,9 +31,10 @@ pub struct Session {
 
 impl Session {
     pub fn new(Common { json, quiet, threads, endpoint_url, anonymous }: Common) -> Self {
-        let job = Job::new(threads.map(usize::from));
+        let threads = threads.map(usize::from);
+        let job = Job::new(threads);
         let (signals, access) = (Signals::cancelling(&job), Access { endpoint_url, anonymous });
-        Self { json, quiet, access, job, signals, notes_shown: Cell::new(0) }
+        Self { json, quiet, access, threads, job, signals, notes_shown: Cell::new(0) }
     }
 
     pub fn locate(&self, text: impl Into<OsString>) -> Result<Location> {
@@ -120,13 +124,15 @@ impl Session {
 }
 
 fn draw(bar: &mut Option<ProgressBar>, progress: Progress) {
-    if progress.bytes_total == 0 {
-        return;
-    }
-    let style = || ProgressStyle::with_template(BAR).unwrap_or_else(|_| ProgressStyle::default_bar());
-    let bar = bar.get_or_insert_with(|| ProgressBar::new(progress.bytes_total).with_style(style()));
-    bar.set_length(progress.bytes_total);
-    bar.set_position(progress.bytes_done);
+    let (done, total, template) = match progress {
+        Progress { bytes_total: 0, entries_total: 0, .. } => return,
+        Progress { bytes_total: 0, .. } => (progress.entries_done, progress.entries_total, BAR_OF_ENTRIES),
+        _ => (progress.bytes_done, progress.bytes_total, BAR),
+    };
+    let bar = bar.get_or_insert_with(|| ProgressBar::new(total));
+    bar.set_style(ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar()));
+    bar.set_length(total);
+    bar.set_position(done);
     bar.set_message(match progress.entries_total {
         0 => text::size(progress.bytes_done),
         total => format!("{}/{total}", progress.entries_done),

@@ -5,6 +5,7 @@ mod values;
 
 mod a3d;
 mod archive;
+mod batch;
 mod convert;
 mod info;
 mod verify;
@@ -19,7 +20,7 @@ fn main(py: Python<'_>) -> PyResult<i32> {
     // The command handles Ctrl-C itself. `signal` would import `enum`, which slows the start.
     let signal = py.import("_signal")?;
     signal.call_method1("signal", (signal.getattr("SIGINT")?, signal.getattr("SIG_DFL")?))?;
-    Ok(py.detach(|| crate::cli::main(words)))
+    Ok(py.detach(|| crate::cli::main(words, batch::on_cluster)))
 }
 
 #[pymodule]
@@ -28,6 +29,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(main, module)?)?;
     a3d::register(module)?;
     archive::register(module)?;
+    batch::register(module)?;
     convert::register(module)?;
     info::register(module)?;
     verify::register(module)?;

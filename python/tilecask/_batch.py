@@ -1,0 +1,151 @@
+"""Many conversions at once."""
+
+from collections.abc import Iterable, Sequence
+from concurrent.futures import Executor
+from dataclasses import KW_ONLY, dataclass, fields
+from os import PathLike
+from typing import Literal, TypedDict, Unpack
+
+from tilecask import _cluster, _core
+from tilecask._call import Call, Compression, Content, OnProgress, Progress, StrPath, Task, as_list
+from tilecask._errors import Error, UsageError
+from tilecask._reports import Report, report
+
+
+@dataclass(frozen=True)
+class Job:
+    """One conversion for `convert_many`, with the options of `convert`."""
+
+    input: StrPath
+    output: StrPath
+    _: KW_ONLY
+    format: str | None = None
+    compression: Compression | None = None
+    level: int | None = None
+    content: Content = "keep"
+    root: str | None = None
+    include: str | Sequence[str] | None = None
+    exclude: str | Sequence[str] | None = None
+    name_encoding: str | None = None
+    lossy: bool = False
+    verify: bool = False
+    dry_run: bool = False
+    overwrite: bool = False
+    endpoint_url: str | None = None
+    anonymous: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class JobResult:
+    """How one job ended."""
+
+    input: str
+    output: str
+    status: Literal["converted", "skipped", "failed"]
+    report: Report | None
+    """Set if it was converted."""
+    error: Error | None
+    """Set if it failed."""
+
+    @property
+    def ok(self) -> bool:
+        return self.error is None
+
+
+class _JobOptions(TypedDict, total=False):
+    compression: Compression | None
+    level: int | None
+    content: Content
+    root: str | None
+    include: str | Sequence[str] | None
+    exclude: str | Sequence[str] | None
+    name_encoding: str | None
+    lossy: bool
+    verify: bool
+    dry_run: bool
+    overwrite: bool
+    endpoint_url: str | None
+    anonymous: bool
+
+
+def convert_many(
+    jobs: Iterable[Job],
+    executor: Executor | None = None,
+    *,
+    resume: bool = False,
+    max_jobs: int | None = None,
+    threads: int | None = None,
+    progress: OnProgress | None = None,
+) -> list[JobResult]:
+    """Run every job, and return their results in the same order. A job that fails raises nothing.
+
+    Without an `executor`, up to `max_jobs` run at once in this process, and share `threads`. With one, each
+    job is a call of its own, with `threads` to itself. `progress` counts jobs as its entries.
+    """
+    return _run([_task(job) for job in jobs], executor, resume, max_jobs, threads, progress)
+
+
+def batch(
+    inputs: StrPath | Iterable[StrPath],
+    *,
+    to: str,
+    out_dir: StrPath,
+    resume: bool = False,
+    scheduler: str | None = None,
+    executor: Executor | None = None,
+    max_jobs: int | None = None,
+    threads: int | None = None,
+    progress: OnProgress | None = None,
+    **options: Unpack[_JobOptions],
+) -> list[JobResult]:
+    """Convert paths, globs and `"@list"` files into `out_dir`, as `tilecask batch` does.
+
+    `options` are those of `Job`.
+    """
+    if "format" in options:
+        raise UsageError("give the format as `to`")
+    if scheduler and executor:
+        raise UsageError("give a scheduler or an executor, not both")
+    _, _, settings, endpoint_url, anonymous = _task(Job("", "", **options))
+    words = [inputs] if isinstance(inputs, str | PathLike) else list(inputs)
+    tasks = _core.plan_batch(words, to, out_dir, settings, Call(None, None, endpoint_url, anonymous))
+    if scheduler is None:
+        return _run(tasks, executor, resume, max_jobs, threads, progress)
+    with _cluster.dask_executor(scheduler) as executor:
+        return _run(tasks, executor, resume, max_jobs, threads, progress)
+
+
+def _task(job: Job) -> Task:
+    options = {field.name: getattr(job, field.name) for field in fields(job)}
+    for name in ["input", "output", "endpoint_url", "anonymous"]:
+        del options[name]
+    options |= {"include": as_list(job.include), "exclude": as_list(job.exclude)}
+    return job.input, job.output, options, job.endpoint_url, job.anonymous
+
+
+def _run(
+    tasks: list[Task],
+    executor: Executor | None,
+    resume: bool,
+    max_jobs: int | None,
+    threads: int | None,
+    progress: OnProgress | None,
+) -> list[JobResult]:
+    done = 0
+
+    def on_done(count: int) -> None:
+        nonlocal done
+        done += count
+        if count and progress:
+            progress(Progress(done, len(tasks), 0, 0))
+
+    if executor is None:
+        outcomes = _core.run_batch(tasks, {"resume": resume, "max_jobs": max_jobs}, Call(threads, progress))
+    elif max_jobs is None:
+        outcomes = _cluster.spread(executor, tasks, resume, threads, on_done)
+    else:
+        raise UsageError("max_jobs is for this process; an executor decides how many jobs run at once")
+    return [
+        JobResult(it["input"], it["output"], it["status"], it["report"] and report(it["report"]), error)
+        for it, error in outcomes
+    ]

@@ -1,0 +1,126 @@
+//! Naming each input's output, and refusing tasks that would get in each other's way.
+
+use std::collections::HashMap;
+use std::path::{Path, PathBuf};
+
+use super::Task;
+use crate::base::text::ends_with_ignore_case;
+use crate::base::{Error, Result};
+use crate::ops::convert::ConvertOptions;
+use crate::storage::{Access, Location};
+
+/// What `--to` takes, with the outputs' extension and, where that does not settle it, their format.
+pub const TARGETS: [(&str, &str, Option<&str>); 11] = [
+    ("dir", "", Some("dir")),
+    ("3tz", ".3tz", None),
+    ("3dtiles.zip", ".3dtiles.zip", None),
+    ("3dtiles", ".3dtiles", None),
+    ("zip", ".zip", None),
+    ("archive3d", ".a3d", Some("archive3d")),
+    ("a3z", ".a3z", None),
+    ("bfast-a3d", ".a3d", Some("bfast-a3d")),
+    ("a3d", ".a3d", None),
+    ("a3dz", ".a3dz", None),
+    ("glb", ".glb", None),
+];
+
+/// A task for each input, whose output has its name, with another extension, in `folder`.
+pub fn plan(
+    inputs: Vec<Location>,
+    to: &str,
+    folder: &Location,
+    options: &ConvertOptions,
+    access: &Access,
+) -> Result<Vec<Task>> {
+    let Some((_, extension, format)) = TARGETS.iter().find(|(name, ..)| *name == to) else {
+        return Err(Error::usage(format!(
+            "unknown format '{to}': choose {}",
+            TARGETS.map(|(name, ..)| name).join(", ")
+        )));
+    };
+    if inputs.is_empty() {
+        return Err(Error::usage("there are no inputs"));
+    }
+    let mut options = options.clone();
+    options.output.format = format.map(Into::into);
+    let task = |input: Location| {
+        let output = folder.join(&format!("{}{extension}", stem(&input)?))?;
+        Ok(Task { input, output, options: options.clone(), access: access.clone() })
+    };
+    inputs.into_iter().map(task).collect()
+}
+
+/// A file's name without its extension. A folder keeps its whole name, and lends it to a JSON file in it.
+fn stem(input: &Location) -> Result<String> {
+    let mut name = input.file_name();
+    let is_json = ends_with_ignore_case(&name, ".json");
+    if let Some(path) = input.as_path().filter(|path| path.is_dir() || is_json) {
+        let path = if name.is_empty() { real(path) } else { std::path::absolute(path)? };
+        let folder = if path.is_dir() { &path } else { path.parent().unwrap_or(&path) };
+        name = folder.file_name().or(real(folder).file_name()).unwrap_or_default().to_string_lossy().into();
+    } else if ends_with_ignore_case(&name, ".3dtiles.zip") {
+        name.truncate(name.len() - ".3dtiles.zip".len());
+    } else {
+        name.truncate(name.rfind('.').filter(|&at| at > 0).unwrap_or(name.len()));
+    }
+    if matches!(name.as_str(), "" | "." | "..") || name.contains(std::path::is_separator) {
+        return Err(Error::usage("it has no name that its output could take").in_file(input));
+    }
+    Ok(name)
+}
+
+/// The path without links, as far as it exists.
+pub fn real(path: &Path) -> PathBuf {
+    let path = std::path::absolute(path).unwrap_or_else(|_| path.into());
+    let resolved =
+        path.ancestors().find_map(|base| Some(base.canonicalize().ok()?.join(path.strip_prefix(base).ok()?)));
+    resolved.unwrap_or(path).components().collect()
+}
+
+/// Equal for two spellings of one place.
+fn identity(location: &Location) -> PathBuf {
+    match location.as_path().map(real) {
+        Some(path) if cfg!(any(windows, target_os = "macos")) => path.to_string_lossy().to_lowercase().into(),
+        Some(path) => path,
+        None => location.to_string().into(),
+    }
+}
+
+/// Fails if two tasks would write one output, or if one would write over or into another's input or output.
+pub fn refuse_clashes(tasks: &[Task]) -> Result<()> {
+    if tasks.len() < 2 {
+        return Ok(());
+    }
+    let places: Vec<_> = tasks.iter().map(|task| (identity(&task.input), identity(&task.output))).collect();
+    let (mut inputs, mut outputs) = (HashMap::<_, Vec<_>>::new(), HashMap::new());
+    for (number, (input, output)) in places.iter().enumerate() {
+        inputs.entry(input.as_path()).or_default().push(number);
+        if let Some(first) = outputs.insert(output.as_path(), number) {
+            let cause =
+                format!("both '{}' and '{}' would be written to it", tasks[first].input, tasks[number].input);
+            return Err(Error::usage(cause).in_file(&tasks[number].output));
+        }
+    }
+    for (number, (input, output)) in places.iter().enumerate() {
+        let is_other = |other: &&usize| **other != number;
+        let clash = |writer: usize, other: &Location| {
+            let cause = format!(
+                "the output of '{}' would overlap '{other}', which another job uses",
+                tasks[writer].input
+            );
+            Err(Error::usage(cause).in_file(&tasks[writer].output))
+        };
+        for place in output.ancestors() {
+            if let Some(&other) = inputs.get(place).and_then(|readers| readers.iter().find(is_other)) {
+                return clash(number, &tasks[other].input);
+            }
+            if let Some(&other) = outputs.get(place).filter(is_other) {
+                return clash(number, &tasks[other].output);
+            }
+        }
+        if let Some(&writer) = input.ancestors().find_map(|place| outputs.get(place).filter(is_other)) {
+            return clash(writer, &tasks[number].input);
+        }
+    }
+    Ok(())
+}
