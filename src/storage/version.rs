@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Version {
     pub size: u64,
-    /// A file's time of modification and inode, or an object's ETag.
+    /// A file's times and inode, or an object's ETag.
     pub(super) mark: String,
 }
 
@@ -18,10 +18,14 @@ impl From<&Metadata> for Version {
     fn from(file: &Metadata) -> Self {
         let modified = file.modified().ok().and_then(|time| time.duration_since(UNIX_EPOCH).ok());
         #[cfg(unix)]
-        let inode = std::os::unix::fs::MetadataExt::ino(file);
+        let inode = {
+            // Its time of change moves even when a program puts the time of modification back.
+            use std::os::unix::fs::MetadataExt;
+            format!("{:x}-{:x}.{:x}", file.ino(), file.ctime(), file.ctime_nsec())
+        };
         #[cfg(not(unix))]
         let inode = 0;
-        Self { size: file.len(), mark: format!("{:x}-{inode:x}", modified.unwrap_or_default().as_nanos()) }
+        Self { size: file.len(), mark: format!("{:x}-{inode}", modified.unwrap_or_default().as_nanos()) }
     }
 }
 
