@@ -49,7 +49,7 @@ impl Record {
 
     /// Summed over a set of records, this tells the set from any other whatever its order.
     pub fn fingerprint(&self) -> u128 {
-        u128::from(self.hash.0 | 1) * u128::from(self.offset.wrapping_add(self.hash.1))
+        (u128::from(self.hash.0) + 1) * u128::from(self.offset.wrapping_add(self.hash.1))
     }
 }
 
