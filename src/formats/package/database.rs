@@ -31,12 +31,16 @@ fn beside(path: &Path, suffix: &str) -> PathBuf {
     name.into()
 }
 
+/// The suffixes of the logs that lie beside a database, and that SQLite would apply to it.
+pub fn logs_beside(path: &Path) -> Vec<&'static str> {
+    let logs = ["-wal", "-journal"].into_iter();
+    logs.filter(|log| fs::metadata(beside(path, log)).is_ok_and(|log| log.len() > 0)).collect()
+}
+
 impl Database {
     pub fn open(path: &Path) -> Result<Arc<Self>> {
         let mut path = fs::canonicalize(path)?;
-        let logs = ["-wal", "-journal"].into_iter();
-        let logs: Vec<_> =
-            logs.filter(|log| fs::metadata(beside(&path, log)).is_ok_and(|log| log.len() > 0)).collect();
+        let logs = logs_beside(&path);
         // Rows may be waiting in a log. SQLite must write to apply it, so it does that to a copy.
         let copy = if logs.is_empty() { None } else { Some(tempfile::tempdir()?) };
         if let Some(folder) = &copy {
@@ -54,6 +58,19 @@ impl Database {
             Arc::new(Self { identity: Handle::from_path(&path)?, path, idle: Mutex::default(), _copy: copy });
         database.lease()?;
         Ok(database)
+    }
+
+    /// Fails if the file ends inside its last page, whose missing bytes SQLite would read as zeros.
+    pub fn require_whole(self: &Arc<Self>) -> Result<()> {
+        let connection = self.lease()?;
+        let pragma = |name| connection.pragma_query_value(None, name, |row| row.get::<_, i64>(0));
+        let wanted = (pragma("page_count")? * pragma("page_size")?) as u64;
+        match self.identity.as_file().metadata()?.len() {
+            size if size < wanted => {
+                Err(Error::invalid(format!("truncated: it has {size} bytes, but its pages take {wanted}")))
+            }
+            _ => Ok(()),
+        }
     }
 
     /// `None` if the path no longer leads to our version of the file.

@@ -20,6 +20,11 @@ impl From<rusqlite::Error> for Error {
     fn from(error: rusqlite::Error) -> Self {
         use rusqlite::ErrorCode::{CannotOpen, DiskFull, SystemIoFailure};
         match error.sqlite_error_code() {
+            #[cfg(unix)]
+            Some(DiskFull) => {
+                Self::from(std::io::Error::from_raw_os_error(libc::ENOSPC)).during("cannot write")
+            }
+            #[cfg(not(unix))]
             Some(DiskFull) => Self::io("cannot write: No space left on device"),
             Some(CannotOpen | SystemIoFailure) => Self::new(ErrorKind::Io, format!("SQLite: {error}")),
             _ => Self::invalid(format!("truncated or damaged: SQLite says: {error}")),

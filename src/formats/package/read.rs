@@ -1,6 +1,6 @@
 //! Reading a package.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::io::{self, Cursor, Read};
 use std::path::Path;
 use std::sync::{Arc, OnceLock};
@@ -43,6 +43,7 @@ impl PackageSource {
     /// Opens the file at `path`, which messages call `name`.
     pub fn open(path: &Path, name: &str, options: &ReadOptions) -> Result<Self> {
         let package = Self::open_whatever_its_types(path, name, options)?;
+        package.rows.database.require_whole().in_file(name)?;
         if options.faults.is_none() {
             package.rows.schema.require_types().in_file(name)?;
         }
@@ -123,19 +124,25 @@ impl PackageSource {
             .mentions
             .map(|mentions| ((mentions.names)(&draft), (mentions.spellings)(&draft)))
             .unwrap_or_default();
+        // A reference to one of these names has a decoded key to resolve to.
+        let keys = draft.entries().unwrap_or_default().iter().map(|entry| &entry.key);
+        let accounted_for: HashSet<_> =
+            keys.flat_map(|key| key.split('/')).filter(|name| name.contains('%')).collect();
         let (mut literal, mut decoded) = (Vec::new(), Vec::new());
         for (at, stored) in escaped {
+            let is_as_we_write = keys::encode(&entries[at].key) == stored.as_str();
             let is_literal = stored.split('/').any(|segment| {
                 let plain = keys::decode(segment);
                 plain != segment
                     && names.contains(segment)
                     && !names.contains(&*plain)
                     && !spellings.contains(&*plain)
+                    && !(is_as_we_write && accounted_for.contains(segment))
             });
             if is_literal {
                 literal.push(stored.clone());
                 entries[at].key = stored;
-            } else if keys::encode(&entries[at].key) != stored.as_str() {
+            } else if !is_as_we_write {
                 decoded.push(stored);
             }
         }

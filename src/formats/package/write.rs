@@ -6,8 +6,8 @@ use std::io::{self, Seek, Write};
 use rusqlite::blob::ZeroBlob;
 use rusqlite::{Connection, MAIN_DB, OpenFlags, ToSql};
 
-use super::{USER_VERSION, keys};
-use crate::base::{Context, Error, Job, Key, Result, text};
+use super::{USER_VERSION, database, keys};
+use crate::base::{Context, Error, ErrorKind, Job, Key, Result, text};
 use crate::codec::Compression;
 use crate::container::{Sink, Summary};
 use crate::storage::{Destination, Staged};
@@ -26,6 +26,7 @@ pub struct PackageSink {
 
 impl PackageSink {
     pub fn create(destination: &Destination) -> Result<Self> {
+        Self::check_place(destination)?;
         let staged = Staged::file(destination)?;
         // SQLite would create it with mode 644, whatever the umask allows.
         File::create_new(staged.path()).in_file(staged.name())?;
@@ -38,6 +39,17 @@ impl PackageSink {
         );
         connection.execute_batch(&setup).in_file(staged.name())?;
         Ok(Self { connection, open: None, staged })
+    }
+
+    /// Fails if an older database has left a log there, which every reader would apply to the new one.
+    pub fn check_place(destination: &Destination) -> Result<()> {
+        let Some(path) = destination.location.as_path() else { return Ok(()) };
+        let logs = database::logs_beside(&path.canonicalize().unwrap_or_else(|_| path.into()));
+        let Some(log) = logs.first() else { return Ok(()) };
+        let cause = format!(
+            "a {log} file lies beside it, which SQLite would apply to the new package; close the program that has the old one open, or remove that file"
+        );
+        Err(Error::new(ErrorKind::Exists, cause).in_file(&destination.location))
     }
 
     /// Fails if a package cannot hold the entry.
