@@ -16,6 +16,8 @@ pub struct ReadOptions {
     pub output: Option<PathBuf>,
     /// If set, what would stop the listing is reported here and left out of it.
     pub faults: Option<Findings>,
+    /// Paths in a folder that the user has left out, so that it is no error if they cannot be listed.
+    pub excluded: globset::GlobSet,
 }
 
 /// The path segments that a container's files refer to, which settle what a doubtful name means.

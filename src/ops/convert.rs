@@ -1,5 +1,7 @@
 //! `convert`: every entry of one container into another.
 
+use std::sync::Arc;
+
 use serde::{Deserialize, Serialize};
 
 use super::gzip_layer::{Content, GzipLayer};
@@ -9,10 +11,10 @@ use super::output::{Output, OutputOptions, Report};
 use super::read_back;
 use super::transfer::{Rewrite, Transfer};
 use super::view::View;
-use crate::base::{Context, Finding, Job, Key, Result, text};
+use crate::base::{Context, Error, Finding, Job, Key, Result, text};
 use crate::codec::{Compression, Encoding, deflate};
 use crate::container::{Entry, Format, Source, search};
-use crate::formats::target;
+use crate::formats::{ReadOptions, target};
 use crate::storage::Location;
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -55,23 +57,14 @@ pub fn convert(from: &Location, to: &Location, options: &ConvertOptions, job: &J
     let (layer, output_options) = options.layer()?;
     let output = Output::new(to, options.output.format_of(to)?, &output_options)?;
     let (include, exclude) = (Globs::new(&options.include)?, Globs::new(&options.exclude)?);
-    let mut input = Input::open(from, &options.open, Some(to), job)?;
+    let reader = ReadOptions { excluded: exclude.clone().into(), ..options.open.for_reader(Some(to))? };
+    let input = Input::open_with(from, &options.open, &reader, job)?;
     output.spare(&input.location)?;
     if output.format != Format::Dir {
         output.destination.check_file()?;
     }
     input.source.list(job)?;
-    if !include.is_empty() || !exclude.is_empty() {
-        let hides = move |entry: &Entry| {
-            exclude.matches(&entry.key) || !(include.is_empty() || include.matches(&entry.key))
-        };
-        input.source = View::hiding(input.source, hides, describe_excluded);
-    }
-    // A purpose-made container unpacks to just what it holds.
-    let needs_root = target::needs_root(output.format);
-    let wants_root =
-        needs_root || input.root.is_some() || matches!(input.source.format(), Format::Dir | Format::Zip);
-    let source = if wants_root { input.rooted(needs_root, job)? } else { input.source };
+    let source = select(input, include, exclude, target::needs_root(output.format), job)?;
     let encoding = |_: &Entry| output.encoding;
     let rewrite = layer.as_ref().map(|layer| layer as &dyn Rewrite);
     let transfer = Transfer {
@@ -82,6 +75,38 @@ pub fn convert(from: &Location, to: &Location, options: &ConvertOptions, job: &J
         prefix: "",
     };
     copy_all(&transfer, &output, options, job)
+}
+
+/// The entries that the globs let through, with the root as `tileset.json` where the output wants that.
+fn select(
+    mut input: Input,
+    include: Globs,
+    exclude: Globs,
+    needs_root: bool,
+    job: &Job,
+) -> Result<Arc<dyn Source>> {
+    let is_chosen = input.root.is_some();
+    // A purpose-made container unpacks to just what it holds. In others the root is looked for before
+    // anything is left out, or an external tileset could pass for it.
+    if !needs_root && !is_chosen && matches!(input.source.format(), Format::Dir | Format::Zip) {
+        input.source = input.rooted(false, job)?;
+    }
+    if !include.is_empty() || !exclude.is_empty() {
+        let hides = move |entry: &Entry| {
+            exclude.matches(&entry.key) || !(include.is_empty() || include.matches(&entry.key))
+        };
+        let refuse = |cause: &str| Err(Error::invalid(cause).in_file(input.source.name()));
+        if input.source.list(job)?.iter().all(&hides) {
+            return refuse("--include and --exclude leave no entry to write");
+        }
+        if needs_root && !is_chosen && input.source.find(&Key::TILESET)?.is_some_and(|root| hides(&root)) {
+            return refuse(
+                "--include and --exclude leave out tileset.json, which the output needs; keep it, or name another with --root",
+            );
+        }
+        input.source = View::hiding(input.source, hides, describe_excluded);
+    }
+    if needs_root || is_chosen { input.rooted(true, job) } else { Ok(input.source) }
 }
 
 fn describe_excluded(keys: &[&Key]) -> Finding {

@@ -9,6 +9,7 @@ use crate::container::{Entry, Source};
 ///
 /// A pattern matches a key, or a folder that holds it. One with no slash matches at any depth, and a
 /// leading slash ties it to the top level.
+#[derive(Clone)]
 pub struct Globs(GlobSet);
 
 impl Globs {
@@ -19,6 +20,9 @@ impl Globs {
             let path = pattern.trim_end_matches('/');
             let anywhere = if path.contains('/') { "" } else { "**/" };
             let path = path.strip_prefix("./").unwrap_or(path).trim_start_matches('/');
+            if path.is_empty() {
+                return Err(Error::usage(format!("bad glob '{pattern}': it names nothing")));
+            }
             for below in ["", "/**"] {
                 let glob = format!("{anywhere}{path}{below}");
                 set.add(GlobBuilder::new(&glob).backslash_escape(true).build().map_err(bad)?);
@@ -33,6 +37,12 @@ impl Globs {
 
     pub fn matches(&self, key: &str) -> bool {
         self.0.is_match(key)
+    }
+}
+
+impl From<Globs> for GlobSet {
+    fn from(globs: Globs) -> Self {
+        globs.0
     }
 }
 

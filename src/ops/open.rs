@@ -32,7 +32,7 @@ impl OpenOptions {
                 spellings: content::mentioned_spellings,
             }),
             output: output.and_then(Location::as_path).map(Into::into),
-            faults: None,
+            ..ReadOptions::default()
         })
     }
 }
@@ -54,15 +54,24 @@ impl Input {
         output: Option<&Location>,
         job: &Job,
     ) -> Result<Self> {
-        let reader = options.for_reader(output)?;
-        let (source, location, root) = match detect::open(location, &reader) {
+        Self::open_with(location, options, &options.for_reader(output)?, job)
+    }
+
+    /// `open`, for a caller that has more to tell the reader.
+    pub fn open_with(
+        location: &Location,
+        options: &OpenOptions,
+        reader: &ReadOptions,
+        job: &Job,
+    ) -> Result<Self> {
+        let (source, location, root) = match detect::open(location, reader) {
             Ok(source) => (source, location.clone(), options.root.clone()),
             Err(error) => {
                 if error.kind() == ErrorKind::Invalid {
                     super::model::gltf::refuse(location, job)?;
                 }
                 let (folder, name) = tileset_file(location)?.ok_or(error)?;
-                (detect::open(&folder, &reader)?, folder, options.root.clone().or(Some(name)))
+                (detect::open(&folder, reader)?, folder, options.root.clone().or(Some(name)))
             }
         };
         Ok(Self { source: tidy(source, root.as_deref(), job)?, location, root })

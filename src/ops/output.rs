@@ -5,9 +5,12 @@ use std::time::Instant;
 
 use serde::{Deserialize, Serialize};
 
+use super::view::View;
 use crate::base::{Context, Error, ErrorKind, Finding, Job, Key, Result};
 use crate::codec::{Compression, Encoding};
 use crate::container::{Format, Sink};
+use crate::content;
+use crate::formats::package::PackageSink;
 use crate::formats::{ReadOptions, detect, target};
 use crate::storage::{Destination, Location, Staged};
 
@@ -99,10 +102,10 @@ impl Output {
                 }
             }
         }
-        if self.format == Format::Dir {
-            self.destination.check_folder(has)
-        } else {
-            self.destination.check_file()
+        match self.format {
+            Format::Dir => self.destination.check_folder(has),
+            Format::Package => self.destination.check_file().and(PackageSink::check_place(&self.destination)),
+            _ => self.destination.check_file(),
         }
     }
 
@@ -161,8 +164,20 @@ pub fn spare(input: &Location, output: &Location) -> Result<()> {
         Err(_) => {
             to.metadata().is_ok_and(|file| file.len() == 0)
                 || detect::open(output, &ReadOptions::default())
-                    .is_ok_and(|old| target::WRITABLE.contains(&old.format()))
+                    .is_ok_and(|old| target::is_zip(old.format()) || old.format() == Format::Package)
         }
     };
-    if is_expendable { Ok(()) } else { refuse("it is a part of the input") }
+    if !is_expendable {
+        return refuse("it is a part of the input");
+    }
+    if to.is_file() && is_mentioned(input, output) { refuse("the input refers to it") } else { Ok(()) }
+}
+
+/// Whether a JSON file in a folder refers to a file of the output's name, as a tileset may to a 3TZ.
+fn is_mentioned(folder: &Location, output: &Location) -> bool {
+    let options = ReadOptions { output: output.as_path().map(Into::into), ..ReadOptions::default() };
+    detect::open(folder, &options).is_ok_and(|all| {
+        let json = View::hiding(all, |entry| !entry.key.has_suffix(".json"), |_| Finding::note("", ""));
+        content::mentioned_names(&*json).contains(&output.file_name())
+    })
 }

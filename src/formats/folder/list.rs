@@ -5,10 +5,12 @@ use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
+use globset::GlobSet;
 use rayon::prelude::*;
 
-use crate::base::{Context, Error, Finding, Findings, Job, Key, Result, lock, text, tolerate};
+use crate::base::{Context, Error, ErrorKind, Finding, Findings, Job, Key, Result, lock, text, tolerate};
 use crate::container::Entry;
+use crate::formats::ReadOptions;
 use crate::storage::is_staging_name;
 
 /// Fewer items than this are not worth starting threads for.
@@ -28,6 +30,7 @@ struct Lister<'a> {
     /// The real path of an output that may lie inside the folder.
     output: Option<&'a Path>,
     faults: Option<&'a Findings>,
+    excluded: &'a GlobSet,
     seen: AtomicUsize,
     entries: Mutex<Vec<Entry>>,
     empty: Mutex<Vec<String>>,
@@ -35,14 +38,10 @@ struct Lister<'a> {
 }
 
 /// Every file under `root`, which is a real path, sorted by key; and notes on what was left out.
-pub fn list(
-    root: &Path,
-    output: Option<&Path>,
-    faults: Option<&Findings>,
-    job: &Job,
-) -> Result<(Vec<Entry>, Vec<Finding>)> {
+pub fn list(root: &Path, options: &ReadOptions, job: &Job) -> Result<(Vec<Entry>, Vec<Finding>)> {
     let (seen, entries, empty, notes) = Default::default();
-    let lister = Lister { job, output, faults, seen, entries, empty, notes };
+    let (output, faults, excluded) = (options.output.as_deref(), options.faults.as_ref(), &options.excluded);
+    let lister = Lister { job, output, faults, excluded, seen, entries, empty, notes };
     lister.folder(&Place { real: root.into(), prefix: String::new(), above: None })?;
     let mut entries = std::mem::take(&mut *lock(&lister.entries));
     let order = |a: &Entry, b: &Entry| a.key.cmp(&b.key);
@@ -52,6 +51,7 @@ pub fn list(
         entries.sort_unstable_by(order);
     }
     let (mut notes, mut empty) = (lock(&lister.notes).clone(), lock(&lister.empty).clone());
+    notes.sort_by(|a, b| a.key.cmp(&b.key));
     if !empty.is_empty() {
         empty.sort();
         notes.push(Finding::note(
@@ -103,7 +103,12 @@ impl Lister<'_> {
                 let name =
                     name.to_str().ok_or_else(|| Error::unsupported("its name is not UTF-8; rename it"));
                 let entry = name.and_then(|name| self.item(place, item, name, &path)).in_entry(&path);
-                entries.extend(tolerate(self.faults, "entry-unreadable", entry)?.flatten());
+                match entry {
+                    Err(error) if error.kind() != ErrorKind::Interrupted && self.excluded.is_match(&path) => {
+                        lock(&self.notes).push(Finding::note("excluded", "left out, as asked").at(&path));
+                    }
+                    entry => entries.extend(tolerate(self.faults, "entry-unreadable", entry)?.flatten()),
+                }
             }
         }
         lock(&self.entries).append(&mut entries);
@@ -111,7 +116,7 @@ impl Lister<'_> {
     }
 
     fn item(&self, place: &Place<'_>, item: &DirEntry, name: &str, path: &str) -> Result<Option<Entry>> {
-        if is_staging_name(name) {
+        if is_staging_name(name) && item.file_type()?.is_dir() {
             return Ok(None);
         }
         if name.contains('\\') {

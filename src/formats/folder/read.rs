@@ -5,7 +5,7 @@ use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 
-use crate::base::{Context, Error, Finding, Findings, Job, Key, Result};
+use crate::base::{Context, Error, Finding, Job, Key, Result};
 use crate::container::{self, Entry, Format, Source, Stream, Visit};
 use crate::formats::ReadOptions;
 use crate::formats::listing::remember;
@@ -13,8 +13,8 @@ use crate::formats::listing::remember;
 pub struct FolderSource {
     name: String,
     root: PathBuf,
-    output: Option<PathBuf>,
-    faults: Option<Findings>,
+    /// With the output's real path.
+    options: ReadOptions,
     listing: OnceLock<Result<(Vec<Entry>, Vec<Finding>)>>,
 }
 
@@ -23,7 +23,7 @@ impl FolderSource {
         let name = path.display().to_string();
         let root = fs::canonicalize(path).in_file(&name)?;
         let output = options.output.as_ref().and_then(|output| fs::canonicalize(output).ok());
-        Ok(Self { name, root, output, faults: options.faults.clone(), listing: OnceLock::new() })
+        Ok(Self { name, root, options: ReadOptions { output, ..options.clone() }, listing: OnceLock::new() })
     }
 
     fn path_of(&self, key: &Key) -> PathBuf {
@@ -73,10 +73,7 @@ impl Source for FolderSource {
     }
 
     fn list(&self, job: &Job) -> Result<&[Entry]> {
-        let list = || {
-            super::list::list(&self.root, self.output.as_deref(), self.faults.as_ref(), job)
-                .in_file(&self.name)
-        };
+        let list = || super::list::list(&self.root, &self.options, job).in_file(&self.name);
         Ok(&remember(&self.listing, list)?.0)
     }
 
@@ -99,9 +96,8 @@ impl Source for FolderSource {
         if let Some(Ok((entries, _))) = self.listing.get() {
             return Ok(container::search(entries, key).cloned());
         }
-        if key
-            .split('/')
-            .any(|segment| super::objection(segment).is_some() || crate::storage::is_staging_name(segment))
+        if key.split('/').any(|segment| super::objection(segment).is_some())
+            || key.folder().split('/').any(crate::storage::is_staging_name)
         {
             return Ok(None);
         }

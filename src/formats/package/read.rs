@@ -43,7 +43,11 @@ impl PackageSource {
     /// Opens the file at `path`, which messages call `name`.
     pub fn open(path: &Path, name: &str, options: &ReadOptions) -> Result<Self> {
         let package = Self::open_whatever_its_types(path, name, options)?;
-        package.rows.database.require_whole().in_file(name)?;
+        tolerate(
+            options.faults.as_ref(),
+            "container-damaged",
+            package.rows.database.require_whole().in_file(name),
+        )?;
         if options.faults.is_none() {
             package.rows.schema.require_types().in_file(name)?;
         }
