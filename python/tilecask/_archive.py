@@ -49,7 +49,7 @@ class Archive(Mapping[str, bytes]):
         """The file's bytes. `decode` also removes a gzip layer."""
         container = self._container or self._open()
         try:
-            return container.read(key, decode)
+            return container.read(key, bool(decode))
         except (TypeError, UnicodeEncodeError):
             raise self._missing(key) from None
         finally:
@@ -61,7 +61,7 @@ class Archive(Mapping[str, bytes]):
         from tilecask._stream import file_object
 
         container, size = self._open(), self.entry(key).size
-        return file_object(lambda: container.stream(key, decode), key, None if decode else size)
+        return file_object(lambda: container.stream(key, bool(decode)), key, None if decode else size)
 
     def entry(self, key: str) -> Entry:
         """One file's sizes and compression."""

@@ -2,6 +2,7 @@
 
 import os
 import threading
+import warnings
 from typing import TYPE_CHECKING, Self, cast
 
 from tilecask import _core
@@ -22,6 +23,7 @@ class Writer:
     def __init__(self, writer: _core.Writer) -> None:
         self._writer = writer
         self._lock = threading.Lock()
+        self._is_open = True
 
     def write(self, key: str, data: "ReadableBuffer | str | SupportsRead[bytes]") -> None:
         """Add an entry from bytes, from text (as UTF-8), or from the rest of a binary file object."""
@@ -42,12 +44,18 @@ class Writer:
     def close(self) -> None:
         """Complete the container and publish it."""
         with self._lock:
+            self._is_open = False
             self._writer.finish()
 
     def abort(self) -> None:
         """Discard all that was written."""
         with self._lock:
+            self._is_open = False
             self._writer.abort()
+
+    def __del__(self) -> None:
+        if self._is_open:
+            warnings.warn("a tilecask writer was never closed, so it wrote nothing", ResourceWarning, 2)
 
     def __enter__(self) -> Self:
         return self
