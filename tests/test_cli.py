@@ -91,7 +91,8 @@ def test_completions_know_the_options(shell):
 
 
 def test_bash_completes_an_option():
-    ask = "COMP_WORDS=(tilecask convert --comp); COMP_CWORD=2; _tilecask tilecask --comp convert; echo $COMPREPLY"
+    line = "COMP_WORDS=(tilecask convert --comp); COMP_CWORD=2"
+    ask = f"{line}; _tilecask tilecask --comp convert; echo $COMPREPLY"
     assert tool("bash", input=f"{run('completions', 'bash').stdout}\n{ask}".encode()) == b"--compression\n"
 
 

@@ -57,7 +57,7 @@ def codes(report):
 
 
 def peak_megabytes(*words, status=0):
-    """The most memory that the command holds. A small parent starts it, as a child's peak counts its parent's."""
+    """The most that the command holds. A small parent starts it, as a child's peak counts its parent's."""
     parent = (
         "import resource, subprocess, sys;"
         "status = subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL).returncode;"

@@ -45,7 +45,7 @@ impl PackageSource {
         let package = Self::open_whatever_its_types(path, name, options)?;
         tolerate(
             options.faults.as_ref(),
-            "container-damaged",
+            "container-truncated",
             package.rows.database.require_whole().in_file(name),
         )?;
         if options.faults.is_none() {
