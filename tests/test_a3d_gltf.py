@@ -310,6 +310,7 @@ def test_side_files_must_exist_lie_inside_and_are_never_replaced(tmp_path):
     for uri, cause in [("../a.bin", "folder"), (str(tmp_path / "a.bin"), "folder"), ("a.bin", "missing")]:
         path.write_text(gltf.document(uri=uri))
         assert cause in refusal("convert", path, tmp_path / "out.a3d")
+    assert [it.key for it in tilecask.verify(path).findings if it.severity == "error"] == ["a.bin"]
     side = (tmp_path / "a.bin").rename(path.with_name("a.bin"))
     assert "input" in refusal("convert", path, side, "--format", "a3dz", "--force", status=2)
 
@@ -321,7 +322,8 @@ def test_other_verbs_on_a_gltf(tmp_path, format):
     info = run_json("info", path)
     assert (info["format"], info["model"]["drawn_triangles"]) == (format, 4)
     assert info["model"]["bounds"] == {"min": [0, -3, 0], "max": [1, 0, 2]}
-    for words in [("ls", path), ("verify", path), ("convert", path, tmp_path / "out.zip")]:
+    assert run_json("verify", path)["format"] == format
+    for words in [("ls", path), ("convert", path, tmp_path / "out.zip")]:
         assert "model, not a container" in refusal(*words)
     assert "--lossy" in refusal("convert", path, tmp_path / "out.glb", status=2)
     run("convert", path, tmp_path / "out.glb", "--lossy")

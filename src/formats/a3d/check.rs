@@ -42,8 +42,7 @@ pub fn check(model: &Model, quick: bool, job: &Job) -> Result<Vec<Finding>> {
 fn as_finding(result: Result<()>, findings: &mut Vec<Finding>) -> Result<()> {
     match result {
         Err(error) if error.kind() == ErrorKind::Invalid => {
-            let key = error.entry().map(String::from);
-            findings.push(Finding { key, ..Finding::error("damaged-entry", error.cause()) });
+            findings.push(Finding::from_error("entry-damaged", &error));
             Ok(())
         }
         other => other,

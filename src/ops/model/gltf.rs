@@ -35,8 +35,8 @@ pub fn refuse(input: &Location, job: &Job) -> Result<()> {
     let Ok(Some(format)) = identify(input, job) else { return Ok(()) };
     let name = if format == Format::Glb { "GLB" } else { "glTF" };
     let cause = format!(
-        "it is a {name} model, not a container: `info` describes it, and `convert` makes an .a3d or .a3dz \
-         of it, which can be read, listed and verified"
+        "it is a {name} model, not a container: `info` and `verify` take it as it is, and `convert` makes an \
+         .a3d or .a3dz of it"
     );
     Err(Error::unsupported(cause).in_file(input))
 }

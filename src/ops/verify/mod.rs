@@ -19,7 +19,7 @@ use crate::base::{Error, Finding, Findings, Job, Result, Severity};
 use crate::container::{Format, Source};
 use crate::formats::zip::check::Inspected;
 use crate::formats::zip::directory::Directory;
-use crate::formats::{folder, tz};
+use crate::formats::{a3d, folder, tz};
 use crate::storage::Location;
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -109,6 +109,11 @@ fn examine(check: Check<'_>, result: &mut Verification) -> Result<()> {
             check_tileset(check, check_zip(check, opened)?, root.as_deref())
         }
         Format::Zip => check_tileset(check, check_zip(check, opened)?, root.as_deref()),
+        Format::Bfast | Format::A3d | Format::A3dz => {
+            findings.add_all(opened.source.notes());
+            findings.add_all(a3d::check(&a3d::Model::open(location.open()?)?, options.quick, job)?);
+            Ok(())
+        }
         _ => check_bytes(check, &*opened.source),
     }
 }

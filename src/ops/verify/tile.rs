@@ -1,12 +1,13 @@
-//! Checking one tile or GLB that lies in no container.
+//! Checking one tile, GLB or glTF that lies in no container.
 
 use std::io;
 
 use super::{Check, Verification};
 use crate::base::{Finding, Key, Result};
 use crate::container::{Entry, Format};
-use crate::content::{Kind, SNIFF_BYTES, Scan, uri};
+use crate::content::{SNIFF_BYTES, Scan, uri};
 use crate::ops::gzip_layer::kind_within;
+use crate::ops::model::gltf;
 use crate::storage::Section;
 
 /// False if the file is something else.
@@ -17,10 +18,11 @@ pub fn check_if_tile(check: Check<'_>, result: &mut Verification) -> Result<bool
     }
     let blob = location.open()?;
     let kind = kind_within(&blob.read_up_to(0, SNIFF_BYTES as u64)?);
-    if !kind.is_tile() && kind != Kind::Glb {
+    let model = if kind.is_tile() { None } else { gltf::identify(location, check.job)? };
+    if !kind.is_tile() && model.is_none() {
         return Ok(false);
     }
-    result.format = Some(if kind == Kind::Glb { Format::Glb } else { Format::Cmpt });
+    result.format = model.or(Some(Format::Cmpt));
     (result.entries, result.bytes) = (1, blob.size());
     let entry = Entry::plain(Key::TILESET, blob.size(), 0);
     let mut stream = io::BufReader::new(Section::stream(&blob, 0, blob.size())?);
