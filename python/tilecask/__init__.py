@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from tilecask._batch import Job, JobResult, batch, convert_many
     from tilecask._call import Progress
     from tilecask._convert import convert
+    from tilecask._diff import Diff, diff
     from tilecask._errors import (
         DataWarning,
         Error,
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
         UsageError,
     )
     from tilecask._info import info
+    from tilecask._repair import RepairReport, repair
     from tilecask._reports import Finding, Report
     from tilecask._verify import Verification, verify
     from tilecask._writer import Writer, create
@@ -37,11 +39,13 @@ else:
         "_batch": "Job JobResult batch convert_many",
         "_call": "Progress",
         "_convert": "convert",
+        "_diff": "Diff diff",
         "_errors": "DataWarning Error ExistsError FormatError LimitError MissingKeyError NotFoundError "
         "PermissionDeniedError StorageError UnsupportedError UsageError",
         "_info": "info",
         "_reports": "Finding Report",
         "_verify": "Verification verify",
+        "_repair": "RepairReport repair",
         "_writer": "Writer create",
         "a3d": "",
     }
@@ -66,6 +70,7 @@ else:
 __all__ = [
     "Archive",
     "DataWarning",
+    "Diff",
     "Entry",
     "Error",
     "ExistsError",
@@ -78,6 +83,7 @@ __all__ = [
     "NotFoundError",
     "PermissionDeniedError",
     "Progress",
+    "RepairReport",
     "Report",
     "StorageError",
     "UnsupportedError",
@@ -90,8 +96,10 @@ __all__ = [
     "convert",
     "convert_many",
     "create",
+    "diff",
     "info",
     "ls",
     "open",
+    "repair",
     "verify",
 ]

@@ -5,8 +5,9 @@ use std::io::{self, Write};
 use super::args::OpenArgs;
 use super::{Session, Status};
 use crate::base::Result;
-use crate::base::text::{printable, size};
+use crate::base::text::{count, printable, size};
 use crate::ops::info::{Info, info};
+use crate::ops::tileset_info::TilesetInfo;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -44,6 +45,24 @@ fn describe(out: &mut dyn Write, info: &Info) -> io::Result<()> {
     let methods: Vec<_> =
         info.compression.iter().map(|(method, count)| format!("{count} {method}")).collect();
     row(out, "compression", methods.join(", "))?;
+    info.tileset.iter().try_for_each(|tileset| describe_tileset(out, tileset))?;
     info.model.iter().try_for_each(|model| super::model::describe(out, model))?;
     Ok(())
+}
+
+fn describe_tileset(out: &mut dyn Write, tileset: &TilesetInfo) -> io::Result<()> {
+    row(out, "3D Tiles", tileset.version.as_deref().unwrap_or("no version"))?;
+    row(out, "tiles", tileset.tiles)?;
+    row(out, "depth", tileset.depth)?;
+    if let Some([west, south, east, north]) = tileset.extent {
+        row(out, "extent", format_args!("{west:.6},{south:.6},{east:.6},{north:.6} (W,S,E,N)"))?;
+    }
+    if !tileset.extensions.is_empty() {
+        row(out, "extensions", Vec::from_iter(tileset.extensions.iter().cloned()).join(", "))?;
+    }
+    let mut shares = Vec::from_iter(&tileset.content);
+    shares.sort_by_key(|(_, share)| std::cmp::Reverse(share.bytes));
+    shares.into_iter().try_for_each(|(kind, share)| {
+        row(out, kind, format_args!("{} in {}", size(share.bytes), count(share.entries, "file", "files")))
+    })
 }

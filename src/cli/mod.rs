@@ -8,9 +8,11 @@ mod batch;
 mod cat;
 mod completions;
 mod convert;
+mod diff;
 mod info;
 mod ls;
 mod model;
+mod repair;
 mod verify;
 
 use std::ffi::OsString;
@@ -44,6 +46,8 @@ enum Command {
     Ls(ls::Args),
     Cat(cat::Args),
     Info(info::Args),
+    Diff(diff::Args),
+    Repair(repair::Args),
     Verify(verify::Args),
     Batch(batch::Args),
     Completions(completions::Args),
@@ -88,6 +92,8 @@ fn dispatch(command: Command, session: &Session, cluster: batch::Cluster) -> Res
         Command::Ls(args) => ls::run(args, session),
         Command::Cat(args) => cat::run(args, session),
         Command::Verify(args) => verify::run(args, session),
+        Command::Repair(args) => repair::run(args, session),
+        Command::Diff(args) => diff::run(args, session),
         Command::Info(args) => info::run(args, session),
         Command::Batch(args) => batch::run(args, session, cluster),
         Command::Completions(args) => completions::run(args, session),

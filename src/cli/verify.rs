@@ -79,7 +79,7 @@ fn describe(out: &mut dyn Write, result: &Verification, errors_only: bool) -> io
             .filter(|(severity, _)| *severity == group[0].severity)
             .for_each(|(_, sum)| *sum += total);
         if !errors_only || group[0].severity == Severity::Error {
-            print_group(out, group, total)?;
+            print_group(out, &group[0].severity.to_string(), group, total, SHOWN)?;
         }
     }
     if errors_only && result.ok {
@@ -102,8 +102,14 @@ fn describe(out: &mut dyn Write, result: &Verification, errors_only: bool) -> io
 }
 
 /// Prints the first of `total` findings that share a code. A message that they also share comes once.
-pub fn print_group(out: &mut dyn Write, group: &[Finding], total: u64) -> io::Result<()> {
-    let (first, shown) = (&group[0], &group[..group.len().min(SHOWN)]);
+pub fn print_group(
+    out: &mut dyn Write,
+    label: &str,
+    group: &[Finding],
+    total: u64,
+    most: usize,
+) -> io::Result<()> {
+    let (first, shown) = (&group[0], &group[..group.len().min(most)]);
     let line = |finding: &Finding, with_message: bool| {
         let referrer = finding.referrer.as_ref().map(|referrer| format!(" (from '{referrer}')"));
         let place = finding.key.as_ref().map(|key| format!("'{key}'{}", referrer.unwrap_or_default()));
@@ -111,11 +117,11 @@ pub fn print_group(out: &mut dyn Write, group: &[Finding], total: u64) -> io::Re
         printable(&parts.join(": ")).into_owned()
     };
     if total == 1 {
-        return writeln!(out, "{} [{}] {}", first.severity, first.code, line(first, true));
+        return writeln!(out, "{label} [{}] {}", first.code, line(first, true));
     }
     let shared = group.iter().all(|finding| finding.message == first.message);
     let message = if shared { format!(" {}", printable(&first.message)) } else { String::new() };
-    writeln!(out, "{} [{}] {total} times:{message}", first.severity, first.code)?;
+    writeln!(out, "{label} [{}] {total} times:{message}", first.code)?;
     shown.iter().try_for_each(|finding| writeln!(out, "  {}", line(finding, !shared)))?;
     match total - shown.len() as u64 {
         0 => Ok(()),

@@ -95,6 +95,15 @@ pub fn locate<T>(
     Ok((proper, None))
 }
 
+/// Where the archive of a `Target::Archive` may lie, likeliest first.
+///
+/// From inside an archive, some writers count that archive as a folder (`../b.3tz` lies beside it), and others
+/// start from the folder that holds it (`b.3tz` does). Archives never nest, so the second form is never the first.
+pub fn archive_paths(archive: &str, from_an_archive: bool) -> Vec<String> {
+    let as_written = (!from_an_archive || archive.starts_with("../")).then(|| archive.to_string());
+    as_written.into_iter().chain(from_an_archive.then(|| format!("../{archive}"))).collect()
+}
+
 /// The path that `path` has from the top of a container, when it is relative to `base` from that top.
 pub fn beneath(base: &str, path: &str) -> String {
     let mut segments = Vec::new();

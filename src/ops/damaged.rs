@@ -5,6 +5,7 @@ use std::io::{self, Read};
 use std::sync::Arc;
 
 use super::pipeline::{batches, ordered};
+use super::watched::Watched;
 use crate::base::{Error, ErrorKind, Finding, Findings, Job, Key, Result};
 use crate::container::{Entry, Format, Source, search};
 use crate::formats::zip::salvage::salvage;
@@ -109,7 +110,7 @@ fn read_large<T>(
     job: &Job,
     look: impl Fn(&Entry, Body<'_>) -> Result<T>,
 ) -> Result<T> {
-    let mut stream = io::BufReader::with_capacity(256 << 10, Watched { stream: source.stream(entry)?, job });
+    let mut stream = io::BufReader::with_capacity(256 << 10, Watched::new(source.stream(entry)?, job));
     let looked = look(entry, Body::Stream(&mut stream))?;
     io::copy(&mut stream, &mut io::sink())?;
     Ok(looked)
@@ -131,17 +132,4 @@ fn judge<T>(entry: &Entry, result: Result<T>) -> Result<Result<T, Finding>> {
         _ => return Err(error.in_entry(&entry.key)),
     };
     Ok(Err(finding.at(&entry.key)))
-}
-
-/// Advances the job as it is read, and stops with it.
-struct Watched<'a, R> {
-    stream: R,
-    job: &'a Job,
-}
-
-impl<R: Read> Read for Watched<'_, R> {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        self.job.check()?;
-        self.stream.read(buffer).inspect(|&count| self.job.advance(0, count as u64))
-    }
 }

@@ -6,6 +6,7 @@ use serde::Serialize;
 
 use super::model::info::{self as model, ModelInfo};
 use super::open::{self, OpenOptions};
+use super::tileset_info::{self, TilesetInfo};
 use crate::base::{ErrorKind, Job, Result};
 use crate::container::{Format, Source};
 use crate::storage::Location;
@@ -20,6 +21,8 @@ pub struct Info {
     pub stored_bytes: u64,
     /// The number of entries that each method stores.
     pub compression: BTreeMap<String, u64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub tileset: Option<TilesetInfo>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub model: Option<ModelInfo>,
 }
@@ -57,6 +60,7 @@ pub fn describe(source: &dyn Source, job: &Job) -> Result<Info> {
         bytes,
         stored_bytes,
         compression,
+        tileset: tileset_info::of(source, job)?,
         model: None,
     })
 }

@@ -3,9 +3,11 @@
 pub mod batch;
 pub mod cat;
 pub mod convert;
+pub mod diff;
 pub mod info;
 pub mod list;
 pub mod model;
+pub mod repair;
 pub mod verify;
 pub mod writer;
 
@@ -17,5 +19,7 @@ pub mod open;
 pub mod output;
 pub mod pipeline;
 pub mod read_back;
+pub mod tileset_info;
 pub mod transfer;
 pub mod view;
+pub mod watched;

@@ -167,9 +167,11 @@ pub fn tidy(source: Arc<dyn Source>, root: Option<&str>, job: &Job) -> Result<Ar
         Format::Tz => source.notes().iter().any(|note| note.code == "index-unusable"),
         _ => false,
     };
-    if !is_handmade {
-        return Ok(source);
-    }
+    if is_handmade { unwrap(source, root, job) } else { Ok(source) }
+}
+
+/// `tidy`, whatever the format.
+pub fn unwrap(source: Arc<dyn Source>, root: Option<&str>, job: &Job) -> Result<Arc<dyn Source>> {
     let describe =
         |keys: &[&Key]| Finding::note("litter-left-out", format!("left out {}", text::some_of(keys)));
     let source = View::hiding(source, is_litter, describe);

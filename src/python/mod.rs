@@ -7,7 +7,9 @@ mod a3d;
 mod archive;
 mod batch;
 mod convert;
+mod diff;
 mod info;
+mod repair;
 mod verify;
 mod writer;
 
@@ -33,6 +35,8 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     convert::register(module)?;
     info::register(module)?;
     verify::register(module)?;
+    repair::register(module)?;
+    diff::register(module)?;
     writer::register(module)?;
     // Nothing here is public.
     module.delattr("__all__")

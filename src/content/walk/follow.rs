@@ -8,7 +8,7 @@ use super::load::{Loaded, Wanted, load};
 use super::{Address, Follow, Frame, Link, Located, Unresolved, Walker, budget, in_parallel};
 use crate::base::limits::MIB;
 use crate::base::{Error, ErrorKind, Finding, Key, Result};
-use crate::container::Entry;
+use crate::container::{Entry, Format};
 use crate::content::scan::fault;
 use crate::content::subtree::Subtree;
 use crate::content::uri::{self, Target};
@@ -91,8 +91,17 @@ impl Walker<'_> {
                 Ok((Place { address, home: from.home.clone() }, entry))
             }
             Target::Archive { archive, key } => {
-                let archive = from_top(&archive);
-                match self.visitor.archive(&pending.link, &archive)? {
+                let in_archive = from.address.archive.is_some() || self.source.format() == Format::Tz;
+                let paths = uri::archive_paths(&archive, in_archive);
+                let (mut archive, mut home) = (from_top(&paths[0]), None);
+                for path in paths.iter().map(|path| from_top(path)) {
+                    home = self.visitor.archive(&pending.link, &path)?;
+                    if home.is_some() {
+                        archive = path;
+                        break;
+                    }
+                }
+                match home {
                     Some(home) => {
                         let entry = home.find(&key)?;
                         Ok((

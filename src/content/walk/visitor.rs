@@ -143,6 +143,8 @@ pub trait Visitor {
     }
 
     /// Opens the archive that `link` reaches into, at `path` from the top of the container that is walked.
+    ///
+    /// After `None`, it may be asked for a second place where that archive could lie.
     fn archive(&mut self, _link: &Link, _path: &str) -> Result<Option<Arc<dyn Source>>> {
         Ok(None)
     }

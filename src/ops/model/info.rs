@@ -56,6 +56,7 @@ pub fn of_gltf(location: &Location, job: &Job) -> Result<Option<Info>> {
         bytes,
         stored_bytes: bytes,
         compression: [("store".into(), 1)].into(),
+        tileset: None,
         model: Some(ModelInfo { summary: a3d::summarise(&model, job)?, buffers: Vec::new() }),
     }))
 }

@@ -1,10 +1,10 @@
 //! The other archives that a tileset reaches into.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use super::Check;
-use crate::base::{ErrorKind, Finding, Result};
+use crate::base::{ErrorKind, Finding, Key, Result};
 use crate::container::{Entry, Format, Source, search};
 use crate::content::uri::Target;
 use crate::content::walk::{Link, Unresolved};
@@ -19,23 +19,25 @@ pub struct Links<'a> {
     format: Format,
     entries: &'a [Entry],
     open: HashMap<String, Result<Arc<dyn Source>, Finding>>,
+    /// Those whose indexes have been checked.
+    audited: HashSet<String>,
 }
 
 impl<'a> Links<'a> {
     pub fn new(check: Check<'a>, format: Format, entries: &'a [Entry]) -> Self {
-        Self { check, format, entries, open: HashMap::new() }
+        Self { check, format, entries, open: HashMap::new(), audited: HashSet::new() }
     }
 
-    /// Opens the archive at `path` from the top of the container, or reports why not.
-    pub fn open(&mut self, link: &Link, path: &str) -> Result<Option<Arc<dyn Source>>> {
+    /// The archive at `path` from the top of the container, or why it cannot be had.
+    pub fn open(&mut self, link: &Link, path: &str) -> Result<Result<Arc<dyn Source>, Finding>> {
         if !self.open.contains_key(path) {
             if self.open.len() >= MOST_OPEN {
                 self.open.clear();
             }
-            self.open.insert(path.into(), self.load(link, path)?);
+            let loaded = self.load(link, path)?;
+            self.open.insert(path.into(), loaded);
         }
-        let opened = self.open[path].clone();
-        Ok(opened.map_err(|finding| self.check.findings.add(link.about(path, finding))).ok())
+        Ok(self.open[path].clone())
     }
 
     /// Whether there is a file at a path that climbs out of the container.
@@ -43,7 +45,7 @@ impl<'a> Links<'a> {
         locate(self.check.location, self.format, path).is_some_and(|location| location.open().is_ok())
     }
 
-    fn load(&self, link: &Link, path: &str) -> Result<Result<Arc<dyn Source>, Finding>> {
+    fn load(&mut self, link: &Link, path: &str) -> Result<Result<Arc<dyn Source>, Finding>> {
         let missing =
             Finding::error("reference-missing", "the archive is missing; add it, or remove the reference");
         let is_outside = path.starts_with("../");
@@ -60,7 +62,10 @@ impl<'a> Links<'a> {
         let invalid = |why: &str| Finding::error("archive-invalid", format!("{why}; verify it by itself"));
         let opened = detect::open(&location, &ReadOptions::default());
         // Asking for a key that is absent makes it compare its index with its directory.
-        let opened = opened.and_then(|source| source.find(&crate::base::Key::MANIFEST).map(|_| source));
+        let opened = opened.and_then(|source| match self.audited.insert(path.into()) {
+            true => source.find(&Key::MANIFEST).map(|_| source),
+            false => Ok(source),
+        });
         Ok(match opened {
             Ok(source) if source.notes().iter().any(|note| note.code == "index-unusable") => {
                 self.check.findings.add(link.about(path, invalid("its index is missing or stale")));

@@ -186,7 +186,7 @@ impl Visitor for References<'_> {
             );
             self.check.findings.add(Finding::warning("extension-undeclared", message).at(referrer));
         }
-        self.links.open(link, path)
+        self.links.open(link, path).map(Result::ok)
     }
 
     fn unresolved(&mut self, link: &Link, why: &Unresolved) -> Result<()> {
@@ -195,8 +195,10 @@ impl Visitor for References<'_> {
             Unresolved::Missing(file) if file.archive.is_none() => {
                 finding = self.near_miss(&file.key).map_or(finding, |near| link.about(file, near));
             }
-            // `Links` has said why it is not open.
-            Unresolved::Elsewhere(Target::Archive { .. }) => return Ok(()),
+            Unresolved::Elsewhere(Target::Archive { archive, .. }) => {
+                finding =
+                    self.links.open(link, archive)?.err().map_or(finding, |why| link.about(archive, why));
+            }
             // The package specification forbids what the others advise against.
             Unresolved::Elsewhere(Target::Absolute) if self.format == Format::Package => {
                 finding.severity = Severity::Error;

@@ -1,0 +1,27 @@
+"""Checking a container."""
+
+from pathlib import Path
+
+from benches import workloads
+from benches.harness import Bench, Side, program, tilecask
+
+
+def ours(path: Path, *options: str) -> Side:
+    return Side("tilecask", tilecask("verify", path, "--strict", *options))
+
+
+def run(bench: Bench) -> None:
+    for method in ["store", "deflate"]:
+        if bench.wants(work := f"Verify a 3TZ, {method}, city"):
+            archive = workloads.packed(bench, workloads.city(bench), compression=method)
+            us, them = bench.race(ours(archive), Side("7z t", [program("7z"), "t", "-tzip", archive]))
+            bench.speed(work, us, them, 1)
+            bench.memory(work, us, 256)
+    if bench.wants(work := "Verify a 3TZ, many"):
+        tenth, whole = (workloads.packed(bench, workloads.many(bench, share)) for share in (0.1, 1))
+        by_7z = Side("7z t", [program("7z"), "t", "-tzip", whole])
+        small, large, them = bench.race(ours(tenth), ours(whole), by_7z)
+        bench.speed(work, large, them)
+        bench.record(work, "time against a tenth of it", large.seconds / small.seconds, "×", at_most=12)
+        bench.record(work, "memory against a tenth of it", large.peak_mb / small.peak_mb, "×", at_most=10)
+        bench.memory(work, large, 256)

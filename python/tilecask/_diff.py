@@ -1,0 +1,38 @@
+from dataclasses import dataclass
+
+from tilecask import _core
+from tilecask._call import Call, OnProgress, StrPath
+
+
+@dataclass(frozen=True, slots=True)
+class Diff:
+    """The keys in which two containers differ, sorted. It is true when there are any."""
+
+    added: tuple[str, ...]
+    """In the second container only."""
+    removed: tuple[str, ...]
+    """In the first container only."""
+    changed: tuple[str, ...]
+    unchanged: int
+
+    def __bool__(self) -> bool:
+        return bool(self.added or self.removed or self.changed)
+
+
+def diff(
+    a: StrPath,
+    b: StrPath,
+    *,
+    decode: bool = False,
+    name_encoding: str | None = None,
+    threads: int | None = None,
+    progress: OnProgress | None = None,
+    endpoint_url: str | None = None,
+    anonymous: bool = False,
+) -> Diff:
+    """Compare two containers byte for byte, as `tilecask diff` does. `decode` sets gzip layers aside."""
+    options = {"decode": decode, "name_encoding": name_encoding}
+    fields = _core.diff(a, b, options, Call(threads, progress, endpoint_url, anonymous))
+    return Diff(
+        tuple(fields["added"]), tuple(fields["removed"]), tuple(fields["changed"]), fields["unchanged"]
+    )

@@ -1,0 +1,44 @@
+use std::ffi::OsString;
+
+use super::args::{OpenArgs, OutputArgs};
+use super::verify::print_group;
+use super::{Session, Status};
+use crate::base::Result;
+use crate::ops::repair::{RepairOptions, repair};
+
+const EXAMPLES: &str = "\
+It rebuilds the index, normalises keys, and saves every whole entry of a truncated or damaged zip. Entries keep
+their compression unless --compression is given. The input is never changed.
+It lists what it could not save, and then the exit status is 3.
+
+Examples:
+  tilecask repair edited.3tz city.3tz
+  tilecask repair partial-download.3tz saved/";
+
+/// Write a sound copy of a damaged container
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Args {
+    /// A container or a folder
+    input: OsString,
+    /// The copy, whose name gives its format
+    output: OsString,
+    #[command(flatten)]
+    written: OutputArgs,
+    #[command(flatten)]
+    open: OpenArgs,
+}
+
+pub fn run(args: Args, session: &Session) -> Result<Status> {
+    let (input, output) = (session.locate(args.input)?, session.locate(args.output)?);
+    let options = RepairOptions { open: args.open.into(), output: args.written.into() };
+    let result = session.run(|job| repair(&input, &output, &options, job))?;
+    session.report(&result, |out| {
+        let mut groups = result.lost.chunk_by(|a, b| a.code == b.code);
+        groups.try_for_each(|group| print_group(out, "lost", group, group.len() as u64, usize::MAX))
+    })?;
+    if !session.json {
+        session.report_output(&result.report)?;
+    }
+    Ok(if result.lost.is_empty() { Status::Done } else { Status::Found })
+}

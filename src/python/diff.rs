@@ -1,0 +1,18 @@
+use std::path::PathBuf;
+
+use pyo3::prelude::*;
+
+use super::call::Call;
+use super::values::{from_python, to_python};
+use crate::ops;
+
+#[pyfunction]
+fn diff<'py>(a: PathBuf, b: PathBuf, options: &Bound<'py, PyAny>, call: Call) -> PyResult<Bound<'py, PyAny>> {
+    let py = options.py();
+    let (a, b, options) = (call.locate(a)?, call.locate(b)?, from_python(options)?);
+    to_python(py, &call.run(py, |job| ops::diff::diff(&a, &b, &options, job))?)
+}
+
+pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add_function(wrap_pyfunction!(diff, module)?)
+}
