@@ -10,7 +10,7 @@ use rayon::{ThreadPool, ThreadPoolBuilder};
 use serde::Serialize;
 
 use super::limits::MIB;
-use super::{Error, Finding, Result};
+use super::{Error, Finding, Result, waiting};
 
 const STACK: usize = 16 << 20;
 const TICK: Duration = Duration::from_millis(50);
@@ -96,6 +96,8 @@ impl Job {
     pub fn pool(&self) -> Result<&ThreadPool> {
         let build = || {
             let builder = ThreadPoolBuilder::new().num_threads(self.threads()).stack_size(STACK);
+            let cancelled = self.cancel_flag();
+            let builder = builder.start_handler(move |_| waiting::obey(cancelled.clone()));
             builder.build().map_err(|error| Error::io(format!("cannot start threads: {error}")))
         };
         self.resources.pool.get_or_init(build).as_ref().map_err(Clone::clone)
@@ -187,6 +189,7 @@ impl Job {
         let result = thread::scope(|scope| {
             let worker = Self::thread().spawn_scoped(scope, move || {
                 let _done = done;
+                waiting::obey(self.cancel_flag());
                 work()
             })?;
             loop {

@@ -8,6 +8,7 @@ pub mod json;
 mod key;
 pub mod limits;
 pub mod text;
+pub mod waiting;
 
 pub use error::{Context, Error, ErrorKind, Result};
 pub use finding::{Finding, Severity};

@@ -8,12 +8,12 @@ use super::folder::FolderSource;
 use super::package::{self, PackageSource};
 use super::tz::{self, TzSource};
 use super::zip::ZipSource;
-use super::zip::directory::Directory;
+use super::zip::directory::{Directory, is_about_content};
 use super::{ReadOptions, bfast};
-use crate::base::{Error, ErrorKind, Result};
+use crate::base::{Error, Result};
 use crate::codec::gzip;
 use crate::container::{self, Source};
-use crate::storage::{Blob, Location};
+use crate::storage::{Blob, Location, Spool};
 
 /// Opens a container just as it is, with nothing tidied.
 pub fn open(location: &Location, options: &ReadOptions) -> Result<Arc<dyn Source>> {
@@ -22,8 +22,9 @@ pub fn open(location: &Location, options: &ReadOptions) -> Result<Arc<dyn Source
     }
     let blob = location.open()?;
     let head = blob.read_up_to(0, 32)?;
-    if let Some(path) = location.as_path().filter(|_| head.starts_with(package::MAGIC)) {
-        return Ok(Arc::new(PackageSource::open(path, blob.name(), options)?));
+    if head.starts_with(package::MAGIC) {
+        let spool = Spool::new(location, &blob)?;
+        return Ok(Arc::new(PackageSource::open(spool.path(), blob.name(), options)?.holding(spool)));
     }
     if bfast::is_bfast(&head) {
         return Ok(Arc::new(Buffers::new(Model::open(blob)?)?));
@@ -34,7 +35,11 @@ pub fn open(location: &Location, options: &ReadOptions) -> Result<Arc<dyn Source
     }
     match Directory::find(&*blob) {
         Ok(directory) => open_zip(blob, directory, &location.file_name(), options),
-        Err(error) if head.starts_with(b"PK") || error.kind() == ErrorKind::Io => Err(error),
+        Err(error) if head.starts_with(b"PK") || !is_about_content(&error) => Err(error),
+        Err(_) if blob.is_remote() && head.trim_ascii_start().starts_with(b"{") => {
+            let cause = "not a container: it is JSON, and loose files can only be read from a local folder";
+            Err(Error::invalid(cause).in_file(blob.name()))
+        }
         Err(_) => Err(unrecognised(&head, blob.size()).in_file(blob.name())),
     }
 }

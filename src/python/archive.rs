@@ -7,7 +7,7 @@ use std::sync::{Arc, Mutex};
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 
-use super::call::Call;
+use super::call::{Call, briefly};
 use super::values::{from_python, to_python};
 use crate::base::{Error, Key, lock};
 use crate::container::{self, Source};
@@ -55,7 +55,7 @@ impl Container {
     }
 
     fn count(&self, py: Python<'_>) -> PyResult<u64> {
-        Ok(py.detach(|| self.source.count())?)
+        briefly(py, || self.source.count())
     }
 
     fn keys(&self, py: Python<'_>) -> PyResult<Vec<&str>> {
@@ -68,19 +68,21 @@ impl Container {
     }
 
     fn find(&self, py: Python<'_>, key: &str) -> PyResult<Option<Row>> {
-        let found = py.detach(|| Key::new(key).map_or(Ok(None), |key| self.source.find(&key)))?;
+        let found = briefly(py, || Key::new(key).map_or(Ok(None), |key| self.source.find(&key)))?;
         Ok(found.map(|entry| row(self.source.as_listed(&entry))))
     }
 
     fn read<'py>(&self, py: Python<'py>, key: &str, decode: bool) -> PyResult<Bound<'py, PyBytes>> {
-        match py.detach(|| cat::body(&*self.source, key, decode))?.ok_or_else(|| self.source.missing(key))? {
+        match briefly(py, || cat::body(&*self.source, key, decode))?
+            .ok_or_else(|| self.source.missing(key))?
+        {
             Body::Whole(bytes) => Ok(PyBytes::new(py, &bytes)),
             Body::Large(mut stream) => read_up_to(py, &mut stream, u64::MAX),
         }
     }
 
     fn stream(&self, py: Python<'_>, key: &str, decode: bool) -> PyResult<Stream> {
-        Ok(Stream(Mutex::new(py.detach(|| cat::cat(&*self.source, key, decode))?)))
+        Ok(Stream(Mutex::new(briefly(py, || cat::cat(&*self.source, key, decode))?)))
     }
 }
 
@@ -95,7 +97,7 @@ fn read_up_to<'py>(
         bytes
             .try_reserve(step as usize)
             .map_err(|_| Error::limit("the entry does not fit in memory; stream it"))?;
-        let count = py.detach(|| stream.take(step).read_to_end(&mut bytes)).map_err(Error::from)?;
+        let count = briefly(py, || Ok(stream.take(step).read_to_end(&mut bytes)?))?;
         if (count as u64) < STEP {
             return Ok(PyBytes::new(py, &bytes));
         }

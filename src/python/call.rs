@@ -1,11 +1,12 @@
 //! Long calls: they release the GIL, report progress, and stop on Ctrl-C.
 
+use std::cell::RefCell;
 use std::path::PathBuf;
 
 use pyo3::prelude::*;
 
 use super::values::warn;
-use crate::base::{Error, Job, Progress, Result};
+use crate::base::{Error, Job, Progress, Result, waiting};
 use crate::storage::{Access, Location};
 
 /// `tilecask._call.Call`: the arguments that are about the call rather than the data.
@@ -72,4 +73,17 @@ impl Call {
         }
         Ok(())
     }
+}
+
+/// Releases the GIL for work that is short, unless it waits for a server. Ctrl-C ends such a wait.
+pub fn briefly<T: Send>(py: Python<'_>, work: impl FnOnce() -> Result<T> + Send) -> PyResult<T> {
+    thread_local!(static RAISED: RefCell<Option<PyErr>> = const { RefCell::new(None) });
+    fn should_stop() -> bool {
+        if RAISED.with_borrow(Option::is_none) {
+            RAISED.set(Python::try_attach(|py| py.check_signals().err()).flatten());
+        }
+        RAISED.with_borrow(Option::is_some)
+    }
+    let result = py.detach(|| waiting::polling(should_stop, work));
+    RAISED.take().map_or_else(|| Ok(result?), Err)
 }

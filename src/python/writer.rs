@@ -5,7 +5,7 @@ use std::sync::{Mutex, PoisonError};
 
 use pyo3::prelude::*;
 
-use super::call::Call;
+use super::call::{Call, briefly};
 use super::values::from_python;
 use crate::base::{Error, Job, Result};
 use crate::ops::writer;
@@ -43,7 +43,7 @@ impl Writer {
     fn new(path: PathBuf, options: &Bound<'_, PyAny>, call: Call) -> PyResult<Self> {
         let py = options.py();
         let (location, options, job) = (call.locate(path)?, from_python(options)?, call.job()?);
-        let writer = py.detach(|| writer::Writer::create(&location, &options))?;
+        let writer = briefly(py, || writer::Writer::create(&location, &options))?;
         Ok(Self { writer: Some(writer).into(), call, job })
     }
 

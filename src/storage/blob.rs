@@ -5,6 +5,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::Version;
+use crate::base::limits::{KIB, MIB};
 use crate::base::{Error, Result};
 
 /// One version of one file, local or remote.
@@ -58,6 +59,11 @@ impl dyn Blob + '_ {
         Ok(bytes)
     }
 
+    /// Like `read`, for a long range: a remote file fetches its parts in parallel.
+    pub fn read_bulk(&self, offset: u64, length: u64) -> Result<Vec<u8>> {
+        Ok(self.read_ranges(&[self.range(offset, length)?])?.pop().unwrap_or_default())
+    }
+
     /// Reads a range, or as much of it as lies before the end.
     pub fn read_up_to(&self, offset: u64, length: u64) -> Result<Vec<u8>> {
         let offset = offset.min(self.size());
@@ -93,7 +99,7 @@ impl Section {
     pub fn stream(blob: &Arc<dyn Blob>, offset: u64, length: u64) -> Result<Box<dyn Read + Send>> {
         let section = Self { blob: blob.clone(), range: blob.range(offset, length)? };
         if blob.is_remote() {
-            return Ok(Box::new(io::BufReader::with_capacity(length.min(8 << 20) as usize, section)));
+            return Ok(Box::new(ReadAhead { rest: section, held: io::Cursor::default(), step: 256 * KIB }));
         }
         Ok(Box::new(section))
     }
@@ -107,5 +113,26 @@ impl Read for Section {
             self.range.start += count as u64;
         }
         Ok(count)
+    }
+}
+
+/// Fetches more at each step, so that a look at the start is cheap, and reading it all is fast.
+struct ReadAhead {
+    rest: Section,
+    held: io::Cursor<Vec<u8>>,
+    step: u64,
+}
+
+impl Read for ReadAhead {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let Section { blob, range } = &mut self.rest;
+        if self.held.position() == self.held.get_ref().len() as u64 && !range.is_empty() {
+            let length = self.step.min(range.end - range.start);
+            self.held = io::Cursor::default();
+            self.held = io::Cursor::new(blob.read_bulk(range.start, length)?);
+            range.start += length;
+            self.step = (self.step * 8).min(16 * MIB);
+        }
+        self.held.read(buffer)
     }
 }

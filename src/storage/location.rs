@@ -6,12 +6,14 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::{fs, io};
 
+use super::remote::{self, Object, RemoteFile};
 use super::{Blob, LocalFile, Version};
 use crate::base::{Context, Error, Result};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Location {
     Path(PathBuf),
+    Remote(Object),
 }
 
 /// How to reach a bucket, beside what the `AWS_*` variables say.
@@ -23,18 +25,22 @@ pub struct Access {
 }
 
 impl Location {
-    pub fn parse(text: impl Into<OsString>, _: &Access) -> Result<Self> {
+    pub fn parse(text: impl Into<OsString>, access: &Access) -> Result<Self> {
         let text = text.into();
         if text.is_empty() {
             return Err(Error::usage("a path is empty"));
         }
-        Ok(Self::Path(text.into()))
+        match text.to_string_lossy() {
+            url if remote::is_url(&url) => Ok(Self::Remote(Object::parse(&url, access)?)),
+            _ => Ok(Self::Path(text.into())),
+        }
     }
 
     /// The path, if it is on this machine.
     pub fn as_path(&self) -> Option<&Path> {
         match self {
             Self::Path(path) => Some(path),
+            Self::Remote(_) => None,
         }
     }
 
@@ -42,6 +48,7 @@ impl Location {
     pub fn file_name(&self) -> String {
         match self {
             Self::Path(path) => path.file_name().unwrap_or_default().to_string_lossy().into_owned(),
+            Self::Remote(object) => object.file_name(),
         }
     }
 
@@ -49,6 +56,15 @@ impl Location {
     pub fn join(&self, name: &str) -> Result<Self> {
         match self {
             Self::Path(path) => Ok(Self::Path(path.join(name))),
+            Self::Remote(object) => Ok(Self::Remote(object.with(name, false))),
+        }
+    }
+
+    /// A file in the folder of this one. A URL keeps its query.
+    pub fn beside(&self, name: &str) -> Self {
+        match self {
+            Self::Path(path) => Self::Path(path.with_file_name(name)),
+            Self::Remote(object) => Self::Remote(object.with(name, true)),
         }
     }
 
@@ -56,6 +72,7 @@ impl Location {
     pub fn full_text(&self) -> OsString {
         match self {
             Self::Path(path) => path.into(),
+            Self::Remote(object) => object.full_text().into(),
         }
     }
 
@@ -67,6 +84,7 @@ impl Location {
                     .map_err(|error| Error::usage(format!("bad pattern: {}", error.msg)).in_file(self))?;
                 paths.map(|path| path.map(Self::Path).map_err(io::Error::from).in_file(self)).collect()
             }
+            Self::Remote(object) => Ok(object.glob()?.into_iter().map(Self::Remote).collect()),
         }
     }
 
@@ -77,6 +95,7 @@ impl Location {
                 Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(None),
                 found => Ok(Some(Version::from(&found.in_file(self)?))),
             },
+            Self::Remote(object) => object.version(),
         }
     }
 
@@ -84,6 +103,7 @@ impl Location {
     pub fn open(&self) -> Result<Arc<dyn Blob>> {
         match self {
             Self::Path(path) => Ok(Arc::new(LocalFile::open(path)?)),
+            Self::Remote(object) => Ok(Arc::new(RemoteFile::open(object)?)),
         }
     }
 }
@@ -98,6 +118,7 @@ impl Display for Location {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Path(path) => path.display().fmt(f),
+            Self::Remote(object) => object.fmt(f),
         }
     }
 }

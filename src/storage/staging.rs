@@ -1,20 +1,13 @@
 //! An output is built in a hidden folder beside its destination, and moved into place when it is whole.
-//!
-//! That folder, `.NAME.tilecask-N`, holds a file that stays locked while its process lives. So the next
-//! run can tell what a killed run left from what a live one is using, without listing the parent.
+//! One for a bucket is built in the temporary folder, and then uploaded.
 
-use std::fs::{self, File, TryLockError};
+use std::fs::{self, File};
 use std::io;
 use std::path::{Path, PathBuf};
 
-use super::{Location, swap};
+use super::slot::{Slot, is_staging_name};
+use super::{LocalFile, Location, remote, swap};
 use crate::base::{Context, Error, ErrorKind, Job, Result};
-
-const MARK: &str = ".tilecask-";
-/// How many runs can write to one destination at once.
-const SLOTS: u32 = 64;
-/// The slots that are always checked for leftovers. Later ones are checked until one is absent.
-const SWEPT: u32 = 4;
 
 /// Where an output goes.
 #[derive(Clone, Debug)]
@@ -32,7 +25,10 @@ impl Destination {
 
     /// The real path: a link is written through, not replaced.
     fn resolve(&self) -> Result<PathBuf> {
-        let Location::Path(path) = &self.location;
+        let Location::Path(path) = &self.location else {
+            let cause = "a folder cannot be written to a URL; name one file in a bucket, such as s3://BUCKET/city.3tz";
+            return Err(Error::usage(cause).in_file(&self.location));
+        };
         if fs::symlink_metadata(path).is_ok() {
             return fs::canonicalize(path).in_file(&self.location);
         }
@@ -41,6 +37,13 @@ impl Destination {
 
     /// Fails if a file cannot be published here.
     pub fn check_file(&self) -> Result<()> {
+        if let Location::Remote(object) = &self.location {
+            return if object.is_taken(self.overwrite)? && !self.overwrite {
+                Err(self.taken())
+            } else {
+                Ok(())
+            };
+        }
         match fs::metadata(self.resolve()?) {
             Ok(existing) if !existing.is_file() => {
                 Err(Error::new(ErrorKind::Exists, "it exists and is not a regular file")
@@ -90,32 +93,27 @@ impl Destination {
     }
 }
 
-/// Whether a file name is that of a staging folder.
-pub fn is_staging_name(name: &str) -> bool {
-    name.starts_with('.') && name.rsplit_once(MARK).is_some_and(|(_, slot)| slot.parse::<u32>().is_ok())
-}
-
 /// An output that is not yet published. Dropping it removes every trace of it.
 pub struct Staged {
     destination: Destination,
     name: String,
     target: PathBuf,
-    /// The staging folder.
-    folder: PathBuf,
-    /// The output, inside `folder`.
+    slot: Slot,
+    /// The output, inside `slot`.
     path: PathBuf,
     folder_size: Option<u64>,
-    lock: Option<File>,
     /// Parents of the target that we made, deepest first.
     made: Vec<PathBuf>,
-    /// A forked child must not clean up its parent's work.
-    owner: u32,
 }
 
 impl Staged {
     /// Reserves a place for a file, which the caller then creates at `path`.
     pub fn file(destination: &Destination) -> Result<Self> {
         destination.check_file()?;
+        if destination.location.as_path().is_none() {
+            let slot = Slot::temporary().in_file(&destination.location)?;
+            return Ok(Self::within(slot, destination, PathBuf::new(), Vec::new()));
+        }
         let target = destination.resolve()?;
         Self::claim(destination, target.parent().unwrap_or(&target), &target)
     }
@@ -143,31 +141,13 @@ impl Staged {
             fs::create_dir_all(parent).map_err(cannot)?;
         }
         let stem = target.file_name().unwrap_or_default().to_string_lossy();
-        let stem: String = stem.char_indices().take_while(|&(at, _)| at < 200).map(|(_, c)| c).collect();
-        let slot = |number| parent.join(format!(".{stem}{MARK}{number}"));
-        for number in 0..SLOTS {
-            if !sweep(&slot(number)) && number + 1 >= SWEPT {
-                break;
-            }
-        }
-        for folder in (0..SLOTS).map(slot) {
-            if let Some(lock) = occupy(&folder).map_err(cannot)? {
-                let (destination, path, owner) =
-                    (destination.clone(), folder.join("new"), std::process::id());
-                return Ok(Self {
-                    destination,
-                    name,
-                    target: target.into(),
-                    folder,
-                    path,
-                    folder_size: None,
-                    lock: Some(lock),
-                    made,
-                    owner,
-                });
-            }
-        }
-        Err(Error::io(format!("{SLOTS} other runs are writing it")).in_file(name))
+        let slot = Slot::claim(parent, &stem).map_err(cannot)?;
+        Ok(Self::within(slot, destination, target.into(), made))
+    }
+
+    fn within(slot: Slot, destination: &Destination, target: PathBuf, made: Vec<PathBuf>) -> Self {
+        let (name, path) = (destination.location.to_string(), slot.folder().join("new"));
+        Self { destination: destination.clone(), name, target, slot, path, folder_size: None, made }
     }
 
     /// The destination, fit for messages.
@@ -192,11 +172,19 @@ impl Staged {
 
     /// A nameless file on the same disk, for data that must wait.
     pub fn scratch_file(&self) -> Result<File> {
-        tempfile::tempfile_in(&self.folder).in_file(&self.name)
+        tempfile::tempfile_in(self.slot.folder()).in_file(&self.name)
     }
 
     /// Makes the output durable and moves it into place.
     pub fn publish(mut self, job: &Job) -> Result<()> {
+        if let Location::Remote(object) = &self.destination.location {
+            let may_appear = || {
+                job.checkpoint()?;
+                if self.destination.overwrite { Ok(()) } else { self.destination.check_file() }
+            };
+            return remote::upload(&LocalFile::open(&self.path)?, object, job, &may_appear)
+                .in_file(&self.name);
+        }
         let is_folder = self.path.is_dir();
         swap::sync(&self.path, is_folder)
             .map_err(|error| Error::from(error).during("cannot write").in_file(&self.name))?;
@@ -204,7 +192,7 @@ impl Staged {
         let moved = if is_folder {
             // Files may have arrived since the work began.
             self.destination.check_folder(&|name| self.path.join(name).is_file())?;
-            swap::folder(&self.path, &self.target, &self.folder)
+            swap::folder(&self.path, &self.target, self.slot.folder())
         } else {
             swap::file(&self.path, &self.target, self.destination.overwrite)
         };
@@ -216,7 +204,7 @@ impl Staged {
         }
         let made = std::mem::take(&mut self.made);
         let holders = made.iter().chain([&self.target]).filter_map(|path| path.parent());
-        for folder in holders.chain(self.folder.parent().filter(|parent| *parent == self.target)) {
+        for folder in holders.chain(self.slot.folder().parent().filter(|parent| *parent == self.target)) {
             swap::sync_names(folder).in_file(&self.name)?;
         }
         Ok(())
@@ -225,63 +213,8 @@ impl Staged {
 
 impl Drop for Staged {
     fn drop(&mut self) {
-        if self.owner == std::process::id() {
-            clear(&self.folder, self.lock.take());
+        if self.slot.release() {
             self.made.iter().try_for_each(fs::remove_dir).ok();
         }
     }
-}
-
-/// Locks the folder's lock file. `None` if a live run holds it, or has just removed it.
-fn try_lock(folder: &Path) -> io::Result<Option<File>> {
-    let path = folder.join("lock");
-    let file = match File::options().read(true).write(true).create(true).truncate(false).open(&path) {
-        Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(None),
-        opened => opened?,
-    };
-    match file.try_lock() {
-        Err(TryLockError::WouldBlock) => return Ok(None),
-        Err(TryLockError::Error(error)) => return Err(io::Error::new(io::ErrorKind::Unsupported, error)),
-        Ok(()) => {}
-    }
-    let held = same_file::Handle::from_file(file.try_clone()?)?;
-    Ok(same_file::Handle::from_path(&path).is_ok_and(|named| named == held).then_some(file))
-}
-
-/// Takes a free slot.
-fn occupy(folder: &Path) -> io::Result<Option<File>> {
-    match fs::create_dir(folder) {
-        Err(error) if error.kind() == io::ErrorKind::AlreadyExists => return Ok(None),
-        created => created?,
-    }
-    match try_lock(folder) {
-        // On a disk without locks the slot is still ours, since no one can prove it dead.
-        Err(error) if error.kind() == io::ErrorKind::Unsupported => File::open(folder.join("lock")).map(Some),
-        Err(error) => {
-            clear(folder, None);
-            Err(error)
-        }
-        locked => locked,
-    }
-}
-
-/// Removes a slot if its run is dead, and says whether there was one.
-fn sweep(folder: &Path) -> bool {
-    let present = fs::symlink_metadata(folder).is_ok_and(|found| found.is_dir());
-    if present && let Ok(Some(lock)) = try_lock(folder) {
-        clear(folder, Some(lock));
-    }
-    present
-}
-
-/// The lock goes last, so that no other run takes the folder while it holds anything.
-fn clear(folder: &Path, lock: Option<File>) {
-    swap::roll_back(folder);
-    for item in fs::read_dir(folder).into_iter().flatten().flatten().filter(|item| item.file_name() != "lock")
-    {
-        fs::remove_file(item.path()).or_else(|_| fs::remove_dir_all(item.path())).ok();
-    }
-    fs::remove_file(folder.join("lock")).ok();
-    drop(lock);
-    fs::remove_dir(folder).ok();
 }

@@ -16,6 +16,7 @@ use crate::base::{Context, Error, Finding, Findings, Job, Key, Result, text, tol
 use crate::container::{self, Entry, Format, Source, Stream, Visit};
 use crate::formats::listing::{self, remember};
 use crate::formats::{Mentions, ReadOptions};
+use crate::storage::Spool;
 
 pub struct PackageSource {
     name: String,
@@ -25,6 +26,8 @@ pub struct PackageSource {
     /// Whether some key is stored in a spelling that a direct query would miss.
     has_odd_keys: OnceLock<Result<bool>>,
     listing: OnceLock<Result<Listing>>,
+    /// Last, so that the file is closed before it is removed.
+    _spool: Option<Spool>,
 }
 
 struct Listing {
@@ -74,7 +77,13 @@ impl PackageSource {
             faults: None,
             has_odd_keys: OnceLock::new(),
             listing: OnceLock::new(),
+            _spool: None,
         }
+    }
+
+    /// Keeps the file that was opened for as long as this lives.
+    pub fn holding(self, spool: Spool) -> Self {
+        Self { _spool: Some(spool), ..self }
     }
 
     fn listing(&self, job: &Job) -> Result<&Listing> {

@@ -79,7 +79,7 @@ impl Index {
 
     fn read(&self, records: Range<usize>) -> Result<Vec<u8>> {
         let length = (records.end.min(self.count) - records.start) as u64 * RECORD_SIZE;
-        self.blob.read(self.offset + records.start as u64 * RECORD_SIZE, length)
+        self.blob.read_bulk(self.offset + records.start as u64 * RECORD_SIZE, length)
     }
 
     fn block(&self, number: usize) -> Result<&[Record]> {

@@ -3,16 +3,21 @@
 use std::sync::{Arc, OnceLock};
 
 use super::index::{self, Index, RECORD_SIZE, Record};
-use crate::base::limits::KIB;
+use crate::base::limits::{KIB, MIB};
 use crate::base::{Context, Finding, Key, Result};
 use crate::codec::Compression;
 use crate::container::{Entry, Format, Source, Stream, Visit};
 use crate::formats::ReadOptions;
 use crate::formats::listing::remember;
 use crate::formats::zip::directory::{Directory, read_local};
-use crate::formats::zip::records::{FLAG_DESCRIPTOR, Header};
+use crate::formats::zip::records::{FLAG_DESCRIPTOR, Header, LOCAL_SIZE};
 use crate::formats::zip::{ZipSource, entry_of, names};
 use crate::storage::Blob;
+
+/// The largest remote directory that is fetched just to confirm that a key is absent.
+const AUDITED_REMOTELY: u64 = 4 * MIB;
+
+const MISPLACED: &str = "the index is not where the directory says";
 
 pub struct TzSource {
     blob: Arc<dyn Blob>,
@@ -89,14 +94,27 @@ impl TzSource {
         if size % RECORD_SIZE != 0 || size / RECORD_SIZE + 1 != self.directory.count {
             return Ok(Err("the index is stale: it does not list as many entries as the archive has"));
         }
-        let head = read_local(&*self.blob, last.offset, 256)?.filter(|_| self.directory.shift == 0);
-        let start =
-            head.and_then(|head| Header::local_length(&head)).map(|length| last.offset + length as u64);
-        Ok(match start.filter(|start| start.saturating_add(size) <= self.directory.offset) {
+        let Some(latest) = self.directory.offset.checked_sub(size).filter(|_| self.directory.shift == 0)
+        else {
+            return Ok(Err(MISPLACED));
+        };
+        // With room for no more than a zip64 field, the header need not be fetched to know where it ends.
+        let spare = latest.checked_sub(last.offset.saturating_add((LOCAL_SIZE + index::NAME.len()) as u64));
+        let start = if self.is_remote()
+            && matches!(spare, Some(0 | 20))
+            && last.header.flags & FLAG_DESCRIPTOR == 0
+        {
+            Some(latest)
+        } else {
+            let head = read_local(&*self.blob, last.offset, 256)?;
+            head.and_then(|head| Header::local_length(&head)).map(|length| last.offset + length as u64)
+        };
+        Ok(match start.filter(|start| *start <= latest) {
+            // A data descriptor may lie between, but it is shorter than any entry.
             Some(start) => {
-                Ok((Index::new(self.blob.clone(), start, size)?, start + size == self.directory.offset))
+                Ok((Index::new(self.blob.clone(), start, size)?, latest - start < LOCAL_SIZE as u64))
             }
-            None => Err("the index is not where the directory says"),
+            None => Err(MISPLACED),
         })
     }
 
@@ -181,8 +199,11 @@ impl TzSource {
                 }
                 return Ok(Some((entry, Some(bytes))));
             }
-            // A key is absent only if the index is known to be whole.
-            if self.index_is_sound()? && !is_indexed {
+            // A key is absent only if the index is known to be whole, unless knowing would take a long download.
+            let is_trusted =
+                self.is_remote() && self.directory.size > AUDITED_REMOTELY && self.audit.get().is_none();
+            let is_sound = (is_trusted && !is_indexed) || self.index_is_sound()?;
+            if is_sound && !is_indexed {
                 return Ok(None);
             }
         }

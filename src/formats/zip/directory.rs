@@ -2,7 +2,7 @@
 
 use super::records::{self, Central, END_SIZE, END64_SIZE, Header, LOCATOR_SIZE, number};
 use crate::base::limits::{KIB, MIB};
-use crate::base::{Error, Result};
+use crate::base::{Error, ErrorKind, Result};
 use crate::storage::Blob;
 
 /// Enough for the end records and the last directory record of nearly every zip.
@@ -43,7 +43,8 @@ impl Directory {
                 {
                     match Self::from_end_record(blob, &tail, start, at) {
                         Ok(directory) => return Ok(directory),
-                        Err(error) => fault = error,
+                        Err(error) if is_about_content(&error) => fault = error,
+                        Err(error) => return Err(error),
                     }
                 }
             }
@@ -113,7 +114,7 @@ impl Directory {
         while done < self.size {
             let chunk = match self.ending.len() as u64 == self.size {
                 true => self.ending[done as usize..].to_vec(),
-                false => blob.read(self.offset + done, step.min(self.size - done))?,
+                false => blob.read_bulk(self.offset + done, step.min(self.size - done))?,
             };
             let mut rest = &chunk[..];
             while let Some(mut record) = Central::parse(rest) {
@@ -141,6 +142,11 @@ impl Directory {
         }
         Ok(())
     }
+}
+
+/// Whether an error of `Directory::find` is about what was read, rather than a failure to read.
+pub fn is_about_content(error: &Error) -> bool {
+    matches!(error.kind(), ErrorKind::Invalid | ErrorKind::Unsupported)
 }
 
 /// The local header at `offset`, whole, and up to `ahead` bytes in all if that is more.

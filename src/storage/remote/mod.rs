@@ -1,0 +1,16 @@
+//! Objects behind `http(s)://` and `s3://` URLs.
+
+mod fault;
+mod object;
+mod profile;
+mod read;
+mod runtime;
+mod s3;
+mod transport;
+mod upload;
+mod url;
+
+pub use object::Object;
+pub use read::RemoteFile;
+pub use upload::upload;
+pub use url::{is_url, without_secrets};

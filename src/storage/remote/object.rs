@@ -1,0 +1,157 @@
+//! A URL, with the store that answers for it.
+
+use std::fmt::{self, Debug, Display};
+use std::sync::{Arc, OnceLock};
+
+use base64::prelude::{BASE64_STANDARD, Engine};
+use futures_util::TryStreamExt;
+use http::HeaderValue;
+use object_store::ObjectStore;
+use object_store::http::HttpBuilder;
+use object_store::path::Path;
+use percent_encoding::percent_decode_str;
+
+use super::fault::{Fault, root_cause};
+use super::runtime::Task;
+use super::s3;
+use super::transport::{Transport, retries};
+use super::url::Url;
+use crate::base::{Context, Error, Result};
+use crate::storage::Access;
+
+pub type Store = Arc<dyn ObjectStore>;
+
+/// Neither `Display` nor `Debug` shows its query or password.
+#[derive(Clone)]
+pub struct Object {
+    url: Url,
+    access: Access,
+    /// The store as it was first set up, and then for the region that the server named.
+    stores: Arc<[OnceLock<Store>; 2]>,
+}
+
+impl Object {
+    pub fn parse(text: &str, access: &Access) -> Result<Self> {
+        Ok(Self { url: Url::parse(text)?, access: access.clone(), stores: Arc::default() })
+    }
+
+    pub fn is_s3(&self) -> bool {
+        matches!(self.url, Url::S3 { .. })
+    }
+
+    pub fn full_text(&self) -> String {
+        self.url.full_text()
+    }
+
+    pub fn file_name(&self) -> String {
+        self.url.file_name()
+    }
+
+    /// `name` under this prefix, or with `beside`, next to this object.
+    pub fn with(&self, name: &str, beside: bool) -> Self {
+        self.at(self.url.with(name, beside))
+    }
+
+    /// The objects of one bucket share a store, and so its credentials.
+    fn at(&self, url: Url) -> Self {
+        let stores = if self.is_s3() { self.stores.clone() } else { Arc::default() };
+        Self { url, access: self.access.clone(), stores }
+    }
+
+    /// Its name within its store.
+    pub(super) fn path(&self) -> Result<Path> {
+        let Url::S3 { key, .. } = &self.url else { return Ok(Path::default()) };
+        if key.is_empty() || key.ends_with('/') {
+            return Err(Error::usage("it is a bucket or a prefix; name one object, such as a .3tz"));
+        }
+        path_of(key)
+    }
+
+    /// Runs requests to their end. If the bucket proves to be in another region, they go there instead.
+    pub(super) fn ask<T, F>(&self, requests: impl Fn(Store) -> F) -> Result<T, Fault>
+    where
+        T: Send + 'static,
+        F: Future<Output = Result<T, Fault>> + Send + 'static,
+    {
+        let [usual, moved] = &*self.stores;
+        let run = |slot: &OnceLock<Store>, region: Option<&str>| {
+            let store = slot.get().cloned().map_or_else(|| self.connect(region), Ok)?;
+            Task::start(requests(slot.get_or_init(|| store).clone()))?.wait()?
+        };
+        match run(if moved.get().is_some() { moved } else { usual }, None) {
+            Err(Fault::Refused { status, region: Some(region), .. })
+                if self.is_s3() && matches!(status.as_u16(), 301 | 400) =>
+            {
+                run(moved, Some(&region))
+            }
+            result => result,
+        }
+    }
+
+    fn connect(&self, region: Option<&str>) -> Result<Store> {
+        let mut url = match &self.url {
+            Url::S3 { bucket, .. } => return Ok(Arc::new(s3::connect(bucket, &self.access, region)?)),
+            Url::Web(url) => url.clone(),
+        };
+        let login = format!("{}:{}", url.username(), url.password().unwrap_or_default());
+        let basic =
+            format!("Basic {}", BASE64_STANDARD.encode(percent_decode_str(&login).collect::<Vec<_>>()));
+        let mut authorization = HeaderValue::try_from(basic).ok().filter(|_| login != ":");
+        authorization.iter_mut().for_each(|value| value.set_sensitive(true));
+        url.set_password(None).and(url.set_username("")).ok();
+        let builder = HttpBuilder::new().with_url(url).with_retry(retries());
+        let store = builder.with_http_connector(Transport { authorization }).build();
+        Ok(Arc::new(store.map_err(|error| Error::usage(root_cause(&error)))?))
+    }
+
+    /// The objects whose keys match, sorted. Only what lies under the part before the first wildcard is listed.
+    pub fn glob(&self) -> Result<Vec<Self>> {
+        let Url::S3 { bucket, key } = &self.url else { return Ok(vec![self.clone()]) };
+        let pattern = glob::Pattern::new(key)
+            .map_err(|error| Error::usage(format!("bad pattern: {}", error.msg)).in_file(self))?;
+        let fixed = key.split(['*', '?', '[']).next().unwrap_or_default();
+        let (folder, rest) = key.split_at(fixed.rfind('/').map_or(0, |slash| slash + 1));
+        let (folder, is_deep) = (path_of(folder).in_file(self)?, rest.contains('/') || rest.contains("**"));
+        let listed = self.ask(|store| {
+            let folder = folder.clone();
+            async move {
+                Ok(match is_deep {
+                    true => store.list(Some(&folder)).try_collect().await?,
+                    false => store.list_with_delimiter(Some(&folder)).await?.objects,
+                })
+            }
+        });
+        let options = glob::MatchOptions { require_literal_separator: true, ..glob::MatchOptions::new() };
+        let mut keys: Vec<String> =
+            listed.in_file(self)?.into_iter().map(|found| found.location.into()).collect();
+        keys.retain(|key| pattern.matches_with(key, options));
+        keys.sort();
+        Ok(keys.into_iter().map(|key| self.at(Url::S3 { bucket: bucket.clone(), key })).collect())
+    }
+}
+
+fn path_of(key: &str) -> Result<Path> {
+    Path::parse(key).ok().filter(|_| !key.starts_with('/')).ok_or_else(|| {
+        Error::unsupported("a key may not have a control character, or a segment that is empty, '.' or '..'")
+    })
+}
+
+impl PartialEq for Object {
+    fn eq(&self, other: &Self) -> bool {
+        self.url == other.url && self.access.endpoint_url == other.access.endpoint_url
+    }
+}
+
+impl Eq for Object {}
+
+impl Display for Object {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.url.fmt(f)
+    }
+}
+
+impl Debug for Object {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.url.fmt(f)
+    }
+}
