@@ -20,6 +20,7 @@ use std::ffi::OsString;
 use clap::{Parser, Subcommand};
 
 use crate::base::{ErrorKind, Result};
+use crate::storage::without_secrets;
 use session::Session;
 
 const EXAMPLES: &str = "\
@@ -65,9 +66,12 @@ pub enum Status {
 
 /// Runs the command line `words`, whose first is the program's name, and returns the exit status.
 pub fn main(words: Vec<OsString>, cluster: batch::Cluster) -> i32 {
-    let cli = match Cli::try_parse_from(words) {
+    let cli = match Cli::try_parse_from(&words) {
         Ok(cli) => cli,
         Err(error) => {
+            // The message may quote a word, which may be a signed URL.
+            let shown = words.iter().map(|word| without_secrets(&word.to_string_lossy()));
+            let error = Cli::try_parse_from(shown).err().unwrap_or(error);
             error.print().ok();
             return error.exit_code();
         }

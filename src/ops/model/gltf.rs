@@ -56,12 +56,7 @@ fn read_file(location: &Location, job: &Job) -> Result<Vec<u8>> {
 
 fn side_file(gltf: &Location, reference: &str, admit: Admit, job: &Job) -> Result<Vec<u8>> {
     let find = |key: &Key| {
-        let Some(path) = gltf.as_path() else {
-            return Err(Error::unsupported(
-                "the side files of a remote glTF cannot be read; download it first",
-            ));
-        };
-        let file = Location::Path(path.with_file_name(key.as_str()));
+        let file = gltf.beside(key);
         admit(&file)?;
         match read_file(&file, job) {
             Err(error) if error.kind() == ErrorKind::NotFound => Ok(None),

@@ -143,14 +143,16 @@ fn require_range(response: &mut HttpResponse, asked: &HeaderValue) -> Result<(),
         Some((first.parse::<u64>().ok()?, last.parse::<u64>().ok()?))
     };
     let length = text_of(response, header::CONTENT_LENGTH).and_then(|length| length.parse::<u64>().ok());
-    if response.status() != StatusCode::PARTIAL_CONTENT {
+    let is_partial = std::mem::replace(response.status_mut(), StatusCode::PARTIAL_CONTENT) == 206;
+    // Some servers, rclone's among them, send a range under status 200. Others send a short file whole.
+    if !is_partial && !response.headers().contains_key(header::CONTENT_RANGE) {
         let knows_ranges = text_of(response, header::ACCEPT_RANGES) == Some("bytes");
         let whole = match (length, asked.to_str().ok().and_then(bounds)) {
             (Some(0), _) => {
                 let status = StatusCode::RANGE_NOT_SATISFIABLE;
                 return Err(Fault::Refused { status, code: None, region: None });
             }
-            (Some(length), Some((0, last))) if knows_ranges && length - 1 <= last => {
+            (Some(length), Some((0, last))) if knows_ranges && length <= last => {
                 HeaderValue::try_from(format!("bytes 0-{}/{length}", length - 1)).ok()
             }
             _ => None,
@@ -158,10 +160,10 @@ fn require_range(response: &mut HttpResponse, asked: &HeaderValue) -> Result<(),
         let is_page =
             text_of(response, header::CONTENT_TYPE).is_some_and(|kind| kind.starts_with("text/html"));
         response.headers_mut().insert(header::CONTENT_RANGE, whole.ok_or(Fault::Unranged { is_page })?);
-        *response.status_mut() = StatusCode::PARTIAL_CONTENT;
     }
     let sent = text_of(response, header::CONTENT_RANGE).and_then(bounds);
     let sent = sent.and_then(|(first, last)| last.checked_add(1)?.checked_sub(first));
+    let sent = sent.filter(|sent| length.is_none_or(|length| length == *sent));
     let sent = sent.ok_or_else(|| Error::io("the server's answer has no valid Content-Range"))?;
     let headers = response.headers_mut();
     headers.insert(header::CONTENT_LENGTH, sent.into());

@@ -1,0 +1,304 @@
+"""Reading over HTTP and HTTPS, from servers that behave and servers that do not."""
+
+import os
+import pickle
+import random
+import shutil
+import signal
+import subprocess
+import sys
+import threading
+import zipfile
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import pytest
+import tilecask
+from support.command import refusal, run, run_json, start
+from support.files import contents, tileset_json, write_folder, write_zip
+from support.outside import program
+from support.servers import counted, free_port, nginx
+
+rng = random.Random(6)
+TILES = {f"tiles/{n} é.bin": rng.randbytes(rng.choice([0, 10, 3000, 90_000])) for n in range(200)}
+FILES = {"tileset.json": tileset_json(), **TILES, "large.bin": rng.randbytes(9 << 20)}
+KEY = max(TILES, key=lambda key: len(TILES[key]))
+SECRET = "hunter2"
+
+
+@pytest.fixture(scope="module")
+def site(tmp_path_factory):
+    site = tmp_path_factory.mktemp("site")
+    folder = write_folder(site / "loose", FILES)
+    tilecask.convert(folder, site / "a.3tz")
+    tilecask.convert(folder, site / "zstd.3tz", compression="zstd")
+    tilecask.convert(folder, site / "a.3dtiles")
+    write_zip(site / "a.zip", dict(reversed(FILES.items())), zipfile.ZIP_DEFLATED)
+    write_zip(site / "tiny é.zip", {"a": b"tiny"})
+    (site / "empty.3tz").touch()
+    return site
+
+
+@pytest.fixture
+def server(site):
+    with counted(site) as server:
+        yield server
+
+
+@pytest.mark.parametrize("name", ["a.3tz", "zstd.3tz", "a.3dtiles", "a.zip"])
+def test_a_url_reads_as_its_file_does(site, tmp_path, name):
+    with nginx(site) as base:
+        url = f"{base}/{name}"
+        assert run_json("ls", url) == run_json("ls", site / name)
+        assert run_json("info", url)["entries"] == len(FILES)
+        for key in (KEY, "large.bin"):
+            assert run("cat", url, key, binary=True).stdout == FILES[key]
+        run("convert", url, tmp_path / "out")
+        assert contents(tmp_path / "out") == FILES
+        with tilecask.open(url) as archive, ThreadPoolExecutor(8) as pool:
+            assert list(pool.map(archive.read, TILES)) == list(TILES.values())
+            assert "absent" not in archive and archive.path == url
+
+
+def test_a_url_survives_pathlib_and_may_hold_any_character(server):
+    assert tilecask.cat(Path(f"{server.url}/tiny é.zip"), "a") == b"tiny"
+    assert len(server.requests) == 1
+
+
+@pytest.mark.parametrize(
+    ("name", "cause"),
+    [("absent.3tz", "404"), ("empty.3tz", "it is empty"), ("loose/tileset.json", "local folder")],
+)
+def test_what_is_no_archive_is_named(server, name, cause):
+    message = refusal("ls", f"{server.url}/{name}")
+    assert f"{server.url}/{name}: " in message and cause in message
+
+
+def test_errors_have_the_builtin_class_that_fits(server):
+    with pytest.raises(FileNotFoundError):
+        tilecask.open(f"{server.url}/absent.3tz")
+    server.mischief = lambda _: 403
+    with pytest.raises(PermissionError):
+        tilecask.open(f"{server.url}/a.3tz")
+    assert len(server.requests) == 2
+
+
+def test_urls_that_cannot_be_used_are_refused(server, site):
+    assert "gs:// is not supported" in refusal("ls", "gs://bucket/a.3tz", status=2)
+    assert "cannot be written" in refusal("convert", site / "a.3tz", f"{server.url}/b.3tz", status=2)
+    assert server.requests == []
+
+
+def test_https_needs_a_trusted_authority(site, tmp_path):
+    def certify(name, *words):
+        new = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 2 -config /dev/null"
+        files = ["-keyout", f"{name}.key", "-out", f"{name}.pem", "-subj", f"/CN={name}"]
+        subprocess.run([program("openssl"), *new.split(), *files, *words], cwd=tmp_path, check=True)
+
+    certify("ca", "-addext", "basicConstraints=critical,CA:TRUE")
+    certify("server", "-CA", "ca.pem", "-CAkey", "ca.key", "-addext", "subjectAltName=IP:127.0.0.1")
+    bare = {name: value for name, value in os.environ.items() if not name.startswith(("SSL_", "AWS_"))}
+    with nginx(site, certificate=(tmp_path / "server.pem", tmp_path / "server.key")) as base:
+        assert "not trusted" in refusal("ls", f"{base}/a.3tz", env=bare)
+        for variable in ("SSL_CERT_FILE", "AWS_CA_BUNDLE"):
+            env = {**bare, variable: str(tmp_path / "ca.pem")}
+            assert run("cat", f"{base}/a.3tz", KEY, binary=True, env=env).stdout == FILES[KEY]
+    with nginx(site) as base:
+        run("ls", f"{base}/a.3tz", env={**bare, "SSL_CERT_FILE": os.devnull})
+
+
+@pytest.mark.parametrize("fault", [503, 429, "drop", "cut"])
+@pytest.mark.parametrize("name", ["a.3tz", "a.3dtiles"])
+def test_passing_faults_are_retried(server, tmp_path, fault, name):
+    server.mischief = lambda request: fault if request.number % 3 == 0 else None
+    run("convert", f"{server.url}/{name}", tmp_path / "out.zip")
+    assert contents(tmp_path / "out.zip") == FILES
+
+
+def test_bodies_resume_without_an_etag(server):
+    server.mischief, server.rewrite = lambda _: "cut", lambda headers: headers.pop("Etag")
+    assert tilecask.cat(f"{server.url}/a.3tz", KEY) == FILES[KEY]
+
+
+def test_odd_but_lawful_answers_are_read(server):
+    server.rewrite = lambda headers: headers.update(
+        {"Etag": "W/" + headers["Etag"], "Content-Disposition": "attachment; filename=zürich.3tz"}
+    )
+    assert tilecask.cat(f"{server.url}/a.3tz", KEY) == FILES[KEY]
+
+
+def test_a_lasting_fault_ends_the_run_and_names_no_secret(server, tmp_path):
+    server.mischief = lambda request: (503, {}, request.path.encode()) if request.number > 5 else None
+    gone = f"http://me:{SECRET}@127.0.0.1:{free_port()}/a.3tz?sig={SECRET}"
+    runs = [start("convert", url, tmp_path / "out.3tz") for url in (f"{server.url}/a.3tz?sig={SECRET}", gone)]
+    for process, cause in zip(runs, ["503 Service Unavailable", "cannot connect"], strict=True):
+        message = process.communicate()[1].decode()
+        assert process.returncode == 1 and cause in message and SECRET not in message
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_a_server_that_ignores_range_is_refused(site):
+    with nginx(site, "max_ranges 0;") as base:
+        assert "ignores Range" in refusal("ls", f"{base}/a.3tz")
+
+
+@pytest.mark.parametrize("server_has", ["if-match", "etag", "date"])
+def test_an_archive_that_changes_is_never_mixed(site, tmp_path, server_has):
+    shutil.copy(site / "a.3tz", tmp_path)
+    with counted(tmp_path) as server:
+        if server_has == "etag":
+            server.mischief = lambda request: request.headers.__delitem__("If-Match")
+        if server_has == "date":
+            server.rewrite = lambda headers: headers.pop("Etag")
+        archive = tilecask.open(f"{server.url}/a.3tz")
+        assert archive[KEY] == FILES[KEY]
+        assert ("If-Match" in server.requests[-1].headers) == (server_has == "if-match")
+        os.utime(tmp_path / "a.3tz", (1e9, 1e9))
+        with pytest.raises(tilecask.Error, match="changed on the server"):
+            archive[KEY]
+
+
+def test_secrets_are_sent_but_never_shown(server, tmp_path):
+    query = f"?sig={SECRET}%2B/=&b=1"
+    base = server.url.replace("//", f"//me:{SECRET}@")
+    url = f"{base}/a.3tz{query}"
+    archive = tilecask.open(url)
+    shown = [archive, archive.path, tilecask.info(url), tilecask.convert(url, tmp_path / "a.zip")]
+    runs = [run("info", url), run("convert", url, tmp_path / "b.zip", "--json")]
+    shown += [done.stdout + done.stderr for done in runs]
+    assert {request.path for request in server.requests} == {f"/a.3tz{query}"}
+    assert {request.headers["Authorization"] for request in server.requests} == {"Basic bWU6aHVudGVyMg=="}
+    shown += [refusal("cat", url, "absent"), refusal("ls", url, "*", url, status=2)]
+    shown.append(refusal("ls", f"http://me:{SECRET}/@127.0.0.1/a.3tz", status=2))
+    for answer in [404, (403, {}, query.encode()), (302, {"Location": f"/a.3tz{query}"}, b""), 206]:
+        server.mischief = lambda _, answer=answer: answer
+        with pytest.raises(tilecask.Error) as caught:
+            tilecask.open(url)
+        shown += [str(caught.value), pickle.dumps(caught.value)]
+    assert SECRET not in repr(shown)
+
+
+def test_a_redirect_is_followed_without_the_secrets(server, site):
+    moved = (302, {"Location": f"{server.url}/a.3tz"}, b"")
+    with counted(site, lambda _: moved) as first:
+        url = first.url.replace("//", f"//me:{SECRET}@") + f"/old.3tz?sig={SECRET}"
+        assert tilecask.cat(url, KEY) == FILES[KEY]
+    assert not any("Authorization" in it.headers or SECRET in str(it.headers) for it in server.requests)
+
+
+def test_bulk_reads_overlap_and_fetch_each_byte_about_once(server, site, tmp_path):
+    met, held = threading.Event(), []
+
+    def hold_until_four_wait(request):
+        held.append(request)
+        if len(held) >= 4:
+            met.set()
+        if request.number > 3:
+            met.wait(1)
+        held.remove(request)
+
+    server.mischief = hold_until_four_wait
+    run("convert", f"{server.url}/a.3tz", tmp_path / "out.zip", "--threads", 1)
+    assert met.is_set() and len(server.requests) < 30
+    assert server.bytes_sent < 1.02 * (site / "a.3tz").stat().st_size
+
+
+def test_an_open_archive_survives_fork(server):
+    script = """if True:
+        import os, sys, tilecask
+        archives = [tilecask.open(sys.argv[1] + name) for name in ("/a.3tz", "/a.3dtiles")]
+        read = lambda: [archive[sys.argv[2]] for archive in archives]
+        expected = read()
+        for _ in range(2):
+            if os.fork() == 0:
+                same = read() == expected and [len(list(archive)) for archive in archives]
+                archives.clear()
+                os._exit(0 if same else 1)
+            assert os.wait()[1] == 0 and read() == expected
+    """
+    subprocess.run([sys.executable, "-c", script, server.url, KEY], check=True, timeout=60)
+
+
+@pytest.mark.parametrize("after", [0, 1, 6])
+def test_ctrl_c_stops_a_stalled_command(server, tmp_path, after):
+    server.mischief = lambda request: "stall" if request.number >= after else None
+    with start("convert", f"{server.url}/a.3tz", tmp_path / "out.zip") as process:
+        assert server.stalled.wait(60)
+        process.send_signal(signal.SIGINT)
+        assert process.wait(15) == 130
+    assert list(tmp_path.iterdir()) == []
+
+
+@pytest.mark.parametrize("call", ["it[key]", "key in it", "list(it)", "stream.read()", "tilecask.open(url)"])
+def test_ctrl_c_stops_a_stalled_call_and_the_archive_stays_usable(server, call):
+    script = f"""if True:
+        import sys, tilecask
+        url, key = sys.argv[1:]
+        it = tilecask.open(url)
+        stream = it.open("large.bin")
+        input("ready\\n")
+        try:
+            {call}
+        except KeyboardInterrupt:
+            input("stopped\\n")
+            print(len(it[key]))
+    """
+    words = [sys.executable, "-c", script, f"{server.url}/a.3tz", KEY]
+    with subprocess.Popen(words, stdin=subprocess.PIPE, stdout=subprocess.PIPE, bufsize=0) as process:
+        assert process.stdout.readline() == b"ready\n"
+        server.mischief = lambda _: "stall"
+        process.stdin.write(b"\n")
+        assert server.stalled.wait(60)
+        server.mischief, asked = None, len(server.requests)
+        process.send_signal(signal.SIGINT)
+        assert process.stdout.readline() == b"stopped\n"
+        assert len(server.requests) == asked
+        assert int(process.communicate(b"\n")[0]) == len(FILES[KEY])
+
+
+def test_the_copy_of_a_package_goes_even_after_a_kill(server, tmp_path, monkeypatch):
+    monkeypatch.setenv("TMPDIR", str(tmp_path))
+    server.mischief = lambda request: "stall" if request.number > 1 else None
+    with start("ls", f"{server.url}/a.3dtiles") as process:
+        assert server.stalled.wait(60)
+        process.kill()
+    [left] = tmp_path.iterdir()
+    assert left.stat().st_mode & 0o077 == 0
+    server.mischief = None
+    with tilecask.open(f"{server.url}/a.3dtiles") as archive:
+        assert not left.exists()
+        run("ls", f"{server.url}/a.3dtiles")
+        assert len(list(tmp_path.iterdir())) == 1 and archive[KEY] == FILES[KEY]
+    assert list(tmp_path.iterdir()) == []
+
+
+@pytest.mark.filterwarnings("ignore:.*index")
+def test_a_stale_index_hides_nothing(site, tmp_path):
+    with zipfile.ZipFile(shutil.copy(site / "a.3tz", tmp_path), "a") as archive:
+        archive.writestr("late.bin", b"late")
+    with nginx(tmp_path) as base:
+        assert tilecask.cat(f"{base}/a.3tz", "late.bin") == b"late"
+
+
+def test_a_cold_read_from_a_million_is_cheap(tmp_path):
+    def tile(n):
+        return n.to_bytes(4) * (100_000 if n % 50_000 == 0 else 1)
+
+    with tilecask.create(tmp_path / "million.3tz") as writer:
+        writer.write("tileset.json", tileset_json())
+        for n in range(999_999):
+            writer.write(f"t/{n}", tile(n))
+    picks = [*range(0, 999_999, 50_000), *random.Random(1).sample(range(999_999), 280)]
+    with counted(tmp_path) as server:
+        url, over = f"{server.url}/million.3tz", []
+        readers = [(picks, tilecask.cat), (picks[::20], lambda *it: run("cat", *it, binary=True).stdout)]
+        for numbers, read in readers:
+            for n in numbers:
+                server.reset()
+                assert read(url, f"t/{n}") == tile(n)
+                if len(server.requests) > 5 or server.bytes_sent - len(tile(n)) > 256_000:
+                    over.append(n)
+        assert over == []
+        server.reset()
+        assert "absent" not in tilecask.open(url) and server.bytes_sent < 256_000
+    (tmp_path / "million.3tz").unlink()

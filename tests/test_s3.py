@@ -1,0 +1,205 @@
+"""Reading from a bucket and writing to one, against rclone's S3 server."""
+
+import json
+import random
+import signal
+
+import pytest
+import tilecask
+from support.command import refusal, run, run_json, start
+from support.files import contents, tileset_json, write_folder
+from support.servers import KEYS, Relay, s3, use_s3
+
+SMALL = {"tileset.json": tileset_json(), "a b+é.bin": random.Random(1).randbytes(50_000)}
+LARGE = {**SMALL, "large.bin": random.Random(2).randbytes(17 << 20)}
+
+
+@pytest.fixture(scope="module")
+def store(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("store")
+    with s3(folder) as endpoint:
+        yield folder, endpoint
+
+
+@pytest.fixture(scope="module")
+def inputs(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("inputs")
+    for name, files in [("small", SMALL), ("large", LARGE)]:
+        tilecask.convert(write_folder(folder / name, files), folder / f"{name}.3tz")
+    return folder
+
+
+@pytest.fixture
+def bucket(store, inputs, tmp_path_factory):
+    """The folder of a new bucket that holds `in.3tz`."""
+    folder = store[0] / tmp_path_factory.mktemp("bucket").name
+    return write_folder(folder, {"in.3tz": (inputs / "small.3tz").read_bytes()})
+
+
+@pytest.fixture(autouse=True)
+def server(store, monkeypatch, tmp_path):
+    with Relay(store[1]) as relay:
+        use_s3(monkeypatch, relay.url)
+        monkeypatch.setenv("TMPDIR", str(tmp_path))
+        yield relay
+    assert not list(tmp_path.glob(".*"))
+
+
+@pytest.fixture
+def no_keys(server, monkeypatch):
+    for name in KEYS:
+        monkeypatch.delenv(name)
+    # Whatever else a command asked for would end at the relay too.
+    monkeypatch.setenv("ALL_PROXY", server.url)
+    monkeypatch.setenv("NO_PROXY", "127.0.0.1")
+
+
+def parts(server):
+    return [request for request in server.requests if "partNumber=" in request.path]
+
+
+@pytest.mark.parametrize("name", ["out.3tz", "deep/a b+é%20#.3dtiles", "out.zip"])
+def test_an_output_is_uploaded_and_reads_back(bucket, name):
+    url = f"s3://{bucket.name}/{name}"
+    report = run_json("convert", f"s3://{bucket.name}/in.3tz", url, "--verify")
+    assert (report["output"], report["output_bytes"]) == (url, (bucket / name).stat().st_size)
+    assert contents(bucket / name) == SMALL == dict(tilecask.open(url))
+
+
+def test_a_large_output_goes_in_parts_and_appears_at_the_end(bucket, inputs, server):
+    def flaky(request):
+        was_there.append((bucket / "out.3tz").exists())
+        return {0: 503, 2: 503, 4: "drop"}.get(request.number - first)
+
+    was_there, first = [], 3
+    server.mischief = flaky
+    seen = []
+    tilecask.convert(inputs / "large", f"s3://{bucket.name}/out.3tz", progress=seen.append)
+    assert len({request.path for request in parts(server)}) == 3 and not any(was_there)
+    assert (bucket / "out.3tz").read_bytes() == (inputs / "large.3tz").read_bytes()
+    assert seen[-1].bytes_done == seen[-1].bytes_total
+
+
+def test_a_writer_publishes_only_when_its_block_ends_well(bucket):
+    with pytest.raises(ZeroDivisionError), tilecask.create(f"s3://{bucket.name}/a.zip") as writer:
+        writer.write("a", b"1")
+        raise ZeroDivisionError
+    assert not (bucket / "a.zip").exists()
+    with tilecask.create(f"s3://{bucket.name}/a.zip") as writer:
+        writer.write("a", b"2")
+    assert contents(bucket / "a.zip") == {"a": b"2"}
+
+
+@pytest.mark.parametrize("old", [b"", b"old"])
+def test_an_existing_object_needs_force(bucket, inputs, old):
+    (bucket / "out.3tz").write_bytes(old)
+    words = ["convert", inputs / "small", f"s3://{bucket.name}/out.3tz"]
+    assert "--force" in refusal(*words)
+    assert (bucket / "out.3tz").read_bytes() == old
+    run(*words, "--force")
+    assert contents(bucket / "out.3tz") == SMALL
+
+
+def test_an_object_that_arrives_during_the_upload_is_kept(bucket, inputs, server):
+    def rival(request):
+        if "partNumber=1" in request.path:
+            (bucket / "out.3tz").write_bytes(b"rival")
+
+    server.mischief = rival
+    with pytest.raises(FileExistsError):
+        tilecask.convert(inputs / "large", f"s3://{bucket.name}/out.3tz")
+    assert (bucket / "out.3tz").read_bytes() == b"rival" and server.requests[-1].method == "DELETE"
+
+
+@pytest.mark.parametrize(("fault", "status"), [(403, 1), ("stall", 130)])
+def test_a_failed_or_interrupted_upload_is_aborted(bucket, inputs, server, fault, status):
+    server.mischief = lambda request: fault if "partNumber=2" in request.path else None
+    before = (bucket / "in.3tz").read_bytes()
+    with start("convert", inputs / "large", f"s3://{bucket.name}/in.3tz", "--force") as process:
+        if fault == "stall":
+            assert server.stalled.wait(60)
+            process.send_signal(signal.SIGINT)
+        assert process.wait(60) == status
+        assert b"discarded" not in process.stderr.read()
+    assert any(request.method == "DELETE" and "uploadId=" in request.path for request in server.requests)
+    assert (bucket / "in.3tz").read_bytes() == before
+
+
+def test_parts_that_cannot_be_discarded_are_reported(bucket, inputs, server):
+    server.mischief = lambda request: 403 if "uploadId=" in request.path else None
+    assert "could not be discarded" in refusal("convert", inputs / "large", f"s3://{bucket.name}/out.3tz")
+
+
+def test_keys_that_may_only_write_need_force(bucket, inputs, server):
+    denied = (403, {}, b"<Error><Code>AccessDenied</Code></Error>")
+    server.mischief = lambda request: denied if request.method == "GET" else None
+    words = ["convert", inputs / "small", f"s3://{bucket.name}/out.3tz"]
+    assert "--force" in refusal(*words)
+    run(*words, "--force")
+    assert contents(bucket / "out.3tz") == SMALL
+
+
+def test_what_cannot_work_is_refused_before_any_upload(bucket, inputs, server):
+    base = f"s3://{bucket.name}"
+    for output in (base, f"{base}/folder/", f"{base}/folder"):
+        assert "a folder cannot be written" in refusal("convert", inputs / "small", output, status=2)
+    assert "it is the input" in refusal("convert", f"{base}/in.3tz", f"{base}/in.3tz", "-f", status=2)
+    assert "no such bucket" in refusal("convert", inputs / "small", "s3://absent/a.3tz")
+    assert "name one object" in refusal("ls", f"{base}/", status=2)
+    assert "not found" in refusal("ls", f"{base}/absent.3tz")
+    assert "endpoint URL" in refusal("ls", f"{base}/in.3tz", "--endpoint-url", "nowhere", status=2)
+    run("convert", inputs / "small", f"{base}/dry.3tz", "--dry-run")
+    assert {request.method for request in server.requests} == {"GET"}
+
+
+def test_a_replaced_object_is_noticed(bucket, inputs):
+    archive = tilecask.open(f"s3://{bucket.name}/in.3tz")
+    tilecask.convert(inputs / "small", f"s3://{bucket.name}/in.3tz", compression="deflate", overwrite=True)
+    with pytest.raises(tilecask.Error, match="changed on the server"):
+        archive["a b+é.bin"]
+
+
+@pytest.mark.parametrize(("key", "cause"), [("wrong-key", "access is denied"), ("wrong\nkey", "line break")])
+def test_a_wrong_key_is_refused_and_not_shown(bucket, monkeypatch, key, cause):
+    monkeypatch.setenv("AWS_SECRET_ACCESS_KEY", key)
+    message = refusal("ls", f"s3://{bucket.name}/in.3tz")
+    assert cause in message and "wrong" not in message
+
+
+def test_without_keys_nothing_is_asked(bucket, server, no_keys):
+    message = refusal("ls", f"s3://{bucket.name}/in.3tz")
+    assert "AWS_ACCESS_KEY_ID" in message and "--anonymous" in message
+    assert server.requests == []
+
+
+def test_a_public_bucket_is_read_unsigned_at_the_given_endpoint(bucket, server, no_keys):
+    with s3(bucket.parent, public=True) as upstream, Relay(upstream) as public:
+        url = f"s3://{bucket.name}/in.3tz"
+        assert len(run_json("ls", url, "--anonymous", "--endpoint-url", public.url)) == len(SMALL)
+        assert dict(tilecask.open(url, anonymous=True, endpoint_url=public.url)) == SMALL
+    assert server.requests == [] and not any("Authorization" in it.headers for it in public.requests)
+
+
+def test_keys_come_from_a_profile(bucket, no_keys, monkeypatch, tmp_path):
+    lines = ["\ufeff[work]", *(f"{name.lower()} = {value}" for name, value in KEYS.items())]
+    (tmp_path / "keys").write_text("\r\n".join([*lines, "[default]", "aws_access_key_id=other"]), "utf-8")
+    monkeypatch.setenv("AWS_SHARED_CREDENTIALS_FILE", str(tmp_path / "keys"))
+    monkeypatch.setenv("AWS_PROFILE", "work")
+    run("ls", f"s3://{bucket.name}/in.3tz")
+    monkeypatch.setenv("AWS_PROFILE", "play")
+    assert "no such profile" in refusal("ls", f"s3://{bucket.name}/in.3tz", status=2)
+
+
+def test_keys_come_from_a_role_when_the_environment_asks(bucket, server, no_keys, monkeypatch):
+    role = dict(zip(["AccessKeyId", "SecretAccessKey"], KEYS.values(), strict=True))
+    role = json.dumps({**role, "Token": "t", "Expiration": "2999-01-01T00:00:00Z"}).encode()
+    with Relay(server.url, lambda it: (200, {}, role if it.path.endswith("/role") else b"role")) as mock:
+        monkeypatch.setenv("AWS_EC2_METADATA_SERVICE_ENDPOINT", mock.url)
+        run("ls", f"s3://{bucket.name}/in.3tz")
+
+
+def test_a_bucket_is_followed_to_its_region(bucket, server):
+    moved = (301, {"x-amz-bucket-region": "eu-north-1"}, b"")
+    server.mischief = lambda request: None if "/eu-north-1/" in request.headers["Authorization"] else moved
+    assert dict(tilecask.open(f"s3://{bucket.name}/in.3tz")) == SMALL
+    assert sum("/us-east-1/" in request.headers["Authorization"] for request in server.requests) == 1
