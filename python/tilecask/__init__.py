@@ -4,7 +4,7 @@
 TYPE_CHECKING = False
 
 if TYPE_CHECKING:
-    from tilecask import a3d
+    from tilecask import a3d, cmpt
     from tilecask._archive import Archive, Entry, cat, ls, open
     from tilecask._batch import Job, JobResult, batch, convert_many
     from tilecask._call import Progress
@@ -48,6 +48,7 @@ else:
         "_repair": "RepairReport repair",
         "_writer": "Writer create",
         "a3d": "",
+        "cmpt": "",
     }
 
     def __getattr__(name: str) -> object:
@@ -93,6 +94,7 @@ __all__ = [
     "a3d",
     "batch",
     "cat",
+    "cmpt",
     "convert",
     "convert_many",
     "create",

@@ -44,3 +44,21 @@ class Call:
 def as_list(patterns: str | Iterable[str] | None) -> list[str]:
     """One string is one pattern, not its characters."""
     return [patterns] if isinstance(patterns, str) else list(patterns or ())
+
+
+def as_paths(paths: StrPath | Iterable[StrPath]) -> list[StrPath]:
+    """One path is one input, not its characters."""
+    return [paths] if isinstance(paths, str | os.PathLike) else list(paths)
+
+
+def container_options(
+    format: str | None,
+    compression: Compression | None,
+    level: int | None,
+    root: str | None,
+    name_encoding: str | None,
+    overwrite: bool,
+) -> dict[str, object]:
+    """How one container is opened and another written, as the core takes it."""
+    written = {"format": format, "compression": compression, "level": level, "overwrite": overwrite}
+    return {**written, "root": root, "name_encoding": name_encoding}

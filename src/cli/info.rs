@@ -47,6 +47,7 @@ fn describe(out: &mut dyn Write, info: &Info) -> io::Result<()> {
     row(out, "compression", methods.join(", "))?;
     info.tileset.iter().try_for_each(|tileset| describe_tileset(out, tileset))?;
     info.model.iter().try_for_each(|model| super::model::describe(out, model))?;
+    info.tile.iter().try_for_each(|tile| super::cmpt::draw(out, tile, "\n", ""))?;
     Ok(())
 }
 

@@ -6,6 +6,7 @@ mod signals;
 
 mod batch;
 mod cat;
+mod cmpt;
 mod completions;
 mod convert;
 mod diff;
@@ -51,6 +52,7 @@ enum Command {
     Repair(repair::Args),
     Verify(verify::Args),
     Batch(batch::Args),
+    Cmpt(cmpt::Args),
     Completions(completions::Args),
 }
 
@@ -100,6 +102,7 @@ fn dispatch(command: Command, session: &Session, cluster: batch::Cluster) -> Res
         Command::Diff(args) => diff::run(args, session),
         Command::Info(args) => info::run(args, session),
         Command::Batch(args) => batch::run(args, session, cluster),
+        Command::Cmpt(args) => cmpt::run(args, session),
         Command::Completions(args) => completions::run(args, session),
     }
 }

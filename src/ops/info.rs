@@ -9,6 +9,7 @@ use super::open::{self, OpenOptions};
 use super::tileset_info::{self, TilesetInfo};
 use crate::base::{ErrorKind, Job, Result};
 use crate::container::{Format, Source};
+use crate::formats::cmpt::Tree;
 use crate::storage::Location;
 
 #[derive(Clone, Debug, Serialize)]
@@ -25,6 +26,9 @@ pub struct Info {
     pub tileset: Option<TilesetInfo>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub model: Option<ModelInfo>,
+    /// Of a tile file.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub tile: Option<Tree>,
 }
 
 pub fn info(location: &Location, options: &OpenOptions, job: &Job) -> Result<Info> {
@@ -36,6 +40,7 @@ pub fn info(location: &Location, options: &OpenOptions, job: &Job) -> Result<Inf
     };
     let mut info = describe(&*source, job)?;
     info.model = model::of_a3d(location, info.format, job)?;
+    info.tile = (info.format == Format::Cmpt).then(|| super::cmpt::tree(location)).transpose()?;
     job.note_all(source.notes());
     Ok(info)
 }
@@ -62,5 +67,6 @@ pub fn describe(source: &dyn Source, job: &Job) -> Result<Info> {
         compression,
         tileset: tileset_info::of(source, job)?,
         model: None,
+        tile: None,
     })
 }

@@ -2,6 +2,7 @@
 
 pub mod batch;
 pub mod cat;
+pub mod cmpt;
 pub mod convert;
 pub mod diff;
 pub mod info;

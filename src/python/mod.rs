@@ -6,6 +6,7 @@ mod values;
 mod a3d;
 mod archive;
 mod batch;
+mod cmpt;
 mod convert;
 mod diff;
 mod info;
@@ -32,6 +33,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     a3d::register(module)?;
     archive::register(module)?;
     batch::register(module)?;
+    cmpt::register(module)?;
     convert::register(module)?;
     info::register(module)?;
     verify::register(module)?;

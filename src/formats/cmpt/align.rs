@@ -113,7 +113,6 @@ fn append_tables(tile: Tile<'_>, tables: Tables<'_>, out: &mut Vec<u8>) -> Resul
     match tile.gltf()? {
         Some(Gltf::Uri(uri)) => append_padded(uri.as_bytes(), b' ', out),
         Some(Gltf::Glb(glb)) if unpadded(&tables.body[glb.len()..]).is_empty() => append_padded(glb, 0, out),
-        _ if unpadded(tables.body).is_empty() => {}
         _ => append_padded(tables.body, 0, out),
     }
     Ok(())

@@ -58,5 +58,6 @@ pub fn of_gltf(location: &Location, job: &Job) -> Result<Option<Info>> {
         compression: [("store".into(), 1)].into(),
         tileset: None,
         model: Some(ModelInfo { summary: a3d::summarise(&model, job)?, buffers: Vec::new() }),
+        tile: None,
     }))
 }
