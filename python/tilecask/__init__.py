@@ -24,8 +24,10 @@ if TYPE_CHECKING:
         UsageError,
     )
     from tilecask._info import info
+    from tilecask._merge import merge
     from tilecask._repair import RepairReport, repair
     from tilecask._reports import Finding, Report
+    from tilecask._subset import subset
     from tilecask._verify import Verification, verify
     from tilecask._writer import Writer, create
 
@@ -43,9 +45,11 @@ else:
         "_errors": "DataWarning Error ExistsError FormatError LimitError MissingKeyError NotFoundError "
         "PermissionDeniedError StorageError UnsupportedError UsageError",
         "_info": "info",
+        "_merge": "merge",
         "_reports": "Finding Report",
         "_verify": "Verification verify",
         "_repair": "RepairReport repair",
+        "_subset": "subset",
         "_writer": "Writer create",
         "a3d": "",
         "cmpt": "",
@@ -101,7 +105,9 @@ __all__ = [
     "diff",
     "info",
     "ls",
+    "merge",
     "open",
     "repair",
+    "subset",
     "verify",
 ]

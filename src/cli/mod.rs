@@ -12,8 +12,10 @@ mod convert;
 mod diff;
 mod info;
 mod ls;
+mod merge;
 mod model;
 mod repair;
+mod subset;
 mod verify;
 
 use std::ffi::OsString;
@@ -52,6 +54,8 @@ enum Command {
     Repair(repair::Args),
     Verify(verify::Args),
     Batch(batch::Args),
+    Subset(subset::Args),
+    Merge(merge::Args),
     Cmpt(cmpt::Args),
     Completions(completions::Args),
 }
@@ -102,6 +106,8 @@ fn dispatch(command: Command, session: &Session, cluster: batch::Cluster) -> Res
         Command::Diff(args) => diff::run(args, session),
         Command::Info(args) => info::run(args, session),
         Command::Batch(args) => batch::run(args, session, cluster),
+        Command::Subset(args) => subset::run(args, session),
+        Command::Merge(args) => merge::run(args, session),
         Command::Cmpt(args) => cmpt::run(args, session),
         Command::Completions(args) => completions::run(args, session),
     }

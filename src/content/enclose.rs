@@ -23,6 +23,13 @@ pub fn enclose(volumes: &[Volume]) -> Volume {
     Volume::Box(box_around(volumes, local_frame(centre)))
 }
 
+/// Whether a volume stays far inside the Earth, as that of a tileset with an origin of its own does.
+pub(super) fn is_local(volume: &Volume) -> bool {
+    let is_near =
+        |axis: Vector| farthest(volume, axis).max(farthest(volume, axis.map(|n| -n))) < RADIUS / 4.0;
+    matches!(volume, Volume::Box(_) | Volume::Sphere(_)) && AXES.into_iter().all(is_near)
+}
+
 fn region_around(regions: &[[f64; 6]]) -> [f64; 6] {
     // The shortest arc that holds them all starts where one of them does.
     let from = |west: f64| {

@@ -6,9 +6,12 @@ use bytes::Bytes;
 use serde::Deserialize;
 
 use super::document::parse;
+use super::scan::{parse_limit, require_parsable};
 use super::tiles::{Count, Tiling};
 use super::{Kind, Reference, Role, sniff};
 use crate::base::{Error, Result};
+use crate::codec::gzip;
+use crate::container::{Entry, Source};
 
 const HEADER: usize = 24;
 /// So that every index within a subtree fits in 64 bits.
@@ -132,20 +135,8 @@ impl SubtreeFile {
         if sniff(&bytes) != Kind::Subtree {
             return Ok(Self { json: parse(&bytes)?, binary: None });
         }
-        let bytes = Bytes::from(bytes);
-        let length = |at: usize| bytes.get(at..)?.first_chunk().map(|word| u64::from_le_bytes(*word));
-        let json = length(8).and_then(|length| part(&bytes, HEADER as u64, length));
-        let binary = json.as_ref().and_then(|json| part(&bytes, (HEADER + json.len()) as u64, length(16)?));
-        match (json, binary) {
-            _ if bytes[4] != 1 => {
-                Err(Error::invalid(format!("there is no version {} of subtrees", bytes[4])))
-            }
-            (Some(json), binary @ Some(_)) => Ok(Self { json: parse(&json)?, binary }),
-            _ => Err(Error::invalid(format!(
-                "its header states more than the {} bytes that it has",
-                bytes.len()
-            ))),
-        }
+        let (json, binary) = chunks(&bytes.into())?;
+        Ok(Self { json: parse(&json)?, binary: Some(binary) })
     }
 
     /// Its external buffers.
@@ -223,7 +214,28 @@ impl SubtreeFile {
     }
 }
 
-fn part(bytes: &Bytes, offset: u64, length: u64) -> Option<Bytes> {
+/// The JSON and binary chunks of a file that `sniff` takes for a binary subtree.
+pub(super) fn chunks(bytes: &Bytes) -> Result<(Bytes, Bytes)> {
+    if bytes[4] != 1 {
+        return Err(Error::invalid(format!("there is no version {} of subtrees", bytes[4])));
+    }
+    let length = |at: usize| bytes.get(at..)?.first_chunk().map(|word| u64::from_le_bytes(*word));
+    let json = length(8).and_then(|length| part(bytes, HEADER as u64, length));
+    let binary = json.as_ref().and_then(|json| part(bytes, (HEADER + json.len()) as u64, length(16)?));
+    let cause = || format!("its header states more than the {} bytes that it has", bytes.len());
+    json.zip(binary).ok_or_else(|| Error::invalid(cause()))
+}
+
+/// An external buffer, without its gzip layer.
+pub(super) fn read_buffer(source: &dyn Source, buffer: &Entry) -> Result<Vec<u8>> {
+    require_parsable(buffer)?;
+    let stored = source.read(buffer).map_err(|error| error.during(format!("its buffer '{}'", buffer.key)))?;
+    // Bits may start as gzip does by chance.
+    let plain = gzip::is_gzip(&stored).then(|| gzip::decompress(&stored, parse_limit(buffer)).ok());
+    Ok(plain.flatten().unwrap_or(stored))
+}
+
+pub(super) fn part(bytes: &Bytes, offset: u64, length: u64) -> Option<Bytes> {
     let end = offset.checked_add(length).filter(|&end| end <= bytes.len() as u64)?;
     Some(bytes.slice(offset as usize..end as usize))
 }

@@ -10,7 +10,9 @@ mod cmpt;
 mod convert;
 mod diff;
 mod info;
+mod merge;
 mod repair;
+mod subset;
 mod verify;
 mod writer;
 
@@ -39,6 +41,8 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     verify::register(module)?;
     repair::register(module)?;
     diff::register(module)?;
+    merge::register(module)?;
+    subset::register(module)?;
     writer::register(module)?;
     // Nothing here is public.
     module.delattr("__all__")

@@ -5,7 +5,7 @@ use crate::base::{Error, ErrorKind, Result};
 use crate::codec::gzip;
 use crate::container::{Entry, Source};
 use crate::content::scan::{parse_limit, require_parsable};
-use crate::content::subtree::{Subtree, SubtreeFile};
+use crate::content::subtree::{Subtree, SubtreeFile, read_buffer};
 use crate::content::tiles::Tiling;
 use crate::content::{Reference, Scan, uri};
 
@@ -59,13 +59,7 @@ fn subtree(source: &dyn Source, entry: &Entry, tiling: &Tiling) -> Result<Loaded
         }
         let (_, buffer) = uri::locate(&entry.key, text, |key| source.find(key))?;
         let buffer = buffer.ok_or_else(|| Error::new(ErrorKind::MissingKey, text))?;
-        require_parsable(&buffer)?;
-        bytes += buffer.size;
-        let stored =
-            source.read(&buffer).map_err(|error| error.during(format!("its buffer '{}'", buffer.key)))?;
-        // Bits may start as gzip does by chance.
-        let plain = gzip::is_gzip(&stored).then(|| gzip::decompress(&stored, parse_limit(&buffer)).ok());
-        Ok(plain.flatten().unwrap_or(stored))
+        read_buffer(source, &buffer).inspect(|_| bytes += buffer.size)
     });
     Ok(Loaded::Subtree { buffers: file.references(), subtree, bytes })
 }
