@@ -14,6 +14,7 @@ from pathlib import Path
 
 import pytest
 import tilecask
+import trimesh
 from support.command import refusal, run, run_json, start
 from support.files import contents, tileset_json, write_folder, write_zip
 from support.outside import program
@@ -58,6 +59,23 @@ def test_a_url_reads_as_its_file_does(site, tmp_path, name):
         with tilecask.open(url) as archive, ThreadPoolExecutor(8) as pool:
             assert list(pool.map(archive.read, TILES)) == list(TILES.values())
             assert "absent" not in archive and archive.path == url
+
+
+@pytest.mark.parametrize("name", ["a.3tz", "a.3dtiles", "a.zip"])
+def test_the_verbs_that_check_take_a_url(server, site, tmp_path, name):
+    url = f"{server.url}/{name}?sig={SECRET}"
+    assert run_json("verify", url) == {**run_json("verify", site / name), "path": f"{server.url}/{name}"}
+    run("diff", url, site / "loose")
+    assert SECRET not in run("repair", url, tmp_path / name, "--json").stdout
+    assert contents(tmp_path / name) == FILES
+
+
+def test_a_gltf_finds_its_buffers_beside_it(tmp_path):
+    write_folder(tmp_path / "m", trimesh.creation.box().export(file_type="gltf"))
+    with nginx(tmp_path) as base:
+        run("convert", f"{base}/m/model.gltf", tmp_path / "remote.a3d")
+    run("convert", tmp_path / "m/model.gltf", tmp_path / "local.a3d")
+    assert (tmp_path / "remote.a3d").read_bytes() == (tmp_path / "local.a3d").read_bytes()
 
 
 def test_a_url_survives_pathlib_and_may_hold_any_character(server):
@@ -166,6 +184,9 @@ def test_secrets_are_sent_but_never_shown(server, tmp_path):
     shown = [archive, archive.path, tilecask.info(url), tilecask.convert(url, tmp_path / "a.zip")]
     runs = [run("info", url), run("convert", url, tmp_path / "b.zip", "--json")]
     shown += [done.stdout + done.stderr for done in runs]
+    jobs = [tilecask.Job(url, tmp_path / "c.zip")]
+    shown += [jobs, tilecask.convert_many(jobs, resume=True), tilecask.verify(url), tilecask.diff(url, url)]
+    shown += [path.read_bytes() for path in tmp_path.rglob("*") if path.is_file() and path.suffix != ".zip"]
     assert {request.path for request in server.requests} == {f"/a.3tz{query}"}
     assert {request.headers["Authorization"] for request in server.requests} == {"Basic bWU6aHVudGVyMg=="}
     shown += [refusal("cat", url, "absent"), refusal("ls", url, "*", url, status=2)]
@@ -220,9 +241,11 @@ def test_an_open_archive_survives_fork(server):
 
 
 @pytest.mark.parametrize("after", [0, 1, 6])
-def test_ctrl_c_stops_a_stalled_command(server, tmp_path, after):
+@pytest.mark.parametrize("line", ["convert out.zip", "verify", "batch --to zip --out-dir ."])
+def test_ctrl_c_stops_a_stalled_command(server, tmp_path, line, after):
     server.mischief = lambda request: "stall" if request.number >= after else None
-    with start("convert", f"{server.url}/a.3tz", tmp_path / "out.zip") as process:
+    verb, *rest = line.split()
+    with start(verb, f"{server.url}/a.3tz", *rest, cwd=tmp_path) as process:
         assert server.stalled.wait(60)
         process.send_signal(signal.SIGINT)
         assert process.wait(15) == 130

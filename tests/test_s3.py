@@ -152,6 +152,20 @@ def test_what_cannot_work_is_refused_before_any_upload(bucket, inputs, server):
     assert {request.method for request in server.requests} == {"GET"}
 
 
+def test_a_batch_globs_a_prefix_and_resumes(bucket):
+    names = ["in/a.3tz", "in/b.3tz", "in/c.txt", "in/deep/d.3tz"]
+    write_folder(bucket, dict.fromkeys(names, (bucket / "in.3tz").read_bytes()))
+    base = f"s3://{bucket.name}"
+
+    def statuses(pattern):
+        results = tilecask.batch(f"{base}/{pattern}", to="zip", out_dir=f"{base}/out", resume=True)
+        return {result.input.removeprefix(f"{base}/in/"): result.status for result in results}
+
+    assert statuses("in/?.3tz") == {"a.3tz": "converted", "b.3tz": "converted"}
+    assert statuses("in/**/*.3tz") == {"a.3tz": "skipped", "b.3tz": "skipped", "deep/d.3tz": "converted"}
+    assert contents(bucket / "out/a.zip") == SMALL
+
+
 def test_a_replaced_object_is_noticed(bucket, inputs):
     archive = tilecask.open(f"s3://{bucket.name}/in.3tz")
     tilecask.convert(inputs / "small", f"s3://{bucket.name}/in.3tz", compression="deflate", overwrite=True)

@@ -34,6 +34,13 @@ class Job:
     endpoint_url: str | None = None
     anonymous: bool = False
 
+    def __repr__(self) -> str:
+        def shown(value: object) -> object:
+            is_url = isinstance(value, str | PathLike) and ":/" in str(value)
+            return _core.without_secrets(str(value)) if is_url else value
+
+        return f"Job({', '.join(f'{it.name}={shown(getattr(self, it.name))!r}' for it in fields(self))})"
+
 
 @dataclass(frozen=True, slots=True)
 class JobResult:

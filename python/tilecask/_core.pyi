@@ -13,6 +13,7 @@ _Row: TypeAlias = tuple[str, int, int, str]
 
 VERSION: str
 
+def without_secrets(text: str) -> str: ...
 def main() -> int: ...
 def plan_batch(
     inputs: Sequence[StrPath], to: str, out_dir: StrPath, options: _Options, call: Call

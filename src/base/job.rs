@@ -15,6 +15,7 @@ use super::{Error, Finding, Result, waiting};
 const STACK: usize = 16 << 20;
 const TICK: Duration = Duration::from_millis(50);
 const MOST_THREADS: usize = 256;
+const WAITING_THREADS: usize = 16;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
 pub struct Progress {
@@ -29,6 +30,7 @@ struct Resources {
     threads: usize,
     /// Each job has its own pool, since a global one hangs after `fork`. Small jobs never start it.
     pool: OnceLock<Result<ThreadPool>>,
+    waiting_pool: OnceLock<Result<ThreadPool>>,
     held_bytes: AtomicU64,
     cancelled: Arc<AtomicBool>,
 }
@@ -59,6 +61,7 @@ impl Job {
         Self::using(Arc::new(Resources {
             threads: threads.clamp(1, MOST_THREADS),
             pool: OnceLock::new(),
+            waiting_pool: OnceLock::new(),
             held_bytes: AtomicU64::new(0),
             cancelled: Arc::default(),
         }))
@@ -94,13 +97,22 @@ impl Job {
 
     /// The job's workers. Run parallel iterators inside `install`, never on rayon's global pool.
     pub fn pool(&self) -> Result<&ThreadPool> {
+        self.started(&self.resources.pool, self.threads())
+    }
+
+    /// More workers than cores, for small tasks that each wait for a server.
+    pub fn waiting_pool(&self) -> Result<&ThreadPool> {
+        self.started(&self.resources.waiting_pool, self.threads().max(WAITING_THREADS))
+    }
+
+    fn started<'a>(&self, pool: &'a OnceLock<Result<ThreadPool>>, threads: usize) -> Result<&'a ThreadPool> {
         let build = || {
-            let builder = ThreadPoolBuilder::new().num_threads(self.threads()).stack_size(STACK);
+            let builder = ThreadPoolBuilder::new().num_threads(threads).stack_size(STACK);
             let cancelled = self.cancel_flag();
             let builder = builder.start_handler(move |_| waiting::obey(cancelled.clone()));
             builder.build().map_err(|error| Error::io(format!("cannot start threads: {error}")))
         };
-        self.resources.pool.get_or_init(build).as_ref().map_err(Clone::clone)
+        pool.get_or_init(build).as_ref().map_err(Clone::clone)
     }
 
     /// Claims memory for data in flight. It fails when the budget is spent, unless `must` is set.

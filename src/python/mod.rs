@@ -28,10 +28,17 @@ fn main(py: Python<'_>) -> PyResult<i32> {
     Ok(py.detach(|| crate::cli::main(words, batch::on_cluster)))
 }
 
+/// A URL as it may be shown. Any other text stays as it is.
+#[pyfunction]
+fn without_secrets(text: std::ffi::OsString) -> String {
+    crate::storage::without_secrets(&text.to_string_lossy())
+}
+
 #[pymodule]
 fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("VERSION", env!("CARGO_PKG_VERSION"))?;
     module.add_function(wrap_pyfunction!(main, module)?)?;
+    module.add_function(wrap_pyfunction!(without_secrets, module)?)?;
     a3d::register(module)?;
     archive::register(module)?;
     batch::register(module)?;

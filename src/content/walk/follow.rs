@@ -54,8 +54,9 @@ impl Walker<'_> {
         }
         let (source, worth_threads) =
             (self.source, wanted.iter().filter(|file| file.known.is_none()).count() > 1);
-        let loaded =
-            in_parallel(self.job, worth_threads, wanted, |mut file| Ok((load(source, &mut file), file)))?;
+        let loaded = in_parallel(self.job, source, worth_threads, wanted, |mut file| {
+            Ok((load(source, &mut file), file))
+        })?;
         let first_new = self.frames.len();
         for (loaded, file) in loaded {
             match loaded {

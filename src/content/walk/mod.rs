@@ -155,7 +155,7 @@ impl Walker<'_> {
     fn locate(&self, links: Vec<Pending>) -> Result<VecDeque<Located>> {
         let (top, listing) = (self.source, self.listing);
         let worth_threads = links.len() >= if top.is_remote() { 2 } else { 256 };
-        let located = in_parallel(self.job, worth_threads, links, |pending| {
+        let located = in_parallel(self.job, top, worth_threads, links, |pending| {
             let find = |key: &Key| match (&pending.from.home, listing) {
                 (Some(home), _) => home.find(key),
                 (None, Some(all)) => Ok(search(all, key).cloned()),
@@ -171,13 +171,15 @@ impl Walker<'_> {
 /// Maps `items` in order, on the job's workers if that is worth it. The first error, in order, wins.
 fn in_parallel<T: Send, R: Send>(
     job: &Job,
+    source: &dyn Source,
     worth_it: bool,
     items: Vec<T>,
     work: impl Fn(T) -> Result<R> + Sync,
 ) -> Result<Vec<R>> {
     let work = |item| job.check().and_then(|()| work(item));
-    if !worth_it || job.threads() == 1 {
+    if !worth_it || (job.threads() == 1 && !source.is_remote()) {
         return items.into_iter().map(work).collect();
     }
-    job.pool()?.install(|| items.into_par_iter().map(work).collect::<Vec<_>>()).into_iter().collect()
+    let pool = if source.is_remote() { job.waiting_pool() } else { job.pool() };
+    pool?.install(|| items.into_par_iter().map(work).collect::<Vec<_>>()).into_iter().collect()
 }

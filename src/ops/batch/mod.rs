@@ -147,6 +147,7 @@ pub fn run(tasks: &[Task], settings: &Settings, job: &Job) -> Result<Vec<Outcome
             let (alive, queue, next) = (alive.clone(), &queue, &next);
             Job::thread().spawn_scoped(scope, move || {
                 let _alive = alive;
+                crate::base::waiting::obey(job.cancel_flag());
                 while let Some(slot) = queue.get(next.fetch_add(1, Relaxed)).filter(|_| job.check().is_ok()) {
                     *lock(current) = Some(slot);
                     slot.run(settings, job);

@@ -91,18 +91,23 @@ impl Url {
 
     /// `name` under this URL, or with `beside`, in place of its last segment. A query stays.
     pub fn with(&self, name: &str, beside: bool) -> Self {
+        let (mut name, mut climbs) = (name, usize::from(beside));
+        while let Some(rest) = name.strip_prefix("../") {
+            (name, climbs) = (rest, climbs + 1);
+        }
         match self.clone() {
             Self::Web(mut url) => {
                 if let Ok(mut segments) = url.path_segments_mut() {
-                    if beside { segments.pop() } else { segments.pop_if_empty() }.extend(name.split('/'));
+                    segments.pop_if_empty();
+                    (0..climbs).fold(&mut segments, |segments, _| segments.pop()).extend(name.split('/'));
                 }
                 Self::Web(url)
             }
             Self::S3 { bucket, key } => {
-                let folder =
-                    if beside { key.rsplit_once('/').map_or("", |(folder, _)| folder) } else { &key };
-                let key = format!("{}/{name}", folder.trim_end_matches('/'));
-                Self::S3 { bucket, key: key.trim_start_matches('/').into() }
+                let mut segments: Vec<_> = key.split_terminator('/').collect();
+                segments.truncate(segments.len().saturating_sub(climbs));
+                segments.push(name);
+                Self::S3 { bucket, key: segments.join("/") }
             }
         }
     }
@@ -153,6 +158,10 @@ mod tests {
             ("http://h/p/", false, "http://h/p/n"),
         ] {
             assert_eq!(Url::parse(base).unwrap().with("n", beside).to_string(), joined);
+        }
+        for top in ["s3://b", "http://h"] {
+            let url = Url::parse(&format!("{top}/p/q/r")).unwrap();
+            assert_eq!(url.with("../n/m", true).to_string(), format!("{top}/p/n/m"));
         }
     }
 }
