@@ -115,6 +115,13 @@ pub trait Source: Send + Sync {
     /// The entry's bytes as they are stored, unchecked. Most callers want `read` or `stream`.
     fn stream_stored(&self, entry: &Entry) -> Result<Stream>;
 
+    /// `stream_stored` from `start` on, which lies inside the stored bytes. Sources seek where they can.
+    fn stream_stored_from(&self, entry: &Entry, start: u64) -> Result<Stream> {
+        let mut stream = self.stream_stored(entry)?;
+        std::io::copy(&mut stream.by_ref().take(start), &mut std::io::sink())?;
+        Ok(stream)
+    }
+
     /// Passes the stored, unchecked bytes of each entry to `visit`, in order, until it fails.
     ///
     /// Each is held whole, so leave out large entries. Sources fetch neighbours together where they can.

@@ -15,6 +15,8 @@ pub mod content;
 
 pub mod ops;
 
+pub mod serve;
+
 pub mod cli;
 
 #[cfg(feature = "python")]

@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from tilecask._merge import merge
     from tilecask._repair import RepairReport, repair
     from tilecask._reports import Finding, Report
+    from tilecask._serve import Server, serve
     from tilecask._subset import subset
     from tilecask._verify import Verification, verify
     from tilecask._writer import Writer, create
@@ -50,6 +51,7 @@ else:
         "_verify": "Verification verify",
         "_repair": "RepairReport repair",
         "_subset": "subset",
+        "_serve": "Server serve",
         "_writer": "Writer create",
         "a3d": "",
         "cmpt": "",
@@ -90,6 +92,7 @@ __all__ = [
     "Progress",
     "RepairReport",
     "Report",
+    "Server",
     "StorageError",
     "UnsupportedError",
     "UsageError",
@@ -108,6 +111,7 @@ __all__ = [
     "merge",
     "open",
     "repair",
+    "serve",
     "subset",
     "verify",
 ]

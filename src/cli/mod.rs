@@ -15,6 +15,7 @@ mod ls;
 mod merge;
 mod model;
 mod repair;
+mod serve;
 mod subset;
 mod verify;
 
@@ -57,6 +58,7 @@ enum Command {
     Subset(subset::Args),
     Merge(merge::Args),
     Cmpt(cmpt::Args),
+    Serve(serve::Args),
     Completions(completions::Args),
 }
 
@@ -109,6 +111,7 @@ fn dispatch(command: Command, session: &Session, cluster: batch::Cluster) -> Res
         Command::Subset(args) => subset::run(args, session),
         Command::Merge(args) => merge::run(args, session),
         Command::Cmpt(args) => cmpt::run(args, session),
+        Command::Serve(args) => serve::run(args, session),
         Command::Completions(args) => completions::run(args, session),
     }
 }

@@ -112,6 +112,10 @@ impl Source for View {
         self.inner.stream_stored(&self.inner_entry(entry)?)
     }
 
+    fn stream_stored_from(&self, entry: &Entry, start: u64) -> Result<Stream> {
+        self.inner.stream_stored_from(&self.inner_entry(entry)?, start)
+    }
+
     fn read_stored(&self, entries: &[Entry], visit: Visit<'_>) -> Result<()> {
         if matches!(self.change, Change::Hide { .. }) {
             return self.inner.read_stored(entries, visit);

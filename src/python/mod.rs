@@ -12,6 +12,7 @@ mod diff;
 mod info;
 mod merge;
 mod repair;
+mod serve;
 mod subset;
 mod verify;
 mod writer;
@@ -50,6 +51,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     diff::register(module)?;
     merge::register(module)?;
     subset::register(module)?;
+    serve::register(module)?;
     writer::register(module)?;
     // Nothing here is public.
     module.delattr("__all__")

@@ -85,6 +85,12 @@ impl Source for FolderSource {
         Ok(Box::new(file))
     }
 
+    fn stream_stored_from(&self, entry: &Entry, start: u64) -> Result<Stream> {
+        let mut file = File::open(self.path_of(&entry.key))?;
+        io::Seek::seek(&mut file, io::SeekFrom::Start(start))?;
+        Ok(Box::new(file))
+    }
+
     fn read_stored(&self, entries: &[Entry], visit: Visit<'_>) -> Result<()> {
         let mut buffer = Vec::new();
         entries.iter().try_for_each(|entry| {

@@ -228,6 +228,10 @@ impl Source for TzSource {
         self.data.stream_stored(entry)
     }
 
+    fn stream_stored_from(&self, entry: &Entry, start: u64) -> Result<Stream> {
+        self.data.stream_stored_from(entry, start)
+    }
+
     fn read_stored(&self, entries: &[Entry], visit: Visit<'_>) -> Result<()> {
         self.data.read_stored(entries, visit)
     }

@@ -247,6 +247,10 @@ impl Source for ZipSource {
         Section::stream(&self.blob, self.data_offset(entry)?, entry.stored_size)
     }
 
+    fn stream_stored_from(&self, entry: &Entry, start: u64) -> Result<Stream> {
+        Section::stream(&self.blob, self.data_offset(entry)? + start, entry.stored_size - start)
+    }
+
     fn read_stored(&self, entries: &[Entry], visit: Visit<'_>) -> Result<()> {
         self.read_with_headers(entries, &|_, _| {}, visit)
     }

@@ -1,0 +1,172 @@
+//! HTTP over any `Source`, and the viewer.
+//!
+//! A request is answered synchronously on a runtime worker, since a small local read costs less than a hop
+//! to another thread. Whatever may take long goes through `aside`.
+
+mod archive;
+mod body;
+mod folder;
+mod headers;
+mod item;
+mod rebase;
+mod reply;
+mod route;
+mod site;
+mod verdict;
+mod viewer;
+
+use std::io;
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, ToSocketAddrs};
+use std::path::PathBuf;
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use axum::extract::Request;
+use axum::handler::HandlerWithoutStateExt;
+use axum::serve::ListenerExt;
+use serde::Deserialize;
+use tokio::net::{TcpListener, TcpSocket};
+use tokio::runtime::{Builder, Runtime};
+use tokio::sync::oneshot;
+
+use crate::base::{Context, Error, Job, Result, lock};
+use crate::ops::open::OpenOptions;
+use crate::storage::Location;
+use site::{Log, Site};
+
+/// How long responses that are under way may take to finish, once the server is told to stop.
+const GRACE: Duration = Duration::from_secs(2);
+/// Lines that nobody reads are dropped past this many, so that a full pipe never stalls a response.
+const LOG_LINES: usize = 4096;
+
+#[derive(Clone, Debug, Deserialize)]
+pub struct ServeOptions {
+    #[serde(flatten)]
+    pub open: OpenOptions,
+    pub host: String,
+    /// Zero takes any free one.
+    pub port: u16,
+    pub cors: bool,
+    /// A local build of CesiumJS.
+    pub cesium: Option<PathBuf>,
+}
+
+/// A running server. Dropping it stops it.
+pub struct Server {
+    address: SocketAddr,
+    names: Vec<String>,
+    log: Mutex<Receiver<String>>,
+    running: Mutex<Option<Running>>,
+    process: u32,
+}
+
+struct Running {
+    runtime: Runtime,
+    site: Arc<Site>,
+    stop: oneshot::Sender<()>,
+    stopped: Receiver<()>,
+}
+
+impl Server {
+    /// Opens every path, and returns once connections are accepted. `job` is for the opening only.
+    pub fn start(paths: &[Location], options: &ServeOptions, job: &Job) -> Result<Self> {
+        let (to_log, log) = mpsc::sync_channel(LOG_LINES);
+        let site = Arc::new(Site::open(paths, options, Log(to_log), job)?);
+        let runtime = Builder::new_multi_thread()
+            .worker_threads(job.threads())
+            .thread_name("tilecask-serve")
+            .thread_stack_size(16 << 20)
+            .max_blocking_threads(1024)
+            .enable_all()
+            .build()?;
+        let listener = {
+            let _inside = runtime.enter();
+            listen(&options.host, options.port)?
+        };
+        let address = listener.local_addr()?;
+        let ((stop, told), (done, stopped)) = (oneshot::channel::<()>(), mpsc::channel());
+        let shared = site.clone();
+        let handler = move |request: Request| async move { route::answer(&shared, &request) };
+        runtime.spawn(async move {
+            let listener = listener.tap_io(|socket| drop(socket.set_nodelay(true)));
+            let serving = axum::serve(listener, handler.into_make_service());
+            serving.with_graceful_shutdown(async { drop(told.await) }).await.ok();
+            done.send(()).ok();
+        });
+        Ok(Self {
+            address,
+            names: site.mounts.iter().map(|(name, _)| route::encode(name)).collect(),
+            log: log.into(),
+            running: Some(Running { runtime, site, stop, stopped }).into(),
+            process: std::process::id(),
+        })
+    }
+
+    pub fn port(&self) -> u16 {
+        self.address.port()
+    }
+
+    /// The viewer's address, as seen from this machine. It ends in a slash.
+    pub fn url(&self) -> String {
+        let host = match self.address.ip() {
+            IpAddr::V4(Ipv4Addr::UNSPECIFIED) => Ipv4Addr::LOCALHOST.into(),
+            IpAddr::V6(Ipv6Addr::UNSPECIFIED) => Ipv6Addr::LOCALHOST.into(),
+            host => host,
+        };
+        format!("http://{}/", SocketAddr::new(host, self.port()))
+    }
+
+    /// Where each path is served.
+    pub fn path_urls(&self) -> Vec<String> {
+        self.names.iter().map(|name| format!("{}{name}/", self.url())).collect()
+    }
+
+    /// The next line of the log, if one comes in time. It is safe for a terminal.
+    pub fn next_line(&self, patience: Duration) -> Result<String, RecvTimeoutError> {
+        lock(&self.log).recv_timeout(patience)
+    }
+
+    /// Closes the port, gives responses a moment to finish, and closes every file.
+    pub fn stop(&self) {
+        let Some(running) = lock(&self.running).take() else { return };
+        // A forked child has none of the threads, and must not disturb its parent's sockets.
+        if self.process != std::process::id() {
+            return std::mem::forget(running);
+        }
+        drop(running.stop);
+        running.stopped.recv_timeout(GRACE).ok();
+        running.site.job.cancel();
+        running.runtime.shutdown_timeout(GRACE);
+    }
+}
+
+impl Drop for Server {
+    fn drop(&mut self) {
+        self.stop();
+    }
+}
+
+fn listen(host: &str, port: u16) -> Result<TcpListener> {
+    let bind = |address: SocketAddr| {
+        let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
+        // On Windows this would let two servers share a port.
+        socket.set_reuseaddr(cfg!(unix))?;
+        socket.bind(address)?;
+        socket.listen(4096)
+    };
+    // Of a name's addresses, the IPv4 one is what most clients try.
+    let addresses = (host.trim_matches(['[', ']']), port).to_socket_addrs();
+    let address = addresses.ok().and_then(|all| all.min_by_key(SocketAddr::is_ipv6));
+    let address = address.ok_or_else(|| Error::usage(format!("unknown host '{host}'")))?;
+    let explain = |error: io::Error| match error.kind() {
+        io::ErrorKind::AddrInUse => Error::io("the port is in use; choose another with --port, or 0 for any"),
+        _ => Error::from(error).during("cannot listen"),
+    };
+    bind(address).map_err(explain).in_file(address)
+}
+
+/// Does `work` here, after handing this worker's other connections to another thread if it `is_slow`.
+fn aside<T>(is_slow: bool, work: impl FnOnce() -> T) -> T {
+    if is_slow { tokio::task::block_in_place(work) } else { work() }
+}

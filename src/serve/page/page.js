@@ -1,0 +1,131 @@
+// The list of tilesets and their facts. Names and metadata only ever go into the page as text.
+
+import { Scene } from "./scene.js";
+
+const SUMMARISED = 100; // The rest of a long list is described only when chosen.
+
+const byId = (id) => document.getElementById(id);
+const { cesium, names } = JSON.parse(byId("settings").textContent);
+const encode = (name) => name.split("/").map(encodeURIComponent).join("/");
+const count = (n, one, many) => `${n.toLocaleString("en")} ${n === 1 ? one : many}`;
+
+function element(tag, textContent = "") {
+  return Object.assign(document.createElement(tag), { textContent });
+}
+
+function size(bytes) {
+  const power = Math.min(4, Math.floor(Math.log10(Math.max(bytes, 1)) / 3));
+  return `${(bytes / 1000 ** power).toFixed(power ? 1 : 0)} ${["B", "kB", "MB", "GB", "TB"][power]}`;
+}
+
+function notify(...texts) {
+  [...byId("notice").children].forEach((part, at) => (part.textContent = texts[at] ?? ""));
+  byId("notice").hidden = texts.length === 0;
+}
+
+function showStatus({ state, loaded = 0, failed = 0, credits = [] }) {
+  Object.assign(byId("status").dataset, { state, loaded, failed });
+  const tiles = `${count(loaded, "tile", "tiles")} loaded${failed ? `, ${failed} failed` : ""}`;
+  byId("status").textContent = { loading: `Loading… ${tiles}`, ready: tiles }[state] ?? "";
+  byId("credits").textContent = credits.join(" · ");
+}
+
+function fail(...texts) {
+  notify(...texts);
+  showStatus({ state: "failed" });
+}
+
+const links = new Map(names.map((name) => [name, element("a")]));
+for (const [name, link] of links) {
+  link.href = `#${encode(name)}`;
+  link.append(element("b", name), element("small"));
+  byId("list").append(link);
+}
+
+async function describe(name) {
+  const response = await fetch(`_tilecask/info/${encode(name)}`).catch(() => null);
+  const info = response?.ok ? await response.json() : null;
+  links.get(name).lastChild.textContent = info
+    ? `${info.format} · ${count(info.entries, "entry", "entries")} · ${size(info.stored_bytes)}`
+    : "cannot be read; see the server's log";
+  return info;
+}
+
+function asText(value) {
+  if (Array.isArray(value)) return value.map(asText).join(", ");
+  if (typeof value === "number") return String(Number.isInteger(value) ? value : +value.toPrecision(7));
+  if (typeof value !== "object" || value === null) return String(value);
+  return Object.entries(value).map(([name, inner]) => `${name} ${asText(inner)}`).join(", ");
+}
+
+/** A term and its definition for each field. What is said of the tileset stands among the rest. */
+function rows({ path, tileset, ...fields }) {
+  return Object.entries({ ...fields, ...tileset }).flatMap(([name, value]) => {
+    const text = name.endsWith("bytes") && typeof value === "number" ? size(value) : asText(value ?? "");
+    return text ? [element("dt", name.replaceAll("_", " ")), element("dd", text)] : [];
+  });
+}
+
+async function startScene() {
+  window.CESIUM_BASE_URL = new URL(cesium, location).href;
+  const script = Object.assign(element("script"), { src: `${window.CESIUM_BASE_URL}Cesium.js` });
+  await new Promise((settled) => {
+    script.onload = script.onerror = settled;
+    document.head.append(script);
+    setTimeout(() => window.Cesium || noCesium(script.src), 20000);
+  });
+  if (!window.Cesium) return noCesium(script.src);
+  try {
+    const scene = new Scene(byId("scene"), showStatus, (error) => fail("Drawing has stopped", String(error)));
+    byId("frame").onclick = () => scene.frame();
+    return scene;
+  } catch (error) {
+    const advice = "It needs WebGL. Turn on hardware acceleration in this browser, or try another.";
+    fail("CesiumJS could not start", advice, error.message);
+  }
+}
+
+function noCesium(address) {
+  fail(
+    "CesiumJS could not be loaded",
+    `The tilesets are being served, but ${address} did not load. To view them offline, get a copy of CesiumJS and start the server again with it:`,
+    "npm install cesium\ntilecask serve PATH --cesium node_modules/cesium/Build/Cesium",
+  );
+}
+
+let chosen;
+
+async function choose(starting) {
+  const name = (chosen = names.find((name) => location.hash === `#${encode(name)}`) ?? names[0]);
+  const url = new URL(`${encode(name)}/tileset.json`, location).href;
+  document.title = `${name} · tilecask`;
+  for (const [other, link] of links) link.setAttribute("aria-current", other === name);
+  Object.assign(byId("link"), { href: url, textContent: `/${name}/tileset.json` });
+  byId("info").replaceChildren();
+  describe(name).then((info) => name === chosen && byId("info").replaceChildren(...rows(info ?? {})));
+
+  const scene = await starting;
+  if (!scene || name !== chosen) return;
+  notify();
+  try {
+    await scene.show(url);
+  } catch (error) {
+    if (name !== chosen) return;
+    if (error.statusCode === 404) {
+      fail("There is no tileset.json", "Its files are served. If one of them is the root tileset, name it with --root.");
+    } else {
+      fail("The tileset could not be loaded", error.message ?? `The server answered ${error.statusCode ?? "nothing"}. Its log says why.`);
+    }
+  }
+  byId("frame").hidden = !byId("notice").hidden;
+}
+
+if (names.length === 0) {
+  fail("There is nothing to view", "The folder has no tileset.json and no archive. Its files are served all the same.");
+} else {
+  showStatus({ state: "loading" });
+  const starting = startScene();
+  choose(starting);
+  addEventListener("hashchange", () => choose(starting));
+  for (const name of names.slice(0, SUMMARISED)) if (name !== chosen) await describe(name);
+}

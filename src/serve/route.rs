@@ -1,0 +1,154 @@
+//! From a request to its response.
+
+use std::borrow::Cow;
+
+use axum::body::Body;
+use axum::extract::Request;
+use axum::http::{HeaderValue, Method, StatusCode, header};
+use axum::response::Response;
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
+
+use super::item::Item;
+use super::site::{Place, Site};
+use super::{reply, viewer};
+use crate::base::{Key, Result};
+use crate::content::uri;
+
+const METHODS: &str = "GET, HEAD, OPTIONS";
+/// How often a request starts again because its archive changed under it.
+const ATTEMPTS: usize = 4;
+/// A path with more is tried only as it is written.
+const MOST_SEGMENTS: usize = 32;
+
+pub enum Outcome {
+    Answered(Response),
+    Absent,
+    /// The file changed while it was read.
+    Outdated,
+}
+
+/// A path as it is written in a URL.
+pub fn encode(path: &str) -> String {
+    const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_').remove(b'/');
+    utf8_percent_encode(path, ESCAPED).to_string()
+}
+
+pub fn answer(site: &Site, request: &Request) -> Response {
+    let mut response = match *request.method() {
+        Method::GET | Method::HEAD => get(site, request).unwrap_or_else(|error| {
+            site.log.write(&format!("error: 500 for {}: {error}", request.uri().path()));
+            plain(
+                StatusCode::INTERNAL_SERVER_ERROR,
+                "It is damaged or cannot be read. The server's log says why.\n",
+            )
+        }),
+        Method::OPTIONS => options(site, request),
+        _ => with_methods(plain(StatusCode::METHOD_NOT_ALLOWED, "This server only reads.\n")),
+    };
+    let headers = response.headers_mut();
+    headers.insert(header::X_CONTENT_TYPE_OPTIONS, const { HeaderValue::from_static("nosniff") });
+    // Clients may keep a copy, but must ask whether it is still current.
+    headers.insert(header::CACHE_CONTROL, const { HeaderValue::from_static("no-cache") });
+    if site.cors {
+        let exposed =
+            const { HeaderValue::from_static("Accept-Ranges, Content-Encoding, Content-Range, ETag") };
+        headers.insert(header::ACCESS_CONTROL_ALLOW_ORIGIN, const { HeaderValue::from_static("*") });
+        headers.insert(header::ACCESS_CONTROL_EXPOSE_HEADERS, exposed);
+    }
+    response
+}
+
+/// A response that is made in memory.
+pub fn made(status: StatusCode, media_type: &'static str, body: impl Into<Body>) -> Response {
+    let mut response = Response::new(body.into());
+    *response.status_mut() = status;
+    response.headers_mut().insert(header::CONTENT_TYPE, HeaderValue::from_static(media_type));
+    response
+}
+
+pub fn plain(status: StatusCode, text: &'static str) -> Response {
+    made(status, "text/plain; charset=utf-8", text)
+}
+
+fn with_methods(mut response: Response) -> Response {
+    response.headers_mut().insert(header::ALLOW, HeaderValue::from_static(METHODS));
+    response
+}
+
+fn options(site: &Site, request: &Request) -> Response {
+    let mut response = with_methods(plain(StatusCode::NO_CONTENT, ""));
+    if site.cors {
+        let headers = response.headers_mut();
+        headers.insert(header::ACCESS_CONTROL_ALLOW_METHODS, HeaderValue::from_static(METHODS));
+        headers.insert(header::ACCESS_CONTROL_MAX_AGE, HeaderValue::from_static("7200"));
+        if let Some(asked) = request.headers().get(header::ACCESS_CONTROL_REQUEST_HEADERS) {
+            headers.insert(header::ACCESS_CONTROL_ALLOW_HEADERS, asked.clone());
+        }
+    }
+    response
+}
+
+fn get(site: &Site, request: &Request) -> Result<Response> {
+    for _ in 0..ATTEMPTS {
+        match attempt(site, request)? {
+            Outcome::Answered(response) => return Ok(response),
+            Outcome::Absent => return Ok(plain(StatusCode::NOT_FOUND, "Not found.\n")),
+            Outcome::Outdated => {}
+        }
+    }
+    let mut response = plain(StatusCode::SERVICE_UNAVAILABLE, "The file is being written. Try again.\n");
+    response.headers_mut().insert(header::RETRY_AFTER, HeaderValue::from_static("1"));
+    Ok(response)
+}
+
+fn attempt(site: &Site, request: &Request) -> Result<Outcome> {
+    let raw = request.uri().path();
+    if let Some(outcome) = viewer::answer(site, request, &uri::decode(raw))? {
+        return Ok(outcome);
+    }
+    for mut path in spellings(raw) {
+        if path.ends_with('/') {
+            path.to_mut().push_str(&Key::TILESET);
+        }
+        let mut path = Key::new(path.strip_prefix('/').unwrap_or(&path)).ok();
+        while let Some(here) = path {
+            for (mount, rest) in site.readings(&here) {
+                if let Some(place) = site.locate(mount, rest, &here)? {
+                    match serve(site, request, &place)? {
+                        Outcome::Absent => {}
+                        outcome => return Ok(outcome),
+                    }
+                }
+            }
+            path = beside_outer_archive(&here);
+        }
+    }
+    Ok(Outcome::Absent)
+}
+
+/// Archives never nest, so `a.3tz/b.3tz` comes from a tileset that means the `b.3tz` beside its own archive.
+fn beside_outer_archive(path: &Key) -> Option<Key> {
+    let mut segments: Vec<_> = path.split('/').collect();
+    if segments.len() > MOST_SEGMENTS {
+        return None;
+    }
+    segments.remove(segments.iter().position(|segment| uri::is_archive_name(segment))?);
+    Key::new(&segments.join("/")).ok().filter(|_| segments.into_iter().any(uri::is_archive_name))
+}
+
+/// The decoded path, and then with ever less of its end left as it is: exporters write file names for URIs.
+fn spellings(raw: &str) -> impl Iterator<Item = Cow<'_, str>> {
+    let starts = raw.match_indices('/').take(MOST_SEGMENTS).filter(|(at, _)| raw[*at..].contains('%'));
+    let literal = starts.map(|(at, _)| Cow::Owned(format!("{}{}", uri::decode(&raw[..at]), &raw[at..])));
+    [uri::decode(raw)].into_iter().chain(literal)
+}
+
+/// Nothing that was read goes out, and no failure counts, unless the file is still the same afterwards.
+pub fn serve(site: &Site, request: &Request, place: &Place) -> Result<Outcome> {
+    let response =
+        Item::find(site, place).and_then(|item| item.map(|item| reply::to(request, item)).transpose());
+    if place.edition.is_outdated(response.is_err()) {
+        return Ok(Outcome::Outdated);
+    }
+    Ok(response?.map_or(Outcome::Absent, Outcome::Answered))
+}

@@ -1,0 +1,107 @@
+//! The page at `/`, and what it loads.
+
+use std::path::Path;
+
+use axum::extract::Request;
+use axum::http::{HeaderValue, StatusCode, header};
+use axum::response::Response;
+use serde_json::json;
+
+use super::aside;
+use super::folder::Folder;
+use super::route::{self, Outcome, made};
+use super::site::{Mount, Place, Site};
+use crate::base::{Error, ErrorKind, Key, Result};
+use crate::ops::info::Info;
+
+/// The first segment of every path that is the viewer's own.
+pub const PREFIX: &str = "_tilecask";
+/// Cesium's own host, at the version that the tests use.
+const PUBLIC_CESIUM: &str = "https://cesium.com/downloads/cesiumjs/releases/1.140/Build/Cesium/";
+const SCRIPT: &str = "text/javascript; charset=utf-8";
+const STYLE: &str = "text/css; charset=utf-8";
+
+/// The folder with `Cesium.js`, given that one, a release or the npm package.
+pub fn cesium_folder(path: &Path) -> Result<Folder> {
+    let choices = ["", "Cesium", "Build/Cesium"].map(|inner| path.join(inner));
+    let build = choices.iter().find(|build| build.join("Cesium.js").is_file()).ok_or_else(|| {
+        let cause = "there is no Cesium.js; give --cesium the Build/Cesium folder of the npm package cesium";
+        Error::new(ErrorKind::NotFound, cause).in_file(path.display())
+    })?;
+    Folder::plain(build)
+}
+
+/// `None` if the decoded `path` is not the viewer's.
+pub fn answer(site: &Site, request: &Request, path: &str) -> Result<Option<Outcome>> {
+    let ok = |media_type, text: &'static str| Outcome::Answered(made(StatusCode::OK, media_type, text));
+    if path == "/" {
+        return Ok(Some(Outcome::Answered(aside(true, || page(site)))));
+    }
+    let own = path.strip_prefix('/').and_then(|path| path.strip_prefix(PREFIX)?.strip_prefix('/'));
+    let Some(Ok(own)) = own.map(Key::new) else { return Ok(None) };
+    Ok(Some(match own.split_once('/').unwrap_or((&own, "")) {
+        ("page.css", "") => ok(STYLE, include_str!("page/page.css")),
+        ("page.js", "") => ok(SCRIPT, include_str!("page/page.js")),
+        ("scene.js", "") => ok(SCRIPT, include_str!("page/scene.js")),
+        ("info", name) => match aside(true, || info(site, name))? {
+            // Where the file lies is not the visitor's business.
+            Some(info) => {
+                let info = json!(Info { path: name.into(), ..info }).to_string();
+                Outcome::Answered(made(StatusCode::OK, "application/json", info))
+            }
+            None => Outcome::Absent,
+        },
+        ("cesium", name) => cesium_file(site, request, name)?,
+        _ => Outcome::Absent,
+    }))
+}
+
+fn page(site: &Site) -> Response {
+    let mut names = Vec::new();
+    for (name, mount) in &site.mounts {
+        match mount {
+            Mount::Archive(_) => names.push(name.clone()),
+            Mount::Folder(folder) => {
+                let whole = |key: String| if key.is_empty() { name.clone() } else { format!("{name}/{key}") };
+                names.extend(folder.tilesets().into_iter().map(whole));
+            }
+        }
+    }
+    let cesium = if site.cesium.is_some() { format!("{PREFIX}/cesium/") } else { PUBLIC_CESIUM.into() };
+    // Inside a script element, only `<` can end the data.
+    let settings = json!({"cesium": cesium, "names": names}).to_string().replace('<', "\\u003c");
+    let page = include_str!("page/index.html").replace("{settings}", &settings);
+    made(StatusCode::OK, "text/html; charset=utf-8", page)
+}
+
+fn info(site: &Site, name: &str) -> Result<Option<Info>> {
+    let job = site.job.child();
+    let of_archive = |archive| {
+        let mut edition = site.edition(archive)?;
+        if edition.as_ref().is_some_and(|edition| edition.is_outdated(false)) {
+            edition = site.edition(archive)?;
+        }
+        edition.map(|edition| edition.info(&job)).transpose()
+    };
+    match site.readings(name).next() {
+        Some((Mount::Archive(archive), "")) => of_archive(archive),
+        Some((Mount::Folder(folder), key)) => match &folder.archive(key)? {
+            Some((archive, "")) => of_archive(archive),
+            _ => folder.info(key, &job),
+        },
+        _ => Ok(None),
+    }
+}
+
+fn cesium_file(site: &Site, request: &Request, name: &str) -> Result<Outcome> {
+    let (Some(folder), Ok(key)) = (&site.cesium, Key::new(name)) else { return Ok(Outcome::Absent) };
+    let Some((edition, key)) = folder.file(&key)? else { return Ok(Outcome::Absent) };
+    // Browsers insist on these types, and only a name tells them.
+    let types = [(".js", SCRIPT), (".css", STYLE), (".wasm", "application/wasm"), (".svg", "image/svg+xml")];
+    let media_type = types.into_iter().find(|(suffix, _)| key.has_suffix(suffix));
+    let mut outcome = route::serve(site, request, &Place { edition, key, bare: None })?;
+    if let (Outcome::Answered(response), Some((_, media_type))) = (&mut outcome, media_type) {
+        response.headers_mut().insert(header::CONTENT_TYPE, HeaderValue::from_static(media_type));
+    }
+    Ok(outcome)
+}
