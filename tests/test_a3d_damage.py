@@ -103,6 +103,10 @@ def test_a_later_version_is_refused_by_number(tmp_path, packed):
     assert_refused(tmp_path, m.patched(packed, m.ranges(packed)[1][0], "<I", 2), "A3DZ version 2")
 
 
+def test_damaged_names_do_not_make_an_a3dz_a_plain_bfast(tmp_path, packed):
+    assert_refused(tmp_path, packed.replace(b"A3DZ", b"A3DY"), "names are damaged")
+
+
 def test_no_changed_byte_of_an_a3dz_gives_other_data(tmp_path, packed):
     rng, path, refused = random.Random(1), tmp_path / "bad.a3dz", 0
     for at in rng.sample(range(len(packed)), 500):

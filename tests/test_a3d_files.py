@@ -69,7 +69,7 @@ def awkward_file(seed):
     if seed % 3 == 0:
         return m.bfast(buffers)
     buffers = [buffers[at] for at in rng.permutation(len(buffers))]
-    file = m.bfast([(m.Y, b"1234"), *buffers], int(rng.choice([1, 32, 64])), seed % 2, rng.bytes(1))
+    file = m.bfast([("A3DZ", b"1234"), *buffers], int(rng.choice([1, 32, 64])), seed % 2, rng.bytes(1))
     return file + rng.bytes(rng.integers(3) * 50)
 
 
@@ -200,6 +200,13 @@ def test_format_overrides_the_name_and_level_has_an_effect(tmp_path):
 def test_an_option_that_cannot_apply_is_refused(model, words):
     said = refusal("convert", model, *words.split(), status=2, cwd=model.parent)
     assert words.split()[1][2:] in said and list(model.parent.iterdir()) == [model]
+
+
+def test_diff_and_batch_take_models(model):
+    run("batch", model, "--to", "a3dz", "--out-dir", model.parent / "out")
+    run("diff", model, model.parent / "out/model.a3dz")
+    a3d.write(model, {**m.random_model(0), m.X: m.random_model(0)[m.Y]}, overwrite=True)
+    assert m.X in run("diff", model, model.parent / "out/model.a3dz", status=3).stdout
 
 
 def test_the_input_is_never_replaced(model):

@@ -11,7 +11,7 @@ use crate::formats::a3d::{Affine, Attribute, Model, Placement, Scene, complete};
 /// The most that a coordinate may move, in metres.
 pub const TOLERANCE: f64 = 0.001;
 /// This near the origin, float32 stays within the tolerance, and nothing needs measuring.
-const NEAR: f64 = 1024.0;
+const NEAR: f64 = 4096.0;
 const MIRROR: Affine =
     Affine { axes: [[-1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0]], origin: [0.0; 3] };
 

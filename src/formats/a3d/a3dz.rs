@@ -27,6 +27,11 @@ pub fn packed_name(name: &str, filter: Filter) -> String {
     format!("{name}:{}", filter.suffix())
 }
 
+pub(super) fn split_name(packed: &str) -> Option<(&str, Filter)> {
+    let (name, suffix) = packed.rsplit_once(':')?;
+    Some((name, Filter::ALL.into_iter().find(|filter| filter.suffix() == suffix)?))
+}
+
 /// Checks the first buffer, and gives the frame of the original A3D if it holds one.
 pub(super) fn read_marker(file: &Bfast) -> Result<Option<Arc<dyn Blob>>> {
     let range = &file.buffers[0].1;
@@ -49,11 +54,8 @@ pub(super) fn read_marker(file: &Bfast) -> Result<Option<Arc<dyn Blob>>> {
 }
 
 pub(super) fn read_buffer(name: &str, stored: Arc<dyn Blob>) -> Result<Buffer> {
-    let known = name.rsplit_once(':').and_then(|(name, suffix)| {
-        Some((name, Filter::ALL.into_iter().find(|filter| filter.suffix() == suffix)?))
-    });
-    let (name, filter) =
-        known.ok_or_else(|| Error::invalid("its name does not end in an A3DZ encoding").in_entry(name))?;
+    let (name, filter) = split_name(name)
+        .ok_or_else(|| Error::invalid("its name does not end in an A3DZ encoding").in_entry(name))?;
     let stored_size = stored.size();
     let data = Arc::new(Packed::open(name, stored, filter)?);
     Ok(Buffer { name: name.into(), data, stored_size, filter: Some(filter) })

@@ -107,11 +107,17 @@ impl Model {
     }
 
     /// Which of the three formats a BFAST file is in.
-    pub fn format_of(file: &Bfast) -> Format {
-        match &file.buffers[..] {
-            [(first, _), ..] if first == a3dz::MARKER => Format::A3dz,
-            buffers if buffers.iter().any(|(name, _)| Attribute::named(name).is_some()) => Format::A3d,
-            _ => Format::Bfast,
+    fn format_of(file: &Bfast) -> Format {
+        let names = || file.buffers.iter().map(|(name, _)| name.as_str());
+        let is_known = |name: &str| Attribute::named(name).is_some();
+        // The packed names tell an A3DZ whose marker is damaged.
+        let is_packed = |name| a3dz::split_name(name).is_some_and(|(name, _)| is_known(name));
+        if names().any(is_known) {
+            Format::A3d
+        } else if names().next() == Some(a3dz::MARKER) || names().any(is_packed) {
+            Format::A3dz
+        } else {
+            Format::Bfast
         }
     }
 
