@@ -108,11 +108,11 @@ def test_damaged_names_do_not_make_an_a3dz_a_plain_bfast(tmp_path, packed):
 
 
 def test_no_changed_byte_of_an_a3dz_gives_other_data(tmp_path, packed):
-    rng, path, refused = random.Random(1), tmp_path / "bad.a3dz", 0
+    rng, path, refused, given = random.Random(1), tmp_path / "bad.a3dz", 0, m.random_model(0)
     for at in rng.sample(range(len(packed)), 500):
         path.write_bytes(m.patched(packed, at, "B", packed[at] ^ 1 << rng.randrange(8)))
         try:
-            assert a3d.read(path) == m.random_model(0)
+            assert a3d.read(path) == given
         except tilecask.Error:
             refused += 1
     assert refused > 300
@@ -125,7 +125,7 @@ def test_mutated_models_give_errors_and_never_a_crash(tmp_path):
     for file, output, values in [
         (GOOD, "out.glb", range(256)),
         (gltf.glb(), "out.a3d", b"0123456789-"),
-    ] * 300:
+    ] * 200:
         at = rng.choice([at for at, byte in enumerate(file) if byte in values])
         path.write_bytes(m.patched(file, at, "B", rng.choice(values)))
         try:

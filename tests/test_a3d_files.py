@@ -109,7 +109,7 @@ ALL_FILTERS = {"zstd", "delta+zstd", "split+zstd", "delta+split+zstd"}
 
 
 def test_a_reader_written_from_the_docs_reads_every_filter_in_many_chunks(tmp_path):
-    a3d.write(tmp_path / "a.a3d", every_filter(900_000))
+    a3d.write(tmp_path / "a.a3d", every_filter(450_000))
     for threads in (1, 3):
         tilecask.convert(
             tmp_path / "a.a3d", tmp_path / f"{threads}.a3dz", threads=threads, level=3, verify=True

@@ -12,6 +12,7 @@ from support import models as m
 from support.command import refusal, run, run_json
 from support.gltf import CORNERS, FACES, INSTANCING, Gltf, exported, z_up
 from support.outside import corpus, corpus_names, node_package, program
+from support.servers import nginx
 from tilecask import a3d
 
 pytestmark = pytest.mark.filterwarnings("ignore::tilecask.DataWarning")
@@ -313,6 +314,18 @@ def test_side_files_must_exist_lie_inside_and_are_never_replaced(tmp_path):
     assert [it.key for it in tilecask.verify(path).findings if it.severity == "error"] == ["a.bin"]
     side = (tmp_path / "a.bin").rename(path.with_name("a.bin"))
     assert "input" in refusal("convert", path, side, "--format", "a3dz", "--force", status=2)
+
+
+def test_models_over_http(tmp_path):
+    gltf, expected = simple(), dict(imported(tmp_path, simple()))
+    (tmp_path / "side #1.bin").write_bytes(gltf.binary)
+    (tmp_path / "a.gltf").write_text(gltf.document(uri="side%20%231.bin"))
+    with nginx(tmp_path) as url:
+        tilecask.convert(f"{url}/a.gltf", tmp_path / "a.a3dz")
+        assert a3d.read(f"{url}/a.a3dz") == expected and tilecask.verify(f"{url}/a.a3dz").ok
+        assert [
+            tilecask.info(f"{url}/{name}")["model"]["meshes"] for name in ["a.gltf", "in.glb", "a.a3dz"]
+        ] == [1] * 3
 
 
 @pytest.mark.parametrize("format", ["glb", "gltf"])

@@ -7,7 +7,8 @@ use pyo3::prelude::*;
 
 use super::call::Call;
 use super::values::{from_python, to_python};
-use crate::base::{Error, ErrorKind, Result};
+use crate::base::{Error, ErrorKind, Job, Result};
+use crate::formats::a3d::packed::CHUNK;
 use crate::formats::a3d::{self, Attribute, Buffer, Element};
 use crate::ops::model;
 
@@ -20,6 +21,17 @@ impl Model {
             || Error::new(ErrorKind::MissingKey, "no such buffer").in_entry(name).in_file(&self.0.name);
         self.0.get(name).ok_or_else(missing)
     }
+}
+
+/// Work on a small buffer is over before a thread could start to watch it.
+fn run<T: Send>(
+    py: Python<'_>,
+    call: &Call,
+    job: &Job,
+    buffer: &Buffer,
+    work: impl FnOnce(&Job) -> Result<T> + Send,
+) -> PyResult<T> {
+    if buffer.size() <= CHUNK { Ok(py.detach(|| work(job))?) } else { call.supervise(py, job, work) }
 }
 
 #[pymethods]
@@ -48,7 +60,7 @@ impl Model {
         if let Some(fault) = Attribute::named(name).and_then(|_| buffer.partial_element()) {
             return Err(Error::invalid(fault).in_entry(name).in_file(&self.0.name).into());
         }
-        let size = call.supervise(py, &job, |job| buffer.proven_size(job))?;
+        let size = run(py, &call, &job, buffer, |job| buffer.proven_size(job))?;
         let array = allocate.call1((size,))?;
         let view = PyBuffer::<u8>::get(&array)?;
         if view.readonly() || !view.is_c_contiguous() || view.len_bytes() != size {
@@ -57,7 +69,7 @@ impl Model {
         if size > 0 {
             // SAFETY: `view` keeps these `size` writable bytes in place, and only this call has the new array.
             let out = unsafe { std::slice::from_raw_parts_mut(view.buf_ptr().cast(), size) };
-            call.supervise(py, &job, |job| buffer.read_into(out, job))?;
+            run(py, &call, &job, buffer, |job| buffer.read_into(out, job))?;
         }
         Ok(array)
     }
