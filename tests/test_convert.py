@@ -61,6 +61,7 @@ def test_paths_may_be_named(city, tmp_path, words):
         ("", "one input and one output"),
         ("a.zip -o b.zip", "one input and one output"),
         ("city.3tx", ".3dtiles"),
+        ("-", "standard output"),
         ("a --format tar", "3dtiles"),
         ("a.zip --compression lzma", "zstd"),
         ("a.zip --compression deflate --level 0", "1 to 12"),
@@ -123,6 +124,13 @@ def test_content_gzips_once_and_only_the_tilesets_own_files(tmp_path, suffix):
     assert contents(twice) == files
     run("convert", twice, plain, "--content", "plain", "--verify")
     assert contents(plain) == DEFINED | OTHERS
+
+
+def test_content_plain_names_the_files_that_stay_gzipped(city, tmp_path):
+    write_folder(city, {**OTHERS, "a.bin": gzip.compress(b"buffer")})
+    (note,) = run_json("convert", city, tmp_path / "out", "--content", "plain")["notes"]
+    assert note["code"] == "gzip-layer-kept" and note["message"].endswith(": 'a.bin'")
+    assert contents(tmp_path / "out") == contents(city)
 
 
 def test_level_applies_to_the_gzip_layer_of_stored_entries(tmp_path):

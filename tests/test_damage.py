@@ -53,6 +53,7 @@ def test_a_truncated_file_says_so(tmp_path, suffix, lost):
     path.write_bytes(path.read_bytes()[:-lost])
     assert "truncated" in refusal("convert", path, tmp_path / "out")
     assert not (tmp_path / "out").exists()
+    assert "truncated" in run("verify", path, status=3).stdout
 
 
 def test_a_truncated_zip_is_not_taken_for_the_zip_inside_it(tmp_path):

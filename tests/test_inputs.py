@@ -113,9 +113,17 @@ def test_excluding_a_rival_settles_the_root(make, out):
     assert contents(out) == {**SCENE, "tileset.json": SCENE["Scene.json"]}
 
 
-def test_an_external_tileset_never_takes_the_place_of_an_excluded_root(make, out, tmp_path):
-    path = make({"tileset.json": tileset_json("part.json"), "part.json": tileset_json()})
-    assert "leave out tileset.json" in refusal("convert", path, out, "--exclude", "tileset.json")
+@pytest.mark.parametrize("root", ["city/Other.json", "in/city/Other.json", "{}/in/city/Other.json"])
+def test_a_root_may_be_named_as_it_lies_on_disk(tmp_path, out, root):
+    write_folder(tmp_path / "in", wrapped({**SCENE, "Other.json": tileset_json("x.glb")}))
+    run("convert", "in", out, "--root", root.format(tmp_path), cwd=tmp_path)
+    assert contents(out)["tileset.json"] == tileset_json("x.glb")
+
+
+@pytest.mark.parametrize("root", ["tileset.json", "Scene.json"])
+def test_an_external_tileset_never_takes_the_place_of_an_excluded_root(make, out, tmp_path, root):
+    path = make({root: tileset_json("part.json"), "part.json": tileset_json()})
+    assert f"leave out {root}" in refusal("convert", path, out, "--exclude", root)
     run("convert", path, tmp_path / "part", "--include", "part.json")
     assert names_in(tmp_path / "part") == ["part.json"]
 

@@ -1,3 +1,4 @@
+import os
 from collections.abc import Iterable
 
 from tilecask import _core
@@ -13,7 +14,7 @@ def convert(
     compression: Compression | None = None,
     level: int | None = None,
     content: Content = "keep",
-    root: str | None = None,
+    root: StrPath | None = None,
     include: str | Iterable[str] | None = None,
     exclude: str | Iterable[str] | None = None,
     name_encoding: str | None = None,
@@ -36,7 +37,7 @@ def convert(
         "compression": compression,
         "level": level,
         "content": content,
-        "root": root,
+        "root": None if root is None else os.fspath(root),
         "include": as_list(include),
         "exclude": as_list(exclude),
         "name_encoding": name_encoding,

@@ -14,6 +14,7 @@ use super::view::View;
 use crate::base::{Context, Error, Finding, Job, Key, Result, text};
 use crate::codec::{Compression, Encoding, deflate};
 use crate::container::{Entry, Format, Source, search};
+use crate::content::root_candidates;
 use crate::formats::{ReadOptions, target};
 use crate::storage::Location;
 
@@ -46,7 +47,7 @@ impl ConvertOptions {
         {
             level = given;
         }
-        Ok(((self.content != Content::Keep).then_some(GzipLayer { content: self.content, level }), output))
+        Ok(((self.content != Content::Keep).then(|| GzipLayer::new(self.content, level)), output))
     }
 }
 
@@ -74,7 +75,9 @@ pub fn convert(from: &Location, to: &Location, options: &ConvertOptions, job: &J
         rewrite,
         prefix: "",
     };
-    copy_all(&transfer, &output, options, job)
+    let report = copy_all(&transfer, &output, options, job)?;
+    job.note_all(layer.and_then(GzipLayer::left_gzipped));
+    Ok(Report { notes: job.notes(), ..report })
 }
 
 /// The entries that the globs let through, with the root as `tileset.json` where the output wants that.
@@ -99,14 +102,29 @@ fn select(
         if input.source.list(job)?.iter().all(&hides) {
             return refuse("--include and --exclude leave no entry to write");
         }
-        if needs_root && !is_chosen && input.source.find(&Key::TILESET)?.is_some_and(|root| hides(&root)) {
-            return refuse(
-                "--include and --exclude leave out tileset.json, which the output needs; keep it, or name another with --root",
-            );
+        if needs_root
+            && !is_chosen
+            && let Some(root) = plain_root(&*input.source)?.filter(&hides)
+        {
+            let key = root.key;
+            return refuse(&format!(
+                "--include and --exclude leave out {key}, which is the root; keep it, or name another with --root"
+            ));
         }
         input.source = View::hiding(input.source, hides, describe_excluded);
     }
     if needs_root || is_chosen { input.rooted(true, job) } else { Ok(input.source) }
+}
+
+/// The root of a container, if there is no doubt of it.
+fn plain_root(source: &dyn Source) -> Result<Option<Entry>> {
+    if let Some(root) = source.find(&Key::TILESET)? {
+        return Ok(Some(root));
+    }
+    match &root_candidates(source, "")?[..] {
+        [only] => source.find(only),
+        _ => Ok(None),
+    }
 }
 
 fn describe_excluded(keys: &[&Key]) -> Finding {

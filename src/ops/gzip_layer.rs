@@ -1,11 +1,13 @@
 //! `--content`: adding or removing the gzip layer of a tileset's own files.
 
+use std::collections::BTreeSet;
 use std::io::{Cursor, Read};
+use std::sync::Mutex;
 
 use serde::{Deserialize, Serialize};
 
 use super::transfer::Rewrite;
-use crate::base::{Key, Result, limits};
+use crate::base::{Finding, Key, Result, limits, lock, text};
 use crate::codec::gzip;
 use crate::container::Stream;
 use crate::content::{Kind, SNIFF_BYTES, sniff};
@@ -20,8 +22,10 @@ pub enum Content {
 }
 
 pub struct GzipLayer {
-    pub content: Content,
-    pub level: i32,
+    content: Content,
+    level: i32,
+    /// The files that keep a gzip layer which the user may have meant to remove.
+    kept: Mutex<BTreeSet<Key>>,
 }
 
 /// The kind of a file, looking through one gzip layer.
@@ -30,13 +34,31 @@ pub fn kind_within(head: &[u8]) -> Kind {
 }
 
 impl GzipLayer {
+    pub fn new(content: Content, level: i32) -> Self {
+        Self { content, level, kept: Mutex::default() }
+    }
+
+    /// What to tell the user once every file has passed.
+    pub fn left_gzipped(self) -> Option<Finding> {
+        let kept = lock(&self.kept);
+        let message = format!(
+            "files that are not JSON, glTF, tiles or subtrees stay gzipped: {}",
+            text::some_of(&*kept)
+        );
+        (!kept.is_empty()).then(|| Finding::warning("gzip-layer-kept", message))
+    }
+
     fn applies(&self, key: &Key, head: &[u8]) -> bool {
         let wanted = if gzip::is_gzip(head) { Content::Plain } else { Content::Gzip };
         // Under these names gzip is the file's format, not a layer.
-        self.content == wanted
-            && !key.has_suffix(".gz")
-            && !key.has_suffix(".spz")
-            && kind_within(&head[..head.len().min(SNIFF_BYTES)]).is_tileset_content()
+        if self.content != wanted || key.has_suffix(".gz") || key.has_suffix(".spz") {
+            return false;
+        }
+        let is_defined = kind_within(&head[..head.len().min(SNIFF_BYTES)]).is_tileset_content();
+        if !is_defined && wanted == Content::Plain {
+            lock(&self.kept).insert(key.clone());
+        }
+        is_defined
     }
 }
 

@@ -74,7 +74,14 @@ impl Input {
                 (detect::open(&folder, reader)?, folder, options.root.clone().or(Some(name)))
             }
         };
-        Ok(Self { source: tidy(source, root.as_deref(), job)?, location, root })
+        let root = root.map(|root| relative_root(&root, &location).unwrap_or(root));
+        let tidied = tidy(source.clone(), root.as_deref(), job)?;
+        let root = root.map(|root| match root.split_once('/') {
+            // It was named with the wrapper folder that is now stripped.
+            Some((_, inner)) if source.entry(&root).is_ok() && tidied.entry(&root).is_err() => inner.into(),
+            _ => root,
+        });
+        Ok(Self { source: tidied, location, root })
     }
 
     /// The container with its root as `tileset.json`: the one chosen, or else the only one that it can be.
@@ -116,6 +123,16 @@ pub fn tileset_file(location: &Location) -> Result<Option<(Location, String)>> {
     let head = location.open()?.read_up_to(0, content::SNIFF_BYTES as u64)?;
     let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
     Ok((super::gzip_layer::kind_within(&head) == Kind::Json).then(|| (folder.into(), location.file_name())))
+}
+
+/// The key of a root that was given as a path from the working directory, as a shell completes it.
+fn relative_root(root: &str, input: &Location) -> Option<String> {
+    let (root, folder) = (Path::new(root), input.as_path()?.canonicalize().ok()?);
+    if root.is_relative() && folder.join(root).exists() {
+        return None;
+    }
+    let file = root.parent()?.canonicalize().ok()?.join(root.file_name()?);
+    Some(file.strip_prefix(folder).ok()?.to_str()?.replace(std::path::MAIN_SEPARATOR, "/"))
 }
 
 fn chosen_root(source: &dyn Source, name: &str, has_root: bool) -> Result<Key> {
