@@ -10,15 +10,20 @@ import sys
 import threading
 import zipfile
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from http.client import HTTPConnection
 from pathlib import Path
+from urllib.parse import quote
 
 import pytest
 import tilecask
 import trimesh
 from support.command import refusal, run, run_json, start
 from support.files import contents, tileset_json, write_folder, write_zip
-from support.outside import program
+from support.outside import corpus, program
 from support.servers import counted, free_port, nginx
+
+from benches import workloads
 
 rng = random.Random(6)
 TILES = {f"tiles/{n} é.bin": rng.randbytes(rng.choice([0, 10, 3000, 90_000])) for n in range(200)}
@@ -68,6 +73,42 @@ def test_the_verbs_that_check_take_a_url(server, site, tmp_path, name):
     run("diff", url, site / "loose")
     assert SECRET not in run("repair", url, tmp_path / name, "--json").stdout
     assert contents(tmp_path / name) == FILES
+
+
+def test_verify_follows_references_to_the_archives_beside_one():
+    with counted(corpus("linked/3tz_chained")) as server:
+        url = f"{server.url}/tilesetAB.3tz"
+        for status, codes in [(None, set()), (404, {"reference-missing"}), (403, {"archive-unchecked"})]:
+            server.mischief = lambda request, status=status: None if url.endswith(request.path) else status
+            assert {finding.code for finding in tilecask.verify(url).findings} == codes
+
+
+def test_a_small_subset_moves_few_bytes_and_merges(tmp_path):
+    tile = trimesh.creation.icosphere(3).export(file_type="glb")
+    workloads.write_grid(tmp_path / "city", 1600, lambda _: tile)
+    size = tilecask.convert(tmp_path / "city", tmp_path / "city.3tz").output_bytes
+    bbox = ["--bbox", "8.041,47.041,8.049,47.049"]
+    run("subset", tmp_path / "city.3tz", tmp_path / "local.3tz", *bbox)
+    with counted(tmp_path) as server:
+        run("subset", f"{server.url}/city.3tz", tmp_path / "part.3tz", *bbox)
+        assert server.bytes_sent <= 0.03 * size
+        run("merge", f"{server.url}/part.3tz", f"{server.url}/local.3tz", "-o", tmp_path / "both.3tz")
+    assert contents(tmp_path / "part.3tz") == contents(tmp_path / "local.3tz")
+    assert list(contents(tmp_path / "both.3tz").values()).count(tile) == 2 * 16
+
+
+@pytest.mark.parametrize("name", ["a.3tz", "a.3dtiles"])
+def test_a_remote_archive_is_served(server, name):
+    with tilecask.serve(f"{server.url}/{name}?sig={SECRET}", port=0) as ours:
+
+        def get(key):
+            with closing(HTTPConnection("127.0.0.1", ours.port)) as connection:
+                connection.request("GET", f"/{quote(key)}")
+                return connection.getresponse().read()
+
+        with ThreadPoolExecutor(8) as pool:
+            assert list(pool.map(get, FILES)) == list(FILES.values())
+        assert SECRET not in repr([ours, get(""), get("absent")])
 
 
 def test_a_gltf_finds_its_buffers_beside_it(tmp_path):

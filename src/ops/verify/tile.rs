@@ -8,7 +8,7 @@ use crate::container::{Entry, Format};
 use crate::content::{SNIFF_BYTES, Scan, uri};
 use crate::ops::gzip_layer::kind_within;
 use crate::ops::model::gltf;
-use crate::storage::Section;
+use crate::storage::{Location, Section};
 
 /// False if the file is something else.
 pub fn check_if_tile(check: Check<'_>, result: &mut Verification) -> Result<bool> {
@@ -29,11 +29,14 @@ pub fn check_if_tile(check: Check<'_>, result: &mut Verification) -> Result<bool
     let scan = Scan::streamed(&entry, &mut stream, !check.options.quick)?;
     findings.add_all(scan.findings);
     findings.add(super::no_checksums("a tile"));
-    let Some(folder) = location.as_path().and_then(|path| path.parent()) else { return Ok(true) };
+    let is_absent = |name: &str| match location.beside(name) {
+        Location::Path(path) => !path.is_file(),
+        remote => matches!(remote.version(), Ok(None)),
+    };
     for reference in scan.references {
         let path = uri::decode(uri::path_of(&reference.uri));
         let is_relative = uri::resolve(&Key::TILESET, &reference.uri) != uri::Target::Absolute;
-        if is_relative && [&*path, &reference.uri].iter().all(|path| !folder.join(path).is_file()) {
+        if is_relative && [&*path, &reference.uri].iter().all(|path| is_absent(path)) {
             let message = "it is not beside the tile; put it there before the tile is used";
             findings
                 .add(Finding::error("reference-missing", message).at(path).referred_by(location.file_name()));
