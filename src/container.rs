@@ -26,6 +26,9 @@ pub enum Format {
     Glb,
     Gltf,
     Cmpt,
+    /// What an Archive-3D is exported as. Neither is ever read.
+    DublinCore,
+    Bagit,
 }
 
 impl Format {
@@ -43,6 +46,8 @@ impl Format {
             Self::Glb => "glb",
             Self::Gltf => "gltf",
             Self::Cmpt => "cmpt",
+            Self::DublinCore => "dc",
+            Self::Bagit => "bagit",
         }
     }
 }

@@ -4,7 +4,7 @@
 TYPE_CHECKING = False
 
 if TYPE_CHECKING:
-    from tilecask import a3d, cmpt
+    from tilecask import a3d, archive3d, cmpt
     from tilecask._archive import Archive, Entry, cat, ls, open
     from tilecask._batch import Job, JobResult, batch, convert_many
     from tilecask._call import Progress
@@ -55,6 +55,7 @@ else:
         "_writer": "Writer create",
         "a3d": "",
         "cmpt": "",
+        "archive3d": "",
     }
 
     def __getattr__(name: str) -> object:
@@ -99,6 +100,7 @@ __all__ = [
     "Verification",
     "Writer",
     "a3d",
+    "archive3d",
     "batch",
     "cat",
     "cmpt",

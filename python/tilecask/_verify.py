@@ -20,6 +20,10 @@ class Verification:
     """Errors first, then warnings, then notes."""
     omitted: dict[str, int] = field(hash=False)
     """By code, how many findings there were past the limit on those listed."""
+    level: int | None = None
+    """The conformance level that an Archive-3D reaches, from 0 to 3."""
+    missing: tuple[str, ...] = ()
+    """The paths of the fields that its next level lacks."""
 
     def __bool__(self) -> bool:
         return self.ok
@@ -50,4 +54,5 @@ def verify(
         "name_encoding": name_encoding,
     }
     fields = _core.verify(path, options, Call(threads, progress, endpoint_url, anonymous))
+    fields["missing"] = tuple(fields.get("missing", ()))
     return Verification(**{**fields, "findings": findings(fields["findings"])})

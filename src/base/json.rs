@@ -57,6 +57,23 @@ fn utf8(bytes: &[u8]) -> Result<Cow<'_, str>> {
     })
 }
 
+/// A syntax error in `text`, with its line and column, and a hint where the slip is a common one.
+pub fn explain_syntax(text: &str, error: &serde_json::Error) -> Error {
+    let line = text.split('\n').nth(error.line().saturating_sub(1)).unwrap_or_default().as_bytes();
+    let hint = match line.get(error.column().saturating_sub(1)..).unwrap_or_default() {
+        _ if error.is_eof() => "; the file is cut short",
+        [b'/', b'/' | b'*', ..] => "; JSON has no comments",
+        [b'N', b'a', b'N', ..] | [b'I', b'n', b'f', ..] => "; JSON has no NaN or Infinity",
+        [b'\'', ..] | [0xe2, 0x80, 0x98 | 0x99 | 0x9c | 0x9d, ..] => {
+            "; JSON takes only straight double quotes"
+        }
+        [0xc2, 0xa0, ..] => "; that is a no-break space",
+        [0xef, 0xbb, 0xbf, ..] => "; that is a stray byte order mark",
+        _ => "",
+    };
+    Error::invalid(format!("it is not valid JSON: {error}{hint}"))
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -36,3 +36,9 @@ pub const BFAST_NAMES: u64 = 64 * MIB;
 
 /// The largest model that is built in memory from glTF or from defaults. Its counts always fit 32 bits.
 pub const BUILT_MODEL: u64 = 8 * GIB;
+
+/// The largest Archive-3D manifest or metadata file.
+pub const MANIFEST: u64 = 64 * MIB;
+
+/// The most that an Archive-3D may hold if it expands more than ten times, unless the user sets another cap.
+pub const SUSPECT_ARCHIVE: u64 = 8_000_000_000;

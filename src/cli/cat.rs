@@ -32,8 +32,10 @@ pub fn run(args: Args, session: &Session) -> Result<Status> {
     }
     let source = open(&session.locate(args.path)?, &args.open.into(), &session.job)?;
     let stream = cat(&*source, &args.key, args.decode);
-    session.show(&source.notes());
+    let notes = source.notes();
+    session.show(&notes);
     let mut stream = BufReader::with_capacity(1 << 20, stream?);
     session.print(|out| io::copy(&mut stream, out).map(drop))?;
+    session.show(source.notes().get(notes.len()..).unwrap_or_default());
     Ok(Status::Done)
 }

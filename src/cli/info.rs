@@ -46,6 +46,7 @@ fn describe(out: &mut dyn Write, info: &Info) -> io::Result<()> {
         info.compression.iter().map(|(method, count)| format!("{count} {method}")).collect();
     row(out, "compression", methods.join(", "))?;
     info.tileset.iter().try_for_each(|tileset| describe_tileset(out, tileset))?;
+    info.archive3d.iter().try_for_each(|archive| super::archive3d::describe(out, archive))?;
     info.model.iter().try_for_each(|model| super::model::describe(out, model))?;
     info.tile.iter().try_for_each(|tile| super::cmpt::draw(out, tile, "\n", ""))?;
     Ok(())

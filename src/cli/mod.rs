@@ -4,6 +4,7 @@ mod args;
 mod session;
 mod signals;
 
+mod archive3d;
 mod batch;
 mod cat;
 mod cmpt;
@@ -59,6 +60,7 @@ enum Command {
     Merge(merge::Args),
     Cmpt(cmpt::Args),
     Serve(serve::Args),
+    Archive3d(archive3d::Args),
     Completions(completions::Args),
 }
 
@@ -112,6 +114,7 @@ fn dispatch(command: Command, session: &Session, cluster: batch::Cluster) -> Res
         Command::Merge(args) => merge::run(args, session),
         Command::Cmpt(args) => cmpt::run(args, session),
         Command::Serve(args) => serve::run(args, session),
+        Command::Archive3d(args) => archive3d::run(args, session),
         Command::Completions(args) => completions::run(args, session),
     }
 }

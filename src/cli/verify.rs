@@ -93,6 +93,7 @@ fn describe(out: &mut dyn Write, result: &Verification, errors_only: bool) -> io
             size(result.bytes)
         ));
     }
+    facts.extend(result.grade.iter().map(|grade| format!("level {}", grade.level)));
     let totals = totals.iter().filter(|(_, total)| *total > 0);
     facts.extend(
         totals.map(|(severity, total)| count(*total, &severity.to_string(), &format!("{severity}s"))),

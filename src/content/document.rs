@@ -7,7 +7,7 @@ use serde::{Deserialize, Deserializer};
 
 use super::tiles::{TOO_DEEP, Tiles};
 use super::{Reference, Role, uri};
-use crate::base::json::decode_text;
+use crate::base::json::{decode_text, explain_syntax};
 use crate::base::{Error, Result};
 
 /// A tileset, a glTF or a subtree: their fields do not clash, so one pass reads whichever it is.
@@ -130,19 +130,7 @@ fn explain(text: &str, error: &serde_json::Error) -> Error {
     if error.is_data() {
         return Error::invalid(format!("its JSON has the wrong shape: {cause}"));
     }
-    let line = text.split('\n').nth(error.line().saturating_sub(1)).unwrap_or_default().as_bytes();
-    let hint = match line.get(error.column().saturating_sub(1)..).unwrap_or_default() {
-        _ if error.is_eof() => "; the file is cut short",
-        [b'/', b'/' | b'*', ..] => "; JSON has no comments",
-        [b'N', b'a', b'N', ..] | [b'I', b'n', b'f', ..] => "; JSON has no NaN or Infinity",
-        [b'\'', ..] | [0xe2, 0x80, 0x98 | 0x99 | 0x9c | 0x9d, ..] => {
-            "; JSON takes only straight double quotes"
-        }
-        [0xc2, 0xa0, ..] => "; that is a no-break space",
-        [0xef, 0xbb, 0xbf, ..] => "; that is a stray byte order mark",
-        _ => "",
-    };
-    Error::invalid(format!("it is not valid JSON: {cause}{hint}"))
+    explain_syntax(text, error)
 }
 
 /// Whether `document`, which has no gzip layer, is the JSON of a tileset. Its tiles are not examined.

@@ -9,7 +9,7 @@ use super::package::{self, PackageSource};
 use super::tz::{self, TzSource};
 use super::zip::ZipSource;
 use super::zip::directory::{Directory, is_about_content};
-use super::{ReadOptions, bfast};
+use super::{ReadOptions, archive3d, bfast};
 use crate::base::{Error, Result};
 use crate::codec::gzip;
 use crate::container::{self, Source};
@@ -32,6 +32,9 @@ pub fn open(location: &Location, options: &ReadOptions) -> Result<Arc<dyn Source
     let unzipped_head = if gzip::is_gzip(&head) { &blob.read_up_to(0, 4096)? } else { &head };
     if cmpt::is_tile(unzipped_head) {
         return Ok(Arc::new(CmptSource::open(&blob)?));
+    }
+    if head.starts_with(b"VD") {
+        return Err(unrecognised(&head, blob.size()).in_file(blob.name()));
     }
     match Directory::find(&*blob) {
         Ok(directory) => open_zip(blob, directory, &location.file_name(), options),
@@ -57,7 +60,7 @@ fn open_zip(
     if tz::has_extension(file_name) || container::search(zip.entries()?, tz::index::NAME).is_some() {
         return Ok(Arc::new(TzSource::from_zip(zip, blob, directory, options)));
     }
-    Ok(Arc::new(zip))
+    Ok(Arc::new(archive3d::recognise(zip, &*blob, &directory, file_name, options)?))
 }
 
 fn unrecognised(head: &[u8], size: u64) -> Error {
@@ -66,6 +69,10 @@ fn unrecognised(head: &[u8], size: u64) -> Error {
         [0x1f, 0x8b, ..] => "it is gzipped; decompress it first".into(),
         [b'7', b'z', 0xbc, ..] | [b'R', b'a', b'r', b'!', ..] => {
             "it is a 7z or RAR archive; unpack it first".into()
+        }
+        [b'V', b'D', ..] => {
+            "it is a Vitrine3D .vdim file, which is not a zip; save it from that application as .ddim or .zip"
+                .into()
         }
         _ if head.starts_with(b"version https://git-lfs") => {
             "it is a Git LFS pointer; run `git lfs pull`".into()

@@ -6,6 +6,7 @@ use super::tz::{self, TzSink};
 use super::zip::ZipSink;
 use crate::base::text::ends_with_ignore_case;
 use crate::base::{Context, Error, Key, Result};
+use crate::codec::Compression;
 use crate::container::{Format, Sink};
 use crate::storage::{Destination, Location};
 
@@ -15,12 +16,14 @@ const EXTENSIONS: &[(&str, Format)] = &[
     (".3dtiles.zip", Format::Tz),
     (".3dtiles", Format::Package),
     (".zip", Format::Zip),
+    (".a3d", Format::Archive3d),
+    (".a3z", Format::Archive3d),
     (".a3dz", Format::A3dz),
     (".glb", Format::Glb),
 ];
 
 /// The containers that can be written.
-pub const WRITABLE: &[Format] = &[Format::Dir, Format::Tz, Format::Package, Format::Zip];
+pub const WRITABLE: &[Format] = &[Format::Dir, Format::Tz, Format::Package, Format::Zip, Format::Archive3d];
 
 /// The formats that only `convert` writes, and only from a model.
 pub const MODELS: &[Format] = &[Format::A3d, Format::A3dz, Format::Glb];
@@ -72,6 +75,22 @@ pub fn needs_root(format: Format) -> bool {
     matches!(format, Format::Tz | Format::Package)
 }
 
+/// Fails for an Archive-3D that would have no manifest. `has` says whether a name is one of its keys.
+pub fn require_manifest(format: Format, has: &dyn Fn(&str) -> bool) -> Result<()> {
+    if format == Format::Archive3d && !has(&Key::MANIFEST) {
+        return Err(Error::invalid(
+            "an Archive-3D needs a manifest.json; `tilecask archive3d create` makes one",
+        ));
+    }
+    Ok(())
+}
+
+/// The method that an output's name asks for.
+pub fn default_compression(format: Format, output: &Location) -> Compression {
+    let is_a3z = format == Format::Archive3d && ends_with_ignore_case(&output.file_name(), ".a3z");
+    if is_a3z { Compression::Deflate } else { Compression::Store }
+}
+
 /// Fails, naming the entry, if the format cannot hold it.
 pub fn accepts(format: Format, key: &Key, size: u64) -> Result<()> {
     match format {
@@ -79,7 +98,8 @@ pub fn accepts(format: Format, key: &Key, size: u64) -> Result<()> {
         Format::Tz => TzSink::accepts(key, size),
         Format::Package => PackageSink::accepts(key, size),
         // It would be taken for an index when the zip was read.
-        Format::Zip if key.as_str() == tz::index::NAME => TzSink::accepts(key, size),
+        Format::Zip | Format::Archive3d if key.as_str() == tz::index::NAME => TzSink::accepts(key, size),
+        Format::Archive3d => super::archive3d::names::require_safe(key),
         _ => ZipSink::accepts(key),
     }
 }

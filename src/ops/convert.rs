@@ -64,6 +64,9 @@ pub fn convert(from: &Location, to: &Location, options: &ConvertOptions, job: &J
     if output.format != Format::Dir {
         output.destination.check_file()?;
     }
+    if super::archive3d::convert::applies(&input, &output)? {
+        return super::archive3d::convert::convert(input, output, options, job);
+    }
     input.source.list(job)?;
     let source = select(input, include, exclude, target::needs_root(output.format), job)?;
     let encoding = |_: &Entry| output.encoding;
@@ -127,7 +130,7 @@ fn plain_root(source: &dyn Source) -> Result<Option<Entry>> {
     }
 }
 
-fn describe_excluded(keys: &[&Key]) -> Finding {
+pub fn describe_excluded(keys: &[&Key]) -> Finding {
     let count = text::count(keys.len() as u64, "entry", "entries");
     Finding::note("excluded", format!("left out {count}, as asked: {}", text::some_of(keys)))
 }

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::Serialize;
 
+use super::archive3d::info::ArchiveInfo;
 use super::model::info::{self as model, ModelInfo};
 use super::open::{self, OpenOptions};
 use super::tileset_info::{self, TilesetInfo};
@@ -29,6 +30,8 @@ pub struct Info {
     /// Of a tile file.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub tile: Option<Tree>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub archive3d: Option<ArchiveInfo>,
 }
 
 pub fn info(location: &Location, options: &OpenOptions, job: &Job) -> Result<Info> {
@@ -41,6 +44,7 @@ pub fn info(location: &Location, options: &OpenOptions, job: &Job) -> Result<Inf
     let mut info = describe(&*source, job)?;
     info.model = model::of_a3d(location, info.format, job)?;
     info.tile = (info.format == Format::Cmpt).then(|| super::cmpt::tree(location)).transpose()?;
+    info.archive3d = ArchiveInfo::read(&*source)?;
     job.note_all(source.notes());
     Ok(info)
 }
@@ -68,5 +72,6 @@ pub fn describe(source: &dyn Source, job: &Job) -> Result<Info> {
         tileset: tileset_info::of(source, job)?,
         model: None,
         tile: None,
+        archive3d: None,
     })
 }

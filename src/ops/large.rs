@@ -69,12 +69,24 @@ fn encode(input: &mut Pieces<'_>, out: &mut Counted<'_>, encoding: Encoding, job
 
 /// Copies an entry's stored bytes as they are, and decodes them on the way only to check them.
 pub fn copy(source: &dyn Source, entry: &Entry, sink: &mut dyn Sink, key: &Key, job: &Job) -> Result<()> {
+    copy_and_show(source, entry, sink, key, &mut |_| {}, job)
+}
+
+/// `copy`, which also passes the decoded bytes to `see`.
+pub fn copy_and_show(
+    source: &dyn Source,
+    entry: &Entry,
+    sink: &mut dyn Sink,
+    key: &Key,
+    see: &mut dyn FnMut(&[u8]),
+    job: &Job,
+) -> Result<()> {
     sink.begin(key, entry.compression, Some(entry.size))?;
     let mut tee = Tee { stream: source.stream_stored(entry)?, sink: &mut *sink };
     let checked = Checked::new(entry.compression, &mut tee, entry.size, entry.crc32)?;
     let crc = crc32fast::Hasher::new();
     let mut decoded = Pieces { stream: Box::new(checked), job, size: 0, crc, unreported: entry.size };
-    decoded.try_for_each(|piece| piece.map(drop))?;
+    decoded.try_for_each(|piece| piece.map(|piece| see(&piece)))?;
     let summary =
         Summary { compression: entry.compression, size: decoded.size, crc32: decoded.crc.clone().finalize() };
     drop(decoded);

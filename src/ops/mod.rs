@@ -1,5 +1,6 @@
 //! One file a verb, and the one parallel pipeline that they share.
 
+pub mod archive3d;
 pub mod batch;
 pub mod cat;
 pub mod cmpt;

@@ -10,7 +10,7 @@ use crate::base::{Context, Error, ErrorKind, Finding, Job, Key, Result, text};
 use crate::container::{Entry, Format, Source};
 use crate::content::{self, Kind};
 use crate::formats::tz::index;
-use crate::formats::{Mentions, ReadOptions, detect};
+use crate::formats::{Mentions, ReadOptions, archive3d, detect};
 use crate::storage::Location;
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -93,6 +93,7 @@ impl Input {
         let key = match &self.root {
             Some(name) => chosen_root(&*source, name, has_root).in_file(source.name())?,
             None if has_root => Key::TILESET,
+            None if !required && archive3d::is_archive(&*source)? => return Ok(source),
             None => {
                 source.list(job)?;
                 match &content::root_candidates(&*source, "")?[..] {
@@ -114,6 +115,9 @@ impl Input {
 /// Opens a container to look into it. A root is added only if the user chose one.
 pub fn open(location: &Location, options: &OpenOptions, job: &Job) -> Result<Arc<dyn Source>> {
     let input = Input::open(location, options, None, job)?;
+    if archive3d::is_archive(&*input.source)? {
+        return super::archive3d::open::look_into(input, job);
+    }
     if input.root.is_some() { input.rooted(true, job) } else { Ok(input.source) }
 }
 
@@ -184,7 +188,7 @@ pub fn tidy(source: Arc<dyn Source>, root: Option<&str>, job: &Job) -> Result<Ar
         Format::Tz => source.notes().iter().any(|note| note.code == "index-unusable"),
         _ => false,
     };
-    if is_handmade { unwrap(source, root, job) } else { Ok(source) }
+    if is_handmade && !archive3d::is_archive(&*source)? { unwrap(source, root, job) } else { Ok(source) }
 }
 
 /// `tidy`, whatever the format.

@@ -63,7 +63,10 @@ pub struct Report {
 impl Output {
     /// Checks the options, and that the output may be written. Nothing is created yet.
     pub fn new(location: &Location, format: Format, options: &OutputOptions) -> Result<Self> {
-        let compression = options.compression.unwrap_or(Compression::Store);
+        let compression = options.compression.unwrap_or(target::default_compression(format, location));
+        if format == Format::Archive3d && compression == Compression::Zstd {
+            return Err(Error::usage("an Archive-3D takes only store or deflate").in_file(location));
+        }
         if compression != Compression::Store && !target::is_zip(format) {
             let advice =
                 if format == Format::Package { "; --content gzip compresses the files in one" } else { "" };
@@ -88,6 +91,7 @@ impl Output {
         entries: impl Iterator<Item = (&'k Key, u64)>,
         has: &dyn Fn(&str) -> bool,
     ) -> Result<()> {
+        target::require_manifest(self.format, has).in_file(&self.destination.location)?;
         let mut checked_folder = "";
         for (key, size) in entries {
             target::accepts(self.format, key, size).in_file(&self.destination.location)?;

@@ -63,7 +63,7 @@ impl Transfer<'_> {
         ordered(job, batches(self.source, entries), |batch| Ok((batch, prepare(batch)?)), take)
     }
 
-    fn key<'k>(&self, entry: &'k Entry) -> Result<Cow<'k, Key>> {
+    pub fn key<'k>(&self, entry: &'k Entry) -> Result<Cow<'k, Key>> {
         if self.prefix.is_empty() {
             return Ok(Cow::Borrowed(&entry.key));
         }
@@ -71,7 +71,7 @@ impl Transfer<'_> {
     }
 
     /// Whether the stored bytes will do for the output as they are.
-    fn passes_through(&self, entry: &Entry, encoding: Encoding) -> bool {
+    pub fn passes_through(&self, entry: &Entry, encoding: Encoding) -> bool {
         encoding != Encoding::Store
             && !self.recompress
             && entry.compression == encoding.compression()

@@ -82,6 +82,8 @@ impl Writer {
             let cause = format!("a {} needs a tileset.json, and none was written", self.output.format);
             return Err(Error::invalid(cause).in_file(&self.output.destination.location));
         }
+        target::require_manifest(self.output.format, &|name| self.keys.contains(name))
+            .in_file(&self.output.destination.location)?;
         drop(self.keys);
         self.sink?.finish(job)?.publish(job)
     }

@@ -5,6 +5,7 @@ mod values;
 
 mod a3d;
 mod archive;
+mod archive3d;
 mod batch;
 mod cmpt;
 mod convert;
@@ -42,6 +43,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(without_secrets, module)?)?;
     a3d::register(module)?;
     archive::register(module)?;
+    archive3d::register(module)?;
     batch::register(module)?;
     cmpt::register(module)?;
     convert::register(module)?;

@@ -50,6 +50,7 @@ pub fn of_gltf(location: &Location, job: &Job) -> Result<Option<Info>> {
     let model = gltf::read(location, true, &|_| Ok(()), &job.child())?;
     let bytes = location.open()?.size();
     Ok(Some(Info {
+        archive3d: None,
         path: location.to_string(),
         format,
         entries: 1,

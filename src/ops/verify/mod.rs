@@ -12,11 +12,13 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 pub use self::tileset::check_tileset;
+use super::archive3d::verify as archive;
 use super::damaged::{self, Opened};
 use super::open::{self, OpenOptions};
 use crate::base::text::ends_with_ignore_case;
 use crate::base::{Error, Finding, Findings, Job, Result, Severity};
 use crate::container::{Format, Source};
+use crate::formats::archive3d::{self, level::Grade};
 use crate::formats::zip::check::Inspected;
 use crate::formats::zip::directory::Directory;
 use crate::formats::{a3d, folder, tz};
@@ -47,6 +49,9 @@ pub struct Verification {
     pub findings: Vec<Finding>,
     /// By code, how many findings there were past the limit on those listed.
     pub omitted: BTreeMap<&'static str, u64>,
+    /// Of an Archive-3D.
+    #[serde(flatten)]
+    pub grade: Option<Grade>,
 }
 
 /// What every part of a check needs.
@@ -66,7 +71,9 @@ pub fn verify(location: &Location, options: &VerifyOptions, job: &Job) -> Result
     let findings = &Findings::default();
     let mut result = Verification { path: location.to_string(), ..Verification::default() };
     findings.catch("container-invalid", examine(Check { location, options, findings, job }, &mut result))?;
-    if options.require_level.is_some_and(|level| level > 0) && result.format != Some(Format::Archive3d) {
+    if let Some(grade) = &result.grade {
+        findings.add_all(archive::judge(grade, options.require_level));
+    } else if options.require_level.is_some_and(|level| level > 0) {
         findings.add(Finding::error(
             "level-not-applicable",
             "a level is required, and only an Archive-3D has one",
@@ -94,6 +101,10 @@ fn examine(check: Check<'_>, result: &mut Verification) -> Result<()> {
     (result.format, result.entries) = (Some(format), entries.len() as u64);
     result.bytes = entries.iter().fold(0, |sum, entry| sum.saturating_add(entry.size));
     match format {
+        Format::Archive3d => archive::check(check, &*check_zip(check, opened)?, &mut result.grade),
+        Format::Dir if archive3d::is_archive(&*opened.source)? => {
+            archive::check(check, &*opened.source, &mut result.grade)
+        }
         Format::Dir => {
             folder::check(entries, findings);
             findings.add(no_checksums("a folder"));

@@ -1,0 +1,202 @@
+"""Archive-3D (`.a3d`, `.a3z`): 3D scans with their provenance, for preservation.
+
+`tilecask.verify`, `convert`, `info` and `diff` also take these archives.
+"""
+
+import os
+from collections.abc import Iterable, Mapping
+from typing import Any, BinaryIO, Literal, TypeAlias
+
+from tilecask import _core
+from tilecask._archive import Archive
+from tilecask._call import Call, OnProgress, StrPath, as_list
+from tilecask._manifest import (
+    Annotation,
+    ArchivalRecord,
+    Asset,
+    Integrity,
+    Manifest,
+    MaterialStandard,
+    Meta,
+    Preservation,
+    Project,
+    Provenance,
+    QualityMetrics,
+    Relationships,
+)
+from tilecask._manifest import view as _view
+from tilecask._reports import Report, report
+
+__all__ = [
+    "Annotation",
+    "ArchivalRecord",
+    "Archive3D",
+    "Asset",
+    "Integrity",
+    "Manifest",
+    "MaterialStandard",
+    "Meta",
+    "Preservation",
+    "Project",
+    "Provenance",
+    "QualityMetrics",
+    "Relationships",
+    "create",
+    "edit",
+    "export",
+    "open",
+    "template",
+]
+
+_Fields: TypeAlias = Mapping[str, Any]
+
+
+class Archive3D(Archive):
+    """An open archive: a mapping from file names to bytes, with its manifest and its assets."""
+
+    manifest: Manifest
+    assets: dict[str, Asset]
+    """The data entries by key, in the manifest's order."""
+    level: int
+    """The conformance level that the manifest reaches, from 0 to 3."""
+    missing: tuple[str, ...]
+    """The paths of the fields that the next level lacks."""
+
+    def __init__(self, container: _core.Container, manifest: dict[str, Any], info: dict[str, Any]) -> None:
+        super().__init__(container)
+        self.manifest, self.level, self.missing = Manifest(manifest), info["level"], tuple(info["missing"])
+        self.assets = {}
+        for asset in info["assets"]:
+            entry = manifest["data_entries"][asset["key"]]
+            self.assets[asset["key"]] = _view(Asset, {**entry, **asset} if isinstance(entry, dict) else asset)
+
+    @property
+    def annotations(self) -> tuple[Annotation, ...]:
+        return self.manifest.annotations
+
+    def by_role(self, role: str) -> list[Asset]:
+        """The assets that are a `"scene"` (splats), a `"mesh"`, a `"pointcloud"` or a `"thumbnail"`."""
+        return [asset for asset in self.assets.values() if asset.role == role]
+
+    def open(self, key: str | Asset, *, decode: bool = False) -> BinaryIO:
+        """A file as a binary file object. `key` is an asset, an asset's key, or a file's name."""
+        if isinstance(key, str) and key not in self:
+            key = self.assets.get(key, key)
+        return super().open(key.file_name if isinstance(key, Asset) else key, decode=decode)
+
+    def __repr__(self) -> str:
+        return f"<tilecask.archive3d.Archive3D {self.path!r} (level {self.level})>"
+
+
+def open(
+    path: StrPath,
+    *,
+    check_hashes: bool = True,
+    name_encoding: str | None = None,
+    threads: int | None = None,
+    progress: OnProgress | None = None,
+    endpoint_url: str | None = None,
+    anonymous: bool = False,
+) -> Archive3D:
+    """Open an archive of any name, an unpacked one, or a URL.
+
+    A newer version or a wrong hash gives a `DataWarning`, and the archive still loads. Checking the hashes
+    reads every file; with `check_hashes=False`, a file is checked only when you read it to its end.
+    """
+    call = Call(threads, progress, endpoint_url, anonymous)
+    return Archive3D(*_core.archive3d_open(path, {"name_encoding": name_encoding}, bool(check_hashes), call))
+
+
+def create(
+    output: StrPath,
+    assets: StrPath | Iterable[StrPath],
+    *,
+    title: str | None = None,
+    metadata: StrPath | _Fields | None = None,
+    compression: Literal["store", "deflate"] | None = None,
+    level: int | None = None,
+    overwrite: bool = False,
+    threads: int | None = None,
+    progress: OnProgress | None = None,
+    endpoint_url: str | None = None,
+    anonymous: bool = False,
+) -> Report:
+    """Make an archive from files, as `tilecask archive3d create` does.
+
+    `metadata` is a JSON or TOML file, or a dict, in the manifest's shape. `level` is that of deflate.
+    """
+    options = {"title": title, "compression": compression, "level": level, "overwrite": overwrite}
+    call = Call(threads, progress, endpoint_url, anonymous)
+    return report(_core.archive3d_create(output, _paths(assets), _plain(metadata), options, call))
+
+
+def template(level: int | None = None) -> str:
+    """A commented TOML file of metadata to fill in: every field, or those that a conformance level needs."""
+    return _core.archive3d_template(level)
+
+
+def edit(
+    path: StrPath,
+    *,
+    remove: str | Iterable[str] | None = None,
+    add: StrPath | Iterable[StrPath] = (),
+    unset: str | Iterable[str] | None = None,
+    metadata: StrPath | _Fields | None = None,
+    set: _Fields | None = None,
+    annotate: _Fields | Iterable[_Fields] = (),
+    rehash: bool = False,
+    output: StrPath | None = None,
+    overwrite: bool = False,
+    name_encoding: str | None = None,
+    threads: int | None = None,
+    progress: OnProgress | None = None,
+    endpoint_url: str | None = None,
+    anonymous: bool = False,
+) -> Report:
+    """Change an archive, or a copy of it at `output`, as `tilecask archive3d edit` does.
+
+    `remove` takes assets' keys, annotations' ids or file names. `set` maps paths such as `"project.title"`
+    to values. Changes are made in the order of the arguments, and the file is replaced only when all is done.
+    """
+    options = {
+        "remove": as_list(remove),
+        "unset": as_list(unset),
+        "set": list(_plain(set or {}).items()),
+        "annotate": _plain([annotate] if isinstance(annotate, Mapping) else list(annotate)),
+        "rehash": rehash,
+        "overwrite": overwrite,
+        "name_encoding": name_encoding,
+    }
+    call = Call(threads, progress, endpoint_url, anonymous)
+    return report(_core.archive3d_edit(path, output, _paths(add), _plain(metadata), options, call))
+
+
+def export(
+    path: StrPath,
+    output: StrPath,
+    format: Literal["dc", "bagit"],
+    *,
+    overwrite: bool = False,
+    name_encoding: str | None = None,
+    threads: int | None = None,
+    progress: OnProgress | None = None,
+    endpoint_url: str | None = None,
+    anonymous: bool = False,
+) -> Report:
+    """Write Dublin Core XML or a BagIt bag, as `tilecask archive3d export --as FORMAT` does."""
+    options = {"format": format, "overwrite": overwrite, "name_encoding": name_encoding}
+    call = Call(threads, progress, endpoint_url, anonymous)
+    return report(_core.archive3d_export(path, output, options, call))
+
+
+def _paths(paths: StrPath | Iterable[StrPath]) -> list[StrPath]:
+    return [paths] if isinstance(paths, str | os.PathLike) else list(paths)
+
+
+def _plain(value: Any) -> Any:
+    """Mappings as dicts, and dates as text, which is how `tomllib` and databases give them."""
+    if isinstance(value, Mapping):
+        return {name: _plain(item) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return value.isoformat() if hasattr(value, "isoformat") else value

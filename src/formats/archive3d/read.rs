@@ -1,0 +1,136 @@
+//! Telling an Archive-3D from any other zip or folder, and refusing one that is not safe to read.
+
+use super::{Manifest, names};
+use crate::base::json::decode_text;
+use crate::base::text::{self, ends_with_ignore_case};
+use crate::base::{Context, Error, ErrorKind, Finding, Key, Result, limits, tolerate};
+use crate::container::{Format, Source};
+use crate::formats::ReadOptions;
+use crate::formats::zip::ZipSource;
+use crate::formats::zip::directory::Directory;
+use crate::storage::Blob;
+
+/// Replaces the cap on what an archive may expand to.
+const MAX_SIZE: &str = "TILECASK_MAX_SIZE";
+/// Past this ratio, an archive is suspected of being a bomb.
+const SUSPECT_RATIO: u64 = 10;
+
+/// Whether a file's name says that it is an Archive-3D.
+pub fn has_extension(name: &str) -> bool {
+    [".a3d", ".a3z", ".ddim"].iter().any(|extension| ends_with_ignore_case(name, extension))
+}
+
+/// The zip as an Archive-3D if it is one, and otherwise as it is.
+///
+/// The name counts only where the content says nothing, so that a missing manifest is reported as such.
+pub fn recognise(
+    zip: ZipSource,
+    blob: &dyn Blob,
+    directory: &Directory,
+    name: &str,
+    options: &ReadOptions,
+) -> Result<ZipSource> {
+    if !(has_manifest(&zip)? || has_extension(name) && zip.find(&Key::TILESET)?.is_none()) {
+        return Ok(zip);
+    }
+    let faults = options.faults.as_ref();
+    if directory.shift > 0 {
+        let error = Error::invalid("an Archive-3D must start with its zip, but other bytes come first");
+        tolerate(faults, "magic-missing", Err::<(), _>(error.in_file(blob.name())))?;
+    }
+    // The listing has normalised names, which hides the spellings that this format forbids.
+    directory.walk(blob, |record| {
+        let name = String::from_utf8_lossy(record.header.name);
+        let is_reported = !record.header.is_directory() && Key::new(&name).is_err();
+        let verdict = if is_reported { Ok(()) } else { names::require_safe(&name).in_file(blob.name()) };
+        tolerate(faults, "key-unsafe", verdict).map(drop)
+    })?;
+    if faults.is_none() {
+        expansion(&zip)?;
+    }
+    Ok(zip.with_format(Format::Archive3d))
+}
+
+/// Whether it is an Archive-3D, packed or unpacked.
+pub fn is_archive(source: &dyn Source) -> Result<bool> {
+    Ok(source.format() == Format::Archive3d || source.format() == Format::Dir && has_manifest(source)?)
+}
+
+/// Whether there is a `manifest.json` that is meant as this format's, even if it is broken.
+fn has_manifest(source: &dyn Source) -> Result<bool> {
+    let entry = source.find(&Key::MANIFEST)?.filter(|entry| entry.size <= limits::MANIFEST);
+    let bytes = match entry.map(|entry| source.read(&entry)) {
+        Some(Ok(bytes)) => bytes,
+        Some(Err(error)) if error.kind() == ErrorKind::Io => return Err(error),
+        _ => return Ok(false),
+    };
+    let marks = ["container_version", "data_entries"];
+    let found = match Manifest::parse(&bytes) {
+        Ok(manifest) => marks.map(|mark| manifest.root.get(mark).is_some()),
+        Err(_) => {
+            let text = decode_text(&bytes).unwrap_or_else(|_| String::from_utf8_lossy(&bytes));
+            marks.map(|mark| text.contains(&format!("\"{mark}\"")))
+        }
+    };
+    Ok(found == [true; 2] || found.contains(&true) && source.find(&Key::TILESET)?.is_none())
+}
+
+/// Warns of an archive that expands suspiciously far, and fails for one that passes the cap.
+///
+/// The sizes are only claims, but no entry is ever read past its claim.
+pub fn expansion(source: &dyn Source) -> Result<Option<Finding>> {
+    let entries = source.entries()?;
+    let size = entries.iter().fold(0u64, |sum, entry| sum.saturating_add(entry.size));
+    let stored = entries.iter().fold(0u64, |sum, entry| sum.saturating_add(entry.stored_size));
+    judge(size, stored).in_file(source.name())
+}
+
+/// A warning if an archive that we have written would be refused when it is read.
+pub fn beyond_cap(size: u64, stored: u64) -> Result<Option<Finding>> {
+    match judge(size, stored) {
+        Err(error) if error.kind() == ErrorKind::Limit => Ok(Some(Finding::warning(
+            "expansion-high",
+            format!("reading it will be refused: {}", error.cause()),
+        ))),
+        verdict => verdict.map(|_| None),
+    }
+}
+
+fn judge(size: u64, stored: u64) -> Result<Option<Finding>> {
+    let is_suspect = size > stored.saturating_mul(SUSPECT_RATIO);
+    let what = format!("it expands from {} to {}", text::size(stored), text::size(size));
+    match chosen_cap()?.or(is_suspect.then_some(limits::SUSPECT_ARCHIVE)) {
+        Some(cap) if size > cap => Err(Error::limit(format!(
+            "{what}, past the limit of {}, and may be a zip bomb; if you trust it, raise the limit with {MAX_SIZE}={}G",
+            text::size(cap),
+            size.div_ceil(1_000_000_000)
+        ))),
+        _ => Ok(is_suspect.then(|| {
+            Finding::warning(
+                "expansion-high",
+                format!("{what}, more than {SUSPECT_RATIO} times, as a zip bomb would"),
+            )
+        })),
+    }
+}
+
+fn chosen_cap() -> Result<Option<u64>> {
+    let Some(given) = std::env::var_os(MAX_SIZE).filter(|given| !given.is_empty()) else { return Ok(None) };
+    let given = given.to_string_lossy();
+    let bad = || Error::usage(format!("{MAX_SIZE} is '{given}': give a size such as 500M or 20G"));
+    parse_size(&given).map(Some).ok_or_else(bad)
+}
+
+fn parse_size(text: &str) -> Option<u64> {
+    let text = text.trim().to_ascii_uppercase();
+    let (digits, unit) = text.split_at(text.find(|c: char| !c.is_ascii_digit()).unwrap_or(text.len()));
+    let power =
+        ["", "K", "M", "G", "T"].iter().position(|name| *name == unit.trim().trim_end_matches('B'))?;
+    Some(digits.parse::<u64>().ok()?.saturating_mul(1000u64.pow(power as u32)))
+}
+
+#[test]
+fn sizes_are_decimal() {
+    let sizes = ["12", "5k", "20 GB", "1.5G", "G", "2X"].map(parse_size);
+    assert_eq!(sizes, [Some(12), Some(5000), Some(20_000_000_000), None, None, None]);
+}

@@ -1,0 +1,234 @@
+//! An archive that is being made or changed: what `create` and `edit` share.
+
+use std::collections::{HashMap, HashSet};
+
+use serde_json::Value;
+
+use super::pack::{self, pack};
+use super::parts::Parts;
+use crate::base::{Context, Error, Finding, Job, Key, Result, Severity, limits, text};
+use crate::codec::Encoding;
+use crate::container::{Entry, Source, search};
+use crate::formats::archive3d::integrity::{self, Digests};
+use crate::formats::archive3d::level::Grade;
+use crate::formats::archive3d::{self, Manifest, check, complete, is_blank, metadata, path};
+use crate::ops::output::{Output, Report};
+use crate::ops::transfer::Transfer;
+use crate::storage::{Location, Staged};
+
+/// The fields that only the packer may write.
+const OURS: [&str; 4] = ["container_version", "packer", "packer_version", "integrity"];
+
+/// Fields in the manifest's own shape.
+#[derive(Clone, Debug)]
+pub enum Metadata {
+    /// JSON or TOML.
+    File(Location),
+    Fields(Value),
+}
+
+/// Which files get their hash recorded.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Rehash {
+    None,
+    New,
+    All,
+}
+
+pub struct Draft {
+    pub manifest: Manifest,
+    pub parts: Parts,
+    /// The keys of the data entries that are new.
+    pub added: Vec<String>,
+    pub removed: HashSet<Key>,
+    /// As it was, with what was wrong with it. Old faults do not stop an edit.
+    before: Option<(Manifest, Vec<Finding>)>,
+}
+
+impl Draft {
+    pub fn new(root: Value, name: String) -> Self {
+        let manifest = Manifest { root, flaws: Vec::new() };
+        Self { manifest, parts: Parts::new(name), added: Vec::new(), removed: HashSet::new(), before: None }
+    }
+
+    pub fn of(manifest: Manifest, parts: Parts) -> Self {
+        let faults = check::check(&manifest, parts.listing());
+        Self { parts, before: Some((manifest.clone(), faults)), ..Self::new(manifest.root, String::new()) }
+    }
+
+    /// Lays `metadata` over the manifest. Its annotations are added to those that are there.
+    pub fn describe(&mut self, metadata: &Metadata, output: &Output, job: &Job) -> Result<()> {
+        match metadata {
+            Metadata::Fields(fields) => self.merge(fields.clone(), job),
+            Metadata::File(location) => {
+                output.spare(location)?;
+                let blob = location.open()?;
+                if blob.size() > limits::MANIFEST {
+                    return Err(Error::limit("it is too large to be metadata").in_file(location));
+                }
+                let fields = metadata::parse(blob.read(0, blob.size())?, &location.file_name());
+                fields.and_then(|fields| self.merge(fields, job)).in_file(location)
+            }
+        }
+    }
+
+    fn merge(&mut self, fields: Value, job: &Job) -> Result<()> {
+        let Value::Object(mut fields) = fields else {
+            return Err(Error::usage("metadata must be an object"));
+        };
+        let mut ignored: Vec<_> =
+            OURS.into_iter().filter(|name| fields.shift_remove(*name).is_some()).map(String::from).collect();
+        let known = self.manifest.assets();
+        if let Some(Value::Object(entries)) = fields.get_mut("data_entries") {
+            for (key, mut entry) in std::mem::take(entries) {
+                let at = path::child("data_entries", &key);
+                // An entry with a file name was copied from another archive's manifest.
+                let is_copied =
+                    entry.as_object_mut().and_then(|entry| entry.shift_remove("file_name")).is_some();
+                if known.iter().any(|asset| asset.key == key) {
+                    entries.insert(key, entry);
+                } else if is_copied || is_blank(&entry) {
+                    ignored.push(at);
+                } else {
+                    let keys = text::some_of(known.iter().map(|asset| &asset.key));
+                    return Err(Error::invalid(format!("{at}: no asset has that key; the keys are {keys}")));
+                }
+            }
+        }
+        if !ignored.is_empty() {
+            let message = format!("left out {}, which describe another archive", text::some_of(ignored));
+            job.note(Finding::warning("metadata-ignored", message));
+        }
+        let annotations = fields.get_mut("annotations").and_then(Value::as_array_mut).map(std::mem::take);
+        metadata::merge(&mut self.manifest.root, fields.into());
+        annotations.into_iter().flatten().try_for_each(|annotation| self.annotate(annotation))
+    }
+
+    pub fn annotate(&mut self, annotation: Value) -> Result<()> {
+        if self.manifest.annotations().contains(&annotation) {
+            return Ok(());
+        }
+        path::set(&mut self.manifest.root, "annotations[]", annotation)
+    }
+
+    fn record(&mut self, rehash: Rehash, mut digests: Digests) {
+        match rehash {
+            Rehash::None => {}
+            Rehash::New => {
+                digests.retain(|key, _| self.parts.is_new(key));
+                integrity::record(&mut self.manifest, |key| !self.removed.contains(key), &digests);
+            }
+            Rehash::All => integrity::record(&mut self.manifest, |key| digests.contains_key(key), &digests),
+        }
+    }
+
+    /// Fails if the changes have brought errors, and warns of the lesser faults that they have brought.
+    fn review(&self, job: &Job) -> Result<()> {
+        // Without its digits, a finding stays the same when the items of a list move up.
+        let gist = |finding: &Finding| {
+            (finding.key.clone(), finding.message.replace(|c: char| c.is_ascii_digit(), ""))
+        };
+        let mut old = HashMap::<_, usize>::new();
+        self.before
+            .iter()
+            .flat_map(|(_, faults)| faults)
+            .for_each(|fault| *old.entry(gist(fault)).or_default() += 1);
+        let mut faults = check::check(&self.manifest, self.parts.listing());
+        faults.retain(|fault| {
+            old.get_mut(&gist(fault)).filter(|count| **count > 0).map(|count| *count -= 1).is_none()
+        });
+        let errors: Vec<_> = faults.iter().filter(|fault| fault.severity == Severity::Error).collect();
+        if !errors.is_empty() {
+            let shown = errors.iter().take(8).map(|error| match &error.key {
+                Some(key) if key == Key::MANIFEST.as_str() => error.message.clone(),
+                _ => error.to_string(),
+            });
+            return Err(Error::invalid(format!(
+                "the manifest would not be valid: {}",
+                shown.collect::<Vec<_>>().join("; ")
+            )));
+        }
+        job.note_all(faults);
+        let known: HashSet<_> =
+            self.before.iter().flat_map(|(manifest, _)| check::unknown_fields(manifest)).collect();
+        for at in check::unknown_fields(&self.manifest).into_iter().filter(|at| !known.contains(at)) {
+            let message =
+                format!("{at}: the format has no such field; it is kept, but check its spelling and place");
+            job.note(Finding::warning("field-unknown", message));
+        }
+        Ok(())
+    }
+
+    /// Writes the files, and then the manifest, which by then can hold their hashes.
+    pub fn write(
+        &mut self,
+        output: &Output,
+        encoding: &(dyn Fn(&Parts, &Entry) -> Encoding + Sync),
+        rehash: Rehash,
+        job: &Job,
+    ) -> Result<Staged> {
+        complete::assets(&mut self.manifest, &self.added);
+        let old = self.before.as_ref().map_or(&[][..], |(manifest, _)| manifest.annotations());
+        job.note_all(complete::annotations(&mut self.manifest, old));
+        let entries = self.parts.in_order();
+        // With stand-ins for the hashes, all that could be refused is refused before the work.
+        self.record(rehash, entries.iter().map(|entry| (entry.key.clone(), "0".repeat(64))).collect());
+        let name = &output.destination.location;
+        self.review(job).in_file(name)?;
+        let bytes = self.manifest.to_bytes();
+        if bytes.len() as u64 > limits::MANIFEST {
+            return Err(Error::limit(format!("the manifest would pass {}", text::size(limits::MANIFEST)))
+                .in_file(name));
+        }
+        Manifest::parse(&bytes)
+            .map_err(|error| error.during("the manifest could not be read back"))
+            .in_file(name)?;
+        self.parts.loose().try_for_each(|file| output.spare(&file.location))?;
+        let has = |name: &str| name == Key::MANIFEST.as_str() || search(self.parts.listing(), name).is_some();
+        output.admit(self.parts.listing().iter().map(|entry| (&entry.key, entry.size)), &has)?;
+
+        let mut sink = output.create()?;
+        let (source, encoding) = (&self.parts, |entry: &Entry| encoding(&self.parts, entry));
+        let transfer = Transfer {
+            source,
+            encoding: &encoding,
+            recompress: output.recompress,
+            rewrite: None,
+            prefix: "",
+        };
+        let digests = pack(&transfer, &entries, &mut *sink, job)?;
+        self.parts.loose().try_for_each(|file| file.require_unchanged().map(drop))?;
+        if let Some((old, _)) = &self.before {
+            let kept = digests
+                .iter()
+                .filter(|(key, _)| !self.parts.is_new(key))
+                .map(|(key, hash)| (key.clone(), hash.clone()));
+            let outcome =
+                if rehash == Rehash::All { "the new hash is recorded" } else { "the old hash stays" };
+            job.note_all(integrity::mismatches(old, &kept.collect()).into_iter().map(|mismatch| Finding {
+                message: format!("{}; {outcome}", mismatch.message),
+                ..super::as_warning(mismatch)
+            }));
+        }
+        self.record(rehash, digests);
+        pack::put(&mut *sink, &Key::MANIFEST, &self.manifest.to_bytes(), output.encoding)?;
+        sink.finish(job)
+    }
+
+    pub fn publish(&self, staged: Staged, output: &Output, job: &Job) -> Result<Report> {
+        let entries = self.parts.listing();
+        let grade = Grade::of(&self.manifest, entries);
+        job.note(
+            super::verify::judge(&grade, None)
+                .unwrap_or_else(|| Finding::note("level", "it reaches level 3")),
+        );
+        let bytes = pack::total_size(entries) + self.manifest.to_bytes().len() as u64;
+        job.note_all(archive3d::beyond_cap(bytes, staged.size())?);
+        output.conclude(
+            Some(staged),
+            (self.parts.name(), self.parts.format()),
+            (entries.len() as u64 + 1, bytes),
+            job,
+        )
+    }
+}

@@ -1,0 +1,211 @@
+//! `archive3d edit`: a changed copy of an archive, which takes the place of the old one when it is whole.
+
+use std::collections::HashSet;
+use std::fs;
+
+use serde::Deserialize;
+use serde_json::Value;
+
+use super::add::SIDE_FILES;
+use super::draft::{Draft, Metadata, Rehash};
+use super::open::Archive;
+use super::pack::encoding_of;
+use super::parts::Parts;
+use crate::base::{Context, Error, ErrorKind, Finding, Job, Key, Result, text};
+use crate::codec::{Compression, Encoding, deflate};
+use crate::container::{Entry, Format, search};
+use crate::formats::archive3d::{Asset, asset, integrity, is_blank, path};
+use crate::ops::open::OpenOptions;
+use crate::ops::output::{Output, OutputOptions, Report};
+use crate::storage::Location;
+
+/// The changes, in the order in which they are made.
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(default)]
+pub struct EditOptions {
+    /// Keys of data entries, ids of annotations, or names of files.
+    pub remove: Vec<String>,
+    #[serde(skip)]
+    pub add: Vec<Location>,
+    pub unset: Vec<String>,
+    #[serde(skip)]
+    pub metadata: Option<Metadata>,
+    pub set: Vec<(String, Value)>,
+    pub annotate: Vec<Value>,
+    /// Whether to record the hashes that the files have now, whatever the manifest says.
+    pub rehash: bool,
+    /// `None` replaces the archive itself.
+    #[serde(skip)]
+    pub output: Option<Location>,
+    pub overwrite: bool,
+    pub name_encoding: Option<String>,
+}
+
+impl EditOptions {
+    fn changes_files(&self) -> bool {
+        !self.add.is_empty() || !self.remove.is_empty()
+    }
+
+    fn changes_nothing(&self) -> bool {
+        let fields = self.unset.len() + self.set.len() + self.annotate.len();
+        !self.changes_files() && fields == 0 && self.metadata.is_none() && !self.rehash
+    }
+}
+
+pub fn edit(location: &Location, options: &EditOptions, job: &Job) -> Result<Report> {
+    if options.changes_nothing() {
+        return Err(Error::usage(
+            "there is nothing to change: give --set, --unset, --add, --remove, --annotate, --metadata or --rehash",
+        ));
+    }
+    let version = location.version()?;
+    let reading = OpenOptions { name_encoding: options.name_encoding.clone(), ..OpenOptions::default() };
+    let archive = Archive::open(location, &reading, options.output.as_ref(), job)?;
+    archive.warn(job)?;
+    job.note_all(archive.manifest.flaws.iter().filter(|flaw| flaw.code == "field-repeated").cloned());
+    let output = output_for(&archive, options)?;
+    let mut draft = Draft::of(archive.manifest.clone(), Parts::of(archive.source.clone())?);
+    change(&mut draft, options, &output, job).in_file(location)?;
+    let rehash = rehash_for(&draft, options, job).in_file(location)?;
+
+    // A copy under the other extension is also converted. Otherwise each file keeps its method.
+    let extension = asset::extension_of(&output.destination.location.file_name());
+    let converts = output.format == Format::Dir
+        || archive.source.format() == Format::Dir
+        || matches!(extension.as_str(), "a3d" | "a3z")
+            && extension != asset::extension_of(&location.file_name());
+    let encoding = |parts: &Parts, entry: &Entry| match entry.compression {
+        _ if converts || parts.is_new(&entry.key) => encoding_of(entry, output.encoding),
+        Compression::Store => Encoding::Store,
+        _ => Encoding::Deflate(deflate::DEFAULT_LEVEL),
+    };
+    let staged = draft.write(&output, &encoding, rehash, job)?;
+    if options.output.is_none() {
+        if location.version()? != version {
+            return Err(Error::io("something else changed it during the edit, so it is left as it is")
+                .in_file(location));
+        }
+        if let Some(path) = location.as_path() {
+            fs::metadata(path)
+                .and_then(|old| fs::set_permissions(staged.path(), old.permissions()))
+                .in_file(location)?;
+        }
+    }
+    draft.publish(staged, &output, job)
+}
+
+fn output_for(archive: &Archive, options: &EditOptions) -> Result<Output> {
+    let Archive { source, location, .. } = archive;
+    if let Some(to) = &options.output {
+        let output =
+            super::create::output(to, &OutputOptions { overwrite: options.overwrite, ..Default::default() })?;
+        return output.spare(location).map(|()| output);
+    }
+    if source.format() == Format::Dir {
+        return Err(Error::usage("a folder is not edited in place; name the archive to write with -o")
+            .in_file(location));
+    }
+    if location
+        .as_path()
+        .and_then(|path| fs::metadata(path).ok())
+        .is_some_and(|file| file.permissions().readonly())
+    {
+        return Err(
+            Error::new(ErrorKind::Permission, "it is read-only; write a copy with -o").in_file(location)
+        );
+    }
+    // Where the name does not say how new files are stored, the old ones do.
+    let is_deflated =
+        |entry: &Entry| entry.compression != Compression::Store && integrity::covers(&entry.key);
+    let is_stored_by_name = asset::extension_of(&location.file_name()) == "a3d";
+    let compression =
+        (!is_stored_by_name && source.entries()?.iter().any(is_deflated)).then_some(Compression::Deflate);
+    Output::new(
+        location,
+        Format::Archive3d,
+        &OutputOptions { compression, overwrite: true, ..Default::default() },
+    )
+}
+
+fn change(draft: &mut Draft, options: &EditOptions, output: &Output, job: &Job) -> Result<()> {
+    options.remove.iter().try_for_each(|name| remove(draft, name))?;
+    draft.add_files(&options.add, job)?;
+    for at in &options.unset {
+        if path::remove(&mut draft.manifest.root, at)?.is_none() {
+            job.note(Finding::warning("field-absent", format!("{at}: there is no such field to unset")));
+        }
+    }
+    options.metadata.iter().try_for_each(|metadata| draft.describe(metadata, output, job))?;
+    options.set.iter().try_for_each(|(at, value)| path::set(&mut draft.manifest.root, at, value.clone()))?;
+    options.annotate.iter().try_for_each(|annotation| draft.annotate(annotation.clone()))
+}
+
+fn rehash_for(draft: &Draft, options: &EditOptions, job: &Job) -> Result<Rehash> {
+    let manifest = &draft.manifest;
+    if options.rehash {
+        let is_there = |name: &str| {
+            Key::new(name).is_ok_and(|key| {
+                draft.removed.contains(&key) || search(draft.parts.listing(), &key).is_some()
+            })
+        };
+        for (name, _) in manifest.fields("integrity.assets").filter(|(name, _)| !is_there(name)) {
+            job.note(
+                Finding::warning("file-missing", "the archive has no such file, so its hash is dropped")
+                    .at(name),
+            );
+        }
+        return Ok(Rehash::All);
+    }
+    if is_blank(manifest.get("integrity")) || draft.added.is_empty() && draft.removed.is_empty() {
+        return Ok(Rehash::None);
+    }
+    let is_blocking = |fault: &Finding| matches!(fault.code, "manifest-hash-mismatch" | "hash-algorithm");
+    match integrity::check(manifest, &[]).into_iter().find(is_blocking) {
+        Some(fault) => Err(Error::invalid(format!(
+            "{}; changing the files would hide that, so add --rehash to accept them as they are",
+            fault.message
+        ))),
+        None => Ok(Rehash::New),
+    }
+}
+
+/// Takes out a data entry with its files, an annotation, or a file that no entry lists.
+fn remove(draft: &mut Draft, name: &str) -> Result<()> {
+    let assets = draft.manifest.assets();
+    let by_key = assets.iter().find(|asset| asset.key == name);
+    let annotation = draft.manifest.annotations().iter().position(|annotation| annotation["id"] == name);
+    let files = match (by_key.or(assets.iter().find(|asset| asset.file_name == name)), annotation) {
+        (Some(asset), _) => {
+            let others = assets.iter().filter(|other| other.key != asset.key);
+            let shared: HashSet<_> = others.flat_map(|other| files_of(draft, other)).collect();
+            let own = files_of(draft, asset).into_iter().filter(|key| !shared.contains(key)).collect();
+            path::remove(&mut draft.manifest.root, &asset.path())?;
+            own
+        }
+        (None, Some(index)) => {
+            return path::remove(&mut draft.manifest.root, &format!("annotations[{index}]")).map(drop);
+        }
+        (None, None) => match search(draft.parts.listing(), name) {
+            Some(entry) => vec![entry.key.clone()],
+            None => {
+                let keys = text::some_of(assets.iter().map(|asset| &asset.key));
+                let cause = format!(
+                    "'{name}' is not a data entry, an annotation or a file to remove; the entries are {keys}"
+                );
+                return Err(Error::new(ErrorKind::MissingKey, cause));
+            }
+        },
+    };
+    files.iter().for_each(|key| draft.parts.remove(key));
+    draft.removed.extend(files);
+    Ok(())
+}
+
+fn files_of(draft: &Draft, asset: &Asset) -> Vec<Key> {
+    let sides = draft.manifest.root["data_entries"][&asset.key][SIDE_FILES].as_array().into_iter().flatten();
+    let named = sides
+        .filter_map(Value::as_str)
+        .chain([asset.file_name.as_str()])
+        .filter_map(|name| Key::new(name).ok());
+    named.chain(asset.files(draft.parts.listing()).iter().map(|entry| entry.key.clone())).collect()
+}

@@ -1,0 +1,176 @@
+//! The files that a model needs beside it: a glTF's buffers and images, and an OBJ's materials and textures.
+
+use std::collections::BTreeMap;
+
+use memchr::memmem;
+
+use super::parts::{Loose, Parts};
+use crate::base::json::decode_text;
+use crate::base::limits::{self, KIB, MIB};
+use crate::base::{Context, Error, Finding, Job, Key, Result, Severity};
+use crate::container::Source;
+use crate::content::Scan;
+use crate::content::uri::{self, Target};
+use crate::storage::Blob;
+
+/// The longest line of an OBJ that is looked at.
+const LINE: u64 = 4 * KIB;
+/// The statements of an MTL file that name a texture, beside those that start with `map_`.
+const MAPS: [&str; 5] = ["bump", "disp", "decal", "refl", "norm"];
+
+/// Each by its path from the model's folder.
+pub type SideFiles = BTreeMap<Key, Loose>;
+
+pub fn side_files(model: &Loose, blob: &dyn Blob, extension: &str, job: &Job) -> Result<SideFiles> {
+    let mut search = Search { model, found: SideFiles::new(), job };
+    match extension {
+        "glb" | "gltf" => search.gltf(extension),
+        "obj" => search.obj(blob),
+        _ => Ok(()),
+    }
+    .in_file(&model.location)?;
+    Ok(search.found)
+}
+
+struct Search<'a> {
+    model: &'a Loose,
+    found: SideFiles,
+    job: &'a Job,
+}
+
+impl Search<'_> {
+    fn warn(&self, code: &'static str, message: String) {
+        self.job.note(Finding::warning(code, format!("{}: {message}", self.model.location)));
+    }
+
+    fn beside(&self, key: &Key) -> Result<Option<Loose>> {
+        let Some(path) = self.model.location.as_path() else {
+            return Err(Error::unsupported(format!(
+                "it needs '{key}'; download it with its side files first"
+            )));
+        };
+        let path = path.with_file_name(key.as_str());
+        path.is_file().then(|| Ok(Loose::open(&path.as_path().into())?.0)).transpose()
+    }
+
+    /// Takes the file that `reference` names, if it is there. One outside the model's folder is never taken.
+    fn follow(&mut self, referrer: &Key, reference: &str) -> Result<Option<Key>> {
+        match uri::locate(referrer, reference, |key| self.beside(key))? {
+            (Target::Inside(key), Some(file)) => {
+                self.found.insert(key.clone(), file);
+                Ok(Some(key))
+            }
+            (Target::Outside(_), _) => Err(Error::unsupported(format!(
+                "it refers to '{reference}', which lies outside its folder; export it with its files beside it, or as one GLB"
+            ))),
+            _ => Ok(None),
+        }
+    }
+
+    fn gltf(&mut self, extension: &str) -> Result<()> {
+        let (key, mut alone) =
+            (Key::new(&format!("model.{extension}"))?, Parts::new(self.model.location.to_string()));
+        alone.add(key.clone(), self.model.clone());
+        let scan = Scan::read(&alone, &alone.entries()?[0])?;
+        for flaw in &scan.findings {
+            if matches!(flaw.code, "json-invalid" | "limit-exceeded") && extension == "gltf" {
+                return Err(Error::invalid(format!("cannot find its side files: {}", flaw.message)));
+            } else if flaw.severity == Severity::Error {
+                self.warn("asset-damaged", flaw.message.clone());
+            }
+        }
+        for reference in scan.references.iter().map(|reference| &reference.uri) {
+            if reference.contains("://") {
+                self.warn("side-file-missing", format!("it refers to '{reference}', which is not fetched"));
+            } else if self.follow(&key, reference)?.is_none() {
+                return Err(Error::invalid(format!("it needs '{reference}', which is not beside it")));
+            }
+        }
+        Ok(())
+    }
+
+    fn obj(&mut self, blob: &dyn Blob) -> Result<()> {
+        let model = Key::new("model.obj")?;
+        for line in libraries(blob, self.job)? {
+            // The line is one name with spaces in it, or else several names.
+            let is_one =
+                self.follow(&model, &line)?.is_some() || line.to_lowercase().matches(".mtl").count() < 2;
+            for name in if is_one { vec![&line[..]] } else { line.split_whitespace().collect() } {
+                if let Some(library) = self.follow_any(&model, &[name])? {
+                    self.textures(&library)?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn textures(&mut self, library: &Key) -> Result<()> {
+        let Some(file) = self.found.get(library) else { return Ok(()) };
+        let bytes = file.require_unchanged()?.read_up_to(0, limits::MANIFEST)?;
+        let text = decode_text(&bytes).unwrap_or_else(|_| encoding_rs::WINDOWS_1252.decode(&bytes).0);
+        for (statement, rest) in
+            text.split(['\n', '\r']).filter_map(|line| line.trim().split_once([' ', '\t']))
+        {
+            let statement = statement.to_ascii_lowercase();
+            if statement.starts_with("map_") && statement != "map_aat" || MAPS.contains(&statement.as_str()) {
+                // Options come before the name, which may have spaces in it, so each ending is tried.
+                let endings = rest.match_indices([' ', '\t']).map(|(at, _)| &rest[at..]);
+                let names: Vec<_> = [rest]
+                    .into_iter()
+                    .chain(endings)
+                    .map(str::trim)
+                    .filter(|it| !it.starts_with('-'))
+                    .collect();
+                self.follow_any(library, &names)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Takes the first of `names` that is there. Viewers show an OBJ without its materials, so absence only warns.
+    fn follow_any(&mut self, referrer: &Key, names: &[&str]) -> Result<Option<Key>> {
+        let Some(whole) = names.first() else { return Ok(None) };
+        for name in names {
+            if let Some(key) = self.follow(referrer, name.trim_matches('"'))? {
+                return Ok(Some(key));
+            }
+        }
+        // Exporters write paths of the machine that they ran on.
+        let bare = whole.rsplit_once(['/', '\\']).map(|(_, name)| name.trim_matches('"'));
+        let found = bare.map(|name| self.follow(referrer, name)).transpose()?.flatten();
+        let outcome = match &found {
+            Some(key) => format!("so '{key}' is taken for it"),
+            None => "so the archive lacks it".into(),
+        };
+        self.warn("side-file-missing", format!("it refers to '{whole}', which is not there, {outcome}"));
+        Ok(found)
+    }
+}
+
+/// What follows each `mtllib` in an OBJ, wherever that is.
+fn libraries(blob: &dyn Blob, job: &Job) -> Result<Vec<String>> {
+    let (finder, mut names) = (memmem::Finder::new("mtllib"), Vec::new());
+    for offset in (0..blob.size()).step_by(MIB as usize) {
+        job.check()?;
+        let start = offset.saturating_sub(LINE);
+        let (bytes, own) = (blob.read_up_to(start, MIB + 2 * LINE)?, (offset - start) as usize);
+        let is_break = |byte: &u8| matches!(byte, b'\n' | b'\r');
+        for at in finder.find_iter(&bytes).filter(|at| (own..own + MIB as usize).contains(at)) {
+            let before =
+                bytes[at.saturating_sub(LINE as usize)..at].rsplit(is_break).next().unwrap_or_default();
+            if !matches!(before.trim_ascii(), b"" | b"\xef\xbb\xbf") {
+                continue;
+            }
+            let rest = bytes[at + finder.needle().len()..].split(is_break).next().unwrap_or_default();
+            let name =
+                str::from_utf8(rest).map_or_else(|_| encoding_rs::WINDOWS_1252.decode(rest).0, Into::into);
+            if name.starts_with([' ', '\t'])
+                && !name.trim().is_empty()
+                && !names.iter().any(|known| known == name.trim())
+            {
+                names.push(name.trim().to_string());
+            }
+        }
+    }
+    Ok(names)
+}

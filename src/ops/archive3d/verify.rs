@@ -1,0 +1,77 @@
+//! `verify` of an archive: its manifest, its files' hashes, and the level that it reaches.
+
+use std::io;
+
+use crate::base::{Finding, Job, Result};
+use crate::container::{Entry, Source};
+use crate::formats::archive3d::digest::{Hasher, Hashing, sha256};
+use crate::formats::archive3d::integrity::Recorded;
+use crate::formats::archive3d::level::Grade;
+use crate::formats::archive3d::{self, Manifest};
+use crate::ops::damaged::{self, Body};
+use crate::ops::verify::Check;
+
+/// Sets `grade` as soon as it is known, so that it stands even if the rest fails.
+pub fn check(
+    Check { options, findings, job, .. }: Check<'_>,
+    source: &dyn Source,
+    grade: &mut Option<Grade>,
+) -> Result<()> {
+    findings.add_all(source.notes().into_iter().map(|note| match note.code {
+        "name-encoding-unknown" | "name-encoding-inferred" => {
+            Finding::error("name-encoding", format!("names must be UTF-8; {}", note.message))
+        }
+        _ => note,
+    }));
+    *grade = Some(Grade::unreadable());
+    findings.add_all(archive3d::expansion(source)?);
+    let manifest = findings.catch("manifest-invalid", Manifest::read(source))?;
+    if let Some(manifest) = &manifest {
+        let entries = source.list(job)?;
+        findings.add_all(archive3d::check::check(manifest, entries));
+        *grade = Some(Grade::of(manifest, entries));
+    }
+    if options.quick {
+        return Ok(());
+    }
+    hash_files(source, manifest.as_ref().and_then(Recorded::of).as_ref(), job, |finding| {
+        findings.add(finding)
+    })
+}
+
+/// What to say of a grade, given the level that is required.
+pub fn judge(grade: &Grade, required: Option<u8>) -> Option<Finding> {
+    let advice = grade.advice()?;
+    Some(match required.filter(|&required| required > grade.level) {
+        Some(required) => Finding::error(
+            "level-too-low",
+            format!("it reaches level {}, and level {required} is required; {advice}", grade.level),
+        ),
+        None => Finding::note("level", format!("it reaches level {}; {advice}", grade.level)),
+    })
+}
+
+/// Reads every file, and reports each that is damaged or does not have its recorded hash.
+pub(super) fn hash_files(
+    source: &dyn Source,
+    recorded: Option<&Recorded>,
+    job: &Job,
+    mut report: impl FnMut(Finding),
+) -> Result<()> {
+    let look = |entry: &Entry, body: Body<'_>| {
+        let Some(recorded) = recorded.filter(|recorded| recorded.has(&entry.key)) else { return Ok(None) };
+        let mut found = String::new();
+        match body {
+            Body::Whole { bytes, .. } => found = sha256(bytes),
+            Body::Stream(stream) => {
+                let hashing =
+                    Hashing::new(stream, entry.size, Hasher::new(job.threads())?, |hash| found = hash);
+                io::copy(&mut io::BufReader::with_capacity(256 << 10, hashing), &mut io::sink())?;
+            }
+        }
+        Ok(recorded.mismatch(&entry.key, &found))
+    };
+    damaged::read_all(source, job, look, |_, looked| {
+        looked.unwrap_or_else(Some).into_iter().for_each(&mut report)
+    })
+}

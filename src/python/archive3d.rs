@@ -1,0 +1,104 @@
+use std::path::PathBuf;
+
+use pyo3::prelude::*;
+use serde_json::Value;
+
+use super::archive::Container;
+use super::call::Call;
+use super::values::{from_python, to_python};
+use crate::base::Result;
+use crate::formats::archive3d::template::template;
+use crate::ops::archive3d::create::{CreateOptions, create};
+use crate::ops::archive3d::edit::{EditOptions, edit};
+use crate::ops::archive3d::info::ArchiveInfo;
+use crate::ops::archive3d::open::Archive;
+use crate::ops::archive3d::{Metadata, export::export};
+use crate::storage::Location;
+
+type Object<'py> = Bound<'py, PyAny>;
+
+fn locate_all(paths: Vec<PathBuf>, call: &Call) -> Result<Vec<Location>> {
+    paths.into_iter().map(|path| call.locate(path)).collect()
+}
+
+/// A path, a dict or `None`.
+fn metadata_of(given: &Object<'_>, call: &Call) -> PyResult<Option<Metadata>> {
+    Ok(match given.extract::<PathBuf>() {
+        Ok(path) => Some(Metadata::File(call.locate(path)?)),
+        Err(_) => from_python::<Option<Value>>(given)?.map(Metadata::Fields),
+    })
+}
+
+/// The container, the manifest, and what `info` says of them.
+#[pyfunction]
+fn archive3d_open<'py>(
+    path: PathBuf,
+    options: &Object<'py>,
+    check_hashes: bool,
+    call: Call,
+) -> PyResult<(Container, Object<'py>, Object<'py>)> {
+    let py = options.py();
+    let (location, options) = (call.locate(path)?, from_python(options)?);
+    let (source, manifest) =
+        call.run(py, |job| Archive::open(&location, &options, None, job)?.into_reader(check_hashes, job))?;
+    let info = ArchiveInfo::of(&*source, &manifest)?;
+    Ok((Container { source }, to_python(py, &manifest.root)?, to_python(py, &info)?))
+}
+
+#[pyfunction]
+fn archive3d_create<'py>(
+    output: PathBuf,
+    assets: Vec<PathBuf>,
+    metadata: &Object<'py>,
+    options: &Object<'py>,
+    call: Call,
+) -> PyResult<Object<'py>> {
+    let py = options.py();
+    let (to, assets) = (call.locate(output)?, locate_all(assets, &call)?);
+    let options = CreateOptions { metadata: metadata_of(metadata, &call)?, ..from_python(options)? };
+    to_python(py, &call.run(py, |job| create(&to, &assets, &options, job))?)
+}
+
+#[pyfunction]
+fn archive3d_template(level: &Object<'_>) -> PyResult<String> {
+    Ok(template(from_python(level)?)?)
+}
+
+#[pyfunction]
+fn archive3d_edit<'py>(
+    path: PathBuf,
+    output: Option<PathBuf>,
+    add: Vec<PathBuf>,
+    metadata: &Object<'py>,
+    options: &Object<'py>,
+    call: Call,
+) -> PyResult<Object<'py>> {
+    let (py, location) = (options.py(), call.locate(path)?);
+    let options = EditOptions {
+        output: output.map(|path| call.locate(path)).transpose()?,
+        add: locate_all(add, &call)?,
+        metadata: metadata_of(metadata, &call)?,
+        ..from_python(options)?
+    };
+    to_python(py, &call.run(py, |job| edit(&location, &options, job))?)
+}
+
+#[pyfunction]
+fn archive3d_export<'py>(
+    path: PathBuf,
+    output: PathBuf,
+    options: &Object<'py>,
+    call: Call,
+) -> PyResult<Object<'py>> {
+    let py = options.py();
+    let (from, to, options) = (call.locate(path)?, call.locate(output)?, from_python(options)?);
+    to_python(py, &call.run(py, |job| export(&from, &to, &options, job))?)
+}
+
+pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add_function(wrap_pyfunction!(archive3d_open, module)?)?;
+    module.add_function(wrap_pyfunction!(archive3d_create, module)?)?;
+    module.add_function(wrap_pyfunction!(archive3d_template, module)?)?;
+    module.add_function(wrap_pyfunction!(archive3d_edit, module)?)?;
+    module.add_function(wrap_pyfunction!(archive3d_export, module)?)
+}
