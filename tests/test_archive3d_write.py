@@ -59,7 +59,7 @@ def test_each_file_gets_its_role_place_method_and_hash(tmp_path):
         "same.e57": ("pointcloud_2", "assets/pointcloud_2.e57", made.E57),
         "small.spz": ("scene_1", "assets/scene_1.spz", gzip.compress(bytes(500), 0)),
         "photo.png": ("thumbnail_0", "preview.jpg", made.JPEG),
-        "Field notes..txt": ("source_0", "sources/Field_notes._txt", b"note " * 50),
+        "Field notes..txt": ("source_0", "sources/Field_notes_.txt", b"note " * 50),
     }
     write_folder(tmp_path, {name: data for name, (_, _, data) in given.items()})
     for out in ["a.a3z", "a.a3d"]:
@@ -232,6 +232,26 @@ def test_metadata_may_be_a_dict_or_another_manifest():
         "mesh_0": example["data_entries"]["mesh_0"] | {"original_name": "vase.glb"}
     }
     assert tilecask.verify("a.a3d", require_level=3).ok
+
+
+def test_metadata_can_be_filled_in_further_and_applied_again(tmp_path):
+    text = archive3d.template(2) + "[[annotations]]\ntitle = 'Chip'\nposition = {x = 1, y = 2, z = 3}\n"
+    (tmp_path / "m.toml").write_text(text)
+    create("a.a3d", "vase.glb", "--metadata", "m.toml", "--title", "Vase")
+    (tmp_path / "m.toml").write_text(text.replace('tier = ""', 'tier = "reference"') + "body = 'Old'")
+    edit("a.a3d", "--metadata", "m.toml")
+    manifest = archive3d.open("a.a3d").manifest
+    assert (manifest.project.title, manifest.quality_metrics.tier) == ("Vase", "reference")
+    assert [(it.id, it.body) for it in manifest.annotations] == [("anno_1", "Old")]
+
+
+def test_a_truncated_archive_fails_at_level_0_and_its_files_can_be_saved(tmp_path):
+    create("a.a3z", "vase.glb", "--title", "Vase")
+    os.truncate("a.a3z", zipfile.ZipFile("a.a3z").getinfo("manifest.json").header_offset + 60)
+    result = run_json("verify", "a.a3z", status=3)
+    assert (result["format"], result["level"]) == ("archive3d", 0)
+    run("repair", "a.a3z", "saved", status=3)
+    assert contents("saved") == {MESH: made.glb()}
 
 
 def test_an_edit_keeps_all_that_it_does_not_change(tmp_path):

@@ -79,7 +79,7 @@ pub fn needs_root(format: Format) -> bool {
 pub fn require_manifest(format: Format, has: &dyn Fn(&str) -> bool) -> Result<()> {
     if format == Format::Archive3d && !has(&Key::MANIFEST) {
         return Err(Error::invalid(
-            "an Archive-3D needs a manifest.json; `tilecask archive3d create` makes one",
+            "an Archive-3D needs a manifest.json, which `tilecask archive3d create` writes; a .zip or a folder can hold files without one",
         ));
     }
     Ok(())

@@ -9,7 +9,7 @@ use super::watched::Watched;
 use crate::base::{Error, ErrorKind, Finding, Findings, Job, Key, Result};
 use crate::container::{Entry, Format, Source, search};
 use crate::formats::zip::salvage::salvage;
-use crate::formats::{ReadOptions, detect, tz};
+use crate::formats::{ReadOptions, archive3d, detect, tz};
 use crate::storage::Location;
 
 /// A container just as it is, listed as far as it can be. Its faults go to `reader.faults`.
@@ -45,7 +45,9 @@ pub fn open(location: &Location, reader: &ReadOptions, findings: &Findings, job:
     let has = |key: &Key| zip.entries().is_ok_and(|entries| search(entries, key).is_some());
     let format = match () {
         () if has_index || tz::has_extension(&name) => Format::Tz,
-        () if has(&Key::MANIFEST) && !has(&Key::TILESET) => Format::Archive3d,
+        () if (has(&Key::MANIFEST) || archive3d::has_extension(&name)) && !has(&Key::TILESET) => {
+            Format::Archive3d
+        }
         () => Format::Zip,
     };
     Ok(Opened { source: Arc::new(zip.with_format(format)), is_salvaged: true })

@@ -63,12 +63,14 @@ pub fn is_portable(name: &str) -> bool {
 pub fn portable(name: &str) -> String {
     let mut plain = String::new();
     for c in name.nfkd().filter(|c| !unicode_normalization::char::is_combining_mark(*c)) {
-        let is_stray_dot = c == '.' && (plain.is_empty() || plain.ends_with('.'));
-        plain.push(if is_plain(c) && !is_stray_dot { c } else { '_' });
+        if plain.ends_with('.') && (c == '.' || plain.len() == 1) {
+            plain.replace_range(plain.len() - 1.., "_");
+        }
+        plain.push(if is_plain(c) { c } else { '_' });
     }
     // The end is kept, since it holds the extension.
     let plain = plain[plain.len().saturating_sub(200)..].trim_matches('.');
-    plain.into()
+    if plain.is_empty() { "_" } else { plain }.into()
 }
 
 #[cfg(test)]

@@ -11,7 +11,7 @@ use crate::codec::Encoding;
 use crate::container::{Entry, Source, search};
 use crate::formats::archive3d::integrity::{self, Digests};
 use crate::formats::archive3d::level::Grade;
-use crate::formats::archive3d::{self, Manifest, check, complete, is_blank, metadata, path};
+use crate::formats::archive3d::{self, Manifest, check, complete, is_blank, metadata, path, schema};
 use crate::ops::output::{Output, Report};
 use crate::ops::transfer::Transfer;
 use crate::storage::{Location, Staged};
@@ -101,12 +101,27 @@ impl Draft {
         }
         let annotations = fields.get_mut("annotations").and_then(Value::as_array_mut).map(std::mem::take);
         metadata::merge(&mut self.manifest.root, fields.into());
-        annotations.into_iter().flatten().try_for_each(|annotation| self.annotate(annotation))
+        annotations.into_iter().flatten().try_for_each(|annotation| self.merge_annotation(annotation))
+    }
+
+    /// The file that an archive was made from can be filled in further and applied again, and adds nothing twice.
+    fn merge_annotation(&mut self, new: Value) -> Result<()> {
+        let names: &[&str] = if is_blank(&new["id"]) { &["title", "position"] } else { &["id"] };
+        let old_count = self.before.as_ref().map_or(0, |(manifest, _)| manifest.annotations().len());
+        let mut old = self.manifest.annotations().iter().take(old_count);
+        match old.position(|old| names.iter().all(|name| old[name] == new[name])) {
+            Some(index) => metadata::merge(&mut self.manifest.root["annotations"][index], new),
+            None => self.annotate(new)?,
+        }
+        Ok(())
     }
 
     pub fn annotate(&mut self, annotation: Value) -> Result<()> {
-        if self.manifest.annotations().contains(&annotation) {
-            return Ok(());
+        if !annotation.is_object() {
+            return Err(Error::invalid(format!(
+                "an annotation must be an object, but is {}",
+                schema::describe(&annotation)
+            )));
         }
         path::set(&mut self.manifest.root, "annotations[]", annotation)
     }
