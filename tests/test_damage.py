@@ -18,7 +18,7 @@ from support.containers import (
     write_package,
     write_raw_zip,
 )
-from support.files import write_folder, write_zip
+from support.files import contents, write_folder, write_zip
 
 KEY = "tiles/0.glb"
 
@@ -54,6 +54,17 @@ def test_a_truncated_file_says_so(tmp_path, suffix, lost):
     assert "truncated" in refusal("convert", path, tmp_path / "out")
     assert not (tmp_path / "out").exists()
     assert "truncated" in run("verify", path, status=3).stdout
+
+
+@pytest.mark.parametrize("lost", [1, 30, 5000])
+def test_a_package_cut_inside_a_row_never_gives_zeros_for_it(tmp_path, lost):
+    files, path = {**SAMPLE, **{f"u{n}": noise(3000, n) for n in range(20)}}, tmp_path / "a.3dtiles"
+    tilecask.convert(write_folder(tmp_path / "in", files), path)
+    path.write_bytes(path.read_bytes()[:-lost])
+    assert "truncated" in refusal("cat", path, "u7")
+    run("repair", path, tmp_path / "a.zip", status=3)
+    saved = contents(tmp_path / "a.zip")
+    assert saved.items() < files.items() and len(saved) >= len(files) - (1 if lost < 3000 else 3)
 
 
 def test_a_truncated_zip_is_not_taken_for_the_zip_inside_it(tmp_path):

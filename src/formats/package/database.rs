@@ -73,6 +73,23 @@ impl Database {
         }
     }
 
+    /// A copy of a truncated file that goes on in ones where this one reads as zeros. A row is whole if
+    /// both give the same bytes.
+    pub fn twin(&self) -> Result<Arc<Self>> {
+        const LARGEST_PAGE: usize = 64 << 10;
+        let folder = tempfile::tempdir()?;
+        let path = folder.path().join("twin");
+        let mut copy = fs::File::create(&path)?;
+        std::io::copy(&mut fs::File::open(&self.path)?, &mut copy)?;
+        std::io::Write::write_all(&mut copy, &vec![0xff; LARGEST_PAGE])?;
+        Ok(Arc::new(Self {
+            identity: Handle::from_path(&path)?,
+            path,
+            idle: Mutex::default(),
+            _copy: Some(folder),
+        }))
+    }
+
     /// `None` if the path no longer leads to our version of the file.
     fn connect(&self) -> Result<Option<Connection>> {
         let path = percent_encode(self.path.as_os_str().as_encoded_bytes(), NON_ALPHANUMERIC);

@@ -40,17 +40,19 @@ struct Rows {
     database: Arc<Database>,
     schema: Schema,
     stored_keys: OnceLock<Vec<String>>,
+    /// Set if the file is truncated, and is read all the same.
+    twin: OnceLock<Arc<Database>>,
 }
 
 impl PackageSource {
     /// Opens the file at `path`, which messages call `name`.
     pub fn open(path: &Path, name: &str, options: &ReadOptions) -> Result<Self> {
         let package = Self::open_whatever_its_types(path, name, options)?;
-        tolerate(
-            options.faults.as_ref(),
-            "container-truncated",
-            package.rows.database.require_whole().in_file(name),
-        )?;
+        let whole = package.rows.database.require_whole().in_file(name);
+        if tolerate(options.faults.as_ref(), "container-truncated", whole)?.is_none() {
+            let twin = package.rows.database.twin().in_file(name)?;
+            package.rows.twin.get_or_init(|| twin);
+        }
         if options.faults.is_none() {
             package.rows.schema.require_types().in_file(name)?;
         }
@@ -63,7 +65,7 @@ impl PackageSource {
         let schema = database.lease().and_then(|connection| Schema::read(&connection)).in_file(name)?;
         schema.require_columns().in_file(name)?;
         Ok(Self::over(
-            Arc::new(Rows { database, schema, stored_keys: OnceLock::new() }),
+            Arc::new(Rows { database, schema, stored_keys: OnceLock::new(), twin: OnceLock::new() }),
             name,
             options.mentions,
         ))
@@ -240,6 +242,22 @@ impl Rows {
         entry: &Entry,
         take: &mut dyn FnMut(&[u8]) -> T,
     ) -> Result<T> {
+        let Some(twin) = self.twin.get() else { return self.select(connection, entry, take) };
+        let twin = twin.lease()?;
+        self.select(connection, entry, &mut |bytes| match self
+            .select(&twin, entry, &mut |other| other == bytes)?
+        {
+            true => Ok(take(bytes)),
+            false => Err(Error::invalid("truncated: its bytes go past the end of the file")),
+        })?
+    }
+
+    fn select<T>(
+        &self,
+        connection: &Connection,
+        entry: &Entry,
+        take: &mut dyn FnMut(&[u8]) -> T,
+    ) -> Result<T> {
         let filter = if self.schema.has_rowid {
             "SELECT content FROM media WHERE _rowid_ = ?1"
         } else {
@@ -297,7 +315,8 @@ impl Source for PackageSource {
 
     fn stream_stored(&self, entry: &Entry) -> Result<Stream> {
         let connection = self.rows.database.lease()?;
-        if entry.is_large() && self.rows.schema.has_rowid && self.rows.schema.is_utf8 {
+        let Rows { schema, twin, .. } = &*self.rows;
+        if entry.is_large() && schema.has_rowid && schema.is_utf8 && twin.get().is_none() {
             let row = entry.locator as i64;
             return Ok(Box::new(BlobStream::try_new(connection, |c| {
                 c.blob_open(MAIN_DB, c"media", c"content", row, true)
