@@ -1,5 +1,6 @@
 """Models that are damaged, false or misnamed, and what `verify` says of them."""
 
+import json
 import random
 import subprocess
 import sys
@@ -8,7 +9,8 @@ import numpy as np
 import pytest
 import tilecask
 from support import models as m
-from support.command import run, run_json
+from support.command import refusal, run, run_json
+from support.files import write_zip
 from support.gltf import Gltf
 from support.outside import corpus, corpus_names
 from tilecask import a3d
@@ -134,6 +136,20 @@ def test_mutated_models_give_errors_and_never_a_crash(tmp_path):
             assert error.path
             outcomes.add("refused")
     assert outcomes == {"glb", "bfast-a3d", "refused"}
+
+
+def test_an_archive3d_named_a3d_goes_to_its_reader_and_the_reverse(tmp_path):
+    manifest = json.dumps({"container_version": "1.0", "project": {"title": "T"}, "data_entries": {}})
+    scan = write_zip(tmp_path / "scan.a3d", {"manifest.json": manifest})
+    assert run_json("info", scan)["format"] == "archive3d"
+    with pytest.raises(tilecask.UnsupportedError, match="archive3d"):
+        a3d.read(scan)
+    assert "not a model" in refusal("convert", scan, tmp_path / "out.a3dz")
+    assert run_json("convert", scan, tmp_path / "copy.a3d")["format"] == "archive3d"
+    (tmp_path / "model.a3z").write_bytes(GOOD)
+    assert run_json("convert", tmp_path / "model.a3z", tmp_path / "model.a3d")["format"] == "bfast-a3d"
+    with pytest.raises(tilecask.Error, match="A3D"):
+        tilecask.archive3d.open(tmp_path / "model.a3d")
 
 
 def test_sound_models_verify(tmp_path, packed):
