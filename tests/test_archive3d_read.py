@@ -283,6 +283,8 @@ def test_a_wrong_hash_warns_on_reading_and_fails_verify(tmp_path, size):
     assert lazy.notes == ()
     with pytest.warns(tilecask.DataWarning, match="hash mismatch"):
         assert lazy[MESH] == data
+    with pytest.warns(tilecask.DataWarning, match="hash mismatch"):
+        assert archive3d.open(path, check_hashes=False).open("mesh_0").read() == data
     shown = run("cat", path, MESH, binary=True)
     assert shown.stdout == data and shown.stderr.count("hash mismatch") == 1
     assert "hash mismatch" in run("convert", path, tmp_path / "b.a3d").stderr

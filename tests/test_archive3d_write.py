@@ -209,11 +209,14 @@ def test_metadata_reads_the_same_however_it_is_saved(tmp_path, encoding):
         ("m.json", '{\n "a": 1,\n}', "m.json: it is not valid JSON: trailing comma at line 3 column 1"),
         ("m.json", '{"a": 1,\n"a": 2}', "'a' is given a second time at line 2"),
         ("m.toml", "a = 1\nb = “x”", "at line 2 column 5"),
+        ("m.toml", "a =\xa0'x'", "no-break space"),
+        ("m.toml", "```toml\na = 1\n```", "Markdown fence"),
+        ("m.toml", "\n", "it is empty"),
         ("m.toml", "project.id = 1.10", "project.id: it must be a string"),
         ("m.toml", "data_entries.mesh_7.created_by = 'x'", "data_entries.mesh_7: no asset has that key"),
         ("m.toml", "[[annotations]]\ntitle = 'x'", "annotations[0].position.x: it is required"),
     ],
-    ids=range(6),
+    ids=range(9),
 )
 def test_bad_metadata_is_refused(tmp_path, name, text, cause):
     (tmp_path / name).write_text(text, encoding="utf-8")

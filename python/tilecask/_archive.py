@@ -61,7 +61,9 @@ class Archive(Mapping[str, bytes]):
         from tilecask._stream import file_object
 
         container, size = self._open(), self.entry(key).size
-        return file_object(lambda: container.stream(key, bool(decode)), key, None if decode else size)
+        return file_object(
+            lambda: container.stream(key, bool(decode)), key, None if decode else size, self._warn
+        )
 
     def entry(self, key: str) -> Entry:
         """One file's sizes and compression."""

@@ -12,16 +12,20 @@ if TYPE_CHECKING:
 _STEP = 1 << 20
 
 
-def file_object(start: Callable[[], _core.Stream], name: str, size: int | None) -> BinaryIO:
-    return io.BufferedReader(_Raw(start, name, size), _STEP // 8)
+def file_object(
+    start: Callable[[], _core.Stream], name: str, size: int | None, after_read: Callable[[], None]
+) -> BinaryIO:
+    return io.BufferedReader(_Raw(start, name, size, after_read), _STEP // 8)
 
 
 class _Raw(io.RawIOBase):
     """Reads from the start, so that the CRC is checked. A seek takes effect at the next read."""
 
-    def __init__(self, start: Callable[[], _core.Stream], name: str, size: int | None) -> None:
+    def __init__(
+        self, start: Callable[[], _core.Stream], name: str, size: int | None, after_read: Callable[[], None]
+    ) -> None:
         self.name = name
-        self._start, self._size = start, size
+        self._start, self._size, self._after_read = start, size, after_read
         self._stream: _core.Stream | None = None
         self._position = self._consumed = 0
 
@@ -64,6 +68,7 @@ class _Raw(io.RawIOBase):
         self._stream = stream
         self._position += len(data)
         self._consumed += len(data)
+        self._after_read()
         return data
 
     def _skip_to(self, position: int) -> _core.Stream:

@@ -44,7 +44,7 @@ Examples:
   tilecask archive3d edit vase.a3z --set project.license=CC0-1.0 --unset provenance.device_serial
   tilecask archive3d edit vase.a3z --set 'provenance.processing_software[]={\"name\": \"Blender\"}'
   tilecask archive3d edit vase.a3z --remove mesh_0 --add better.glb -o vase-2.a3z
-  tilecask archive3d edit vase.a3z --annotate '{\"title\": \"Chip\", \"position\": {\"x\": 0, \"y\": 1, \"z\": 0}}'";
+  tilecask archive3d edit vase.a3z --annotate '{\"title\":\"Chip\",\"position\":{\"x\":0,\"y\":1,\"z\":0}}'";
 
 const EXPORT: &str = "\
 Examples:

@@ -19,6 +19,12 @@ pub fn parse(bytes: Vec<u8>, file_name: &str) -> Result<Value> {
     let bytes = gzip::remove_layer(bytes, limits::MANIFEST)?;
     let text = decode_text(&bytes)?;
     let text = text.trim_start_matches('\u{feff}').trim_end_matches(['\x1a', '\0']);
+    if text.trim().is_empty() {
+        return Err(Error::invalid("it is empty"));
+    }
+    if text.trim_start().starts_with("```") {
+        return Err(Error::invalid("it starts with a Markdown fence; remove the ``` lines"));
+    }
     if !text.trim_start().starts_with(['{', '/']) && !ends_with_ignore_case(file_name, ".json") {
         return parse_toml(text);
     }
@@ -47,8 +53,11 @@ pub fn parse_toml(text: &str) -> Result<Value> {
             text.split_at_checked(error.span().map_or(0, |span| span.start)).unwrap_or_default();
         let (line, start) = (before.split('\n').count(), before.rsplit('\n').next().unwrap_or_default());
         let rest = after.lines().next().unwrap_or_default();
-        let hint =
-            if rest.starts_with(['“', '‘', '„']) { "; TOML takes only straight quotes" } else { "" };
+        let hint = match rest.trim_start_matches(' ').chars().next() {
+            Some('“' | '‘' | '„') => "; TOML takes only straight quotes",
+            Some('\u{a0}') => "; that is a no-break space",
+            _ => "",
+        };
         let column = start.chars().count() + 1;
         Error::invalid(format!(
             "it is not valid TOML: {} at line {line} column {column}{hint}",
