@@ -20,6 +20,7 @@ def merged(tmp_path, *tilesets):
     """The new root over these tileset JSONs."""
     inputs = [write_folder(tmp_path / f"in{n}", {"tileset.json": text}) for n, text in enumerate(tilesets)]
     tilecask.merge(inputs, tmp_path / "out.3tz", overwrite=True)
+    assert tilecask.verify(tmp_path / "out.3tz").findings == ()
     return json.loads(contents(tmp_path / "out.3tz")["tileset.json"])
 
 
@@ -48,6 +49,7 @@ def within_box(points, box):
 def test_the_corpus_merges_with_every_input_unchanged(output, tmp_path):
     inputs = [corpus(name) for name in corpus_names("tilesets/*")]
     report = run_json("merge", *inputs, "-o", tmp_path / output)
+    run("verify", tmp_path / output)
     after = contents(tmp_path / output)
     assert report["entries"] == len(after)
     children = json.loads(after.pop("tileset.json"))["root"]["children"]

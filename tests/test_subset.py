@@ -1,40 +1,44 @@
 """`subset`, against a reader in plain Python."""
 
-import copy
 import gzip
 import json
 import math
 import random
 import shutil
+import subprocess
 
 import pytest
 import tilecask
 from support.command import refusal, run, run_json
 from support.files import contents, write_folder
-from support.outside import corpus, corpus_names
+from support.outside import corpus, corpus_names, node_package, program
+from support.servers import counted
 from support.tiling import (
-    SCHEMA,
     Reading,
     below,
-    fill,
+    cell_sides,
     gltf,
+    implicit_files,
     placed_at,
     region,
     tile,
     tileset,
-    write_subtree,
+    wrapped,
 )
+
+from benches.workloads import write_grid
 
 pytestmark = pytest.mark.filterwarnings("ignore:no tile of the subset")
 WORLD = (-180, -90, 180, 90)
 
 
 def cut(files, tmp_path, output="out.3tz", **options):
-    """The subset's files, which must be just those that it needs."""
+    """The subset's files, which must be just those that it needs, and pass `verify`."""
     source = tmp_path / "in" if (tmp_path / "in").exists() else write_folder(tmp_path / "in", files)
     tilecask.subset(source, tmp_path / output, overwrite=True, **options)
     after = contents(tmp_path / output)
     assert Reading(after).needed == set(after)
+    assert {finding.code for finding in tilecask.verify(tmp_path / output).findings} <= {"no-checksums"}
     return after
 
 
@@ -46,62 +50,8 @@ def with_models(root, *names, **more):
     return {"tileset.json": tileset(root, **more), **{f"{name}.gltf": gltf() for name in names}}
 
 
-def wrapped(longitude):
-    return (longitude + 180) % 360 - 180
-
-
-def cell_sides(west, cell, loose=0):
-    """Of a tree that spans 16 degrees each way. Loose tiles reach past their cells."""
-    level, x, y, _ = cell
-    step = 16 / 2**level
-    reach = loose * step * (level > 0)
-    return west + x * step - reach, y * step - reach, west + (x + 1) * step + reach, (y + 1) * step + reach
-
-
 def overlap(a, b):
     return a[0] < b[2] and b[0] < a[2] and a[1] < b[3] and b[1] < a[3]
-
-
-def implicit_files(rng, axes, suffix, west, loose):
-    levels, available = rng.choice([1, 2, 3] if axes == 2 else [1, 2]), 7 - axes
-    cells = [(0, 0, 0, 0)]
-    for cell in cells:
-        if cell[0] + 1 < available:
-            cells += [child for child in below(cell, 1, axes) if cell[0] == 0 or rng.random() < 2.4 / 2**axes]
-    templates = [f"{name}/{{level}}.{{x}}.{{y}}.{{z}}.gltf" for name in "ab"]
-    has = [{cell for cell in cells if rng.random() < share} for share in (0.8, 0.2)]
-    files = {fill(uri, cell): gltf() for uri, some in zip(templates, has, strict=True) for cell in some}
-
-    def row(cell, what):
-        return {
-            "name": f"{what} é {cell}",
-            "tags": ["x" * rng.randrange(3) for _ in range(rng.randrange(3))],
-            "odd": rng.random() < 0.5,
-            "flags": [rng.random() < 0.5 for _ in range(rng.randrange(11))],
-            "three": [rng.random() < 0.5 for _ in range(3)],
-            "kind": rng.randrange(3),
-            "points": [[rng.randrange(-9, 9), cell[1]] for _ in range(rng.randrange(3))],
-            "bounds": region(*cell_sides(west, cell, loose))["region"],
-        }
-
-    subtrees, present = "sub trees/{level} {x}.{y}.{z}" + suffix, set(cells)
-    for root in (cell for cell in cells if cell[0] % levels == 0):
-        inside = [cell for level in range(levels) for cell in below(root, level, axes)]
-        tiles, *bits = ([cell if cell in some else None for cell in inside] for some in (present, *has))
-        children = [cell if cell in present else None for cell in below(root, levels, axes)]
-        files.update(write_subtree(fill(subtrees, root), tiles, bits, children, row))
-    tiling = {
-        "subdivisionScheme": "OCTREE" if axes == 3 else "QUADTREE",
-        "subtreeLevels": levels,
-        "availableLevels": available,
-        "subtrees": {"uri": subtrees.replace(" ", "%20")},
-    }
-    schema = copy.deepcopy(SCHEMA)
-    if loose:
-        schema["classes"]["row"]["properties"]["bounds"]["semantic"] = "TILE_BOUNDING_REGION"
-    volume = region(west, 0, wrapped(west + 16), 16)
-    root = tile(volume, contents=[{"uri": uri} for uri in templates], implicitTiling=tiling)
-    return {**files, "tileset.json": tileset(root, schemaUri="s.json"), "s.json": json.dumps(schema).encode()}
 
 
 @pytest.mark.parametrize("axes", [2, 3])
@@ -210,6 +160,7 @@ def test_a_deep_tree_is_cut(tmp_path):
 def test_corpus_tilesets_lose_only_what_nothing_refers_to(name, tmp_path):
     before = contents(corpus(name))
     run("subset", corpus(name), tmp_path / "out.3dtiles", "--max-depth", 99)
+    run("verify", tmp_path / "out.3dtiles")
     after = contents(tmp_path / "out.3dtiles")
     assert after == {key: data for key, data in before.items() if not key.endswith((".md", ".gif"))}
 
@@ -284,3 +235,49 @@ def test_a_subset_without_content_is_a_warning(tmp_path):
     files = with_models(tile(region(0, 0, 1, 1), children=[tile(region(0, 0, 1, 1), "a.gltf")]), "a")
     with pytest.warns(tilecask.DataWarning, match="no tile of the subset has any content"):
         assert list(cut(files, tmp_path, max_depth=0)) == ["tileset.json"]
+
+
+TRAVERSE = """
+const tools = require("module").createRequire(process.argv[1])("3d-tiles-tools");
+const read = (name) => JSON.parse(require("fs").readFileSync(`${process.argv[2]}/${name}`));
+const resolver = tools.ResourceResolvers.createFileResourceResolver(process.argv[2]);
+new tools.TilesetTraverser(process.argv[2], resolver).traverseWithSchema(
+  read("tileset.json"), read("s.json"), async (tile) => {
+    const uris = tile.getFinalContents().map((content) => content.uri);
+    if (tile.level > 1) console.log(JSON.stringify([tile.asFinalTile().boundingVolume.region, uris]));
+    return true;
+  });
+"""
+
+
+@pytest.mark.parametrize("suffix", [".subtree", ".json"])
+def test_3d_tiles_tools_reads_the_new_subtrees(suffix, tmp_path):
+    files = implicit_files(random.Random(3), 2, suffix, 0, 0.3, gap="-")
+    after = cut(files, tmp_path, "out", bbox=(5, 3, 11, 9))
+    command = [program("node"), "-e", TRAVERSE, node_package("3d-tiles-tools"), tmp_path / "out"]
+    lines = subprocess.check_output(command, timeout=300).splitlines()
+    wanted = [[it.metadata["bounds"], list(it.contents)] for it in Reading(after).tiles if it.depth > 0]
+    assert sorted(map(json.loads, lines)) == sorted(wanted) and 10 < len(wanted) < len(Reading(files).tiles)
+
+
+def test_one_percent_of_a_remote_city_moves_at_most_three_percent_of_its_bytes(tmp_path):
+    write_grid(tmp_path / "city", 1600, lambda number: gltf(extras=f"{number:50000}"))
+    tilecask.convert(tmp_path / "city", tmp_path / "city.3tz")
+    # Four tiles by four, of forty by forty, in four external tilesets.
+    bbox = (8.0751, 47.0751, 8.0849, 47.0849)
+    with counted(tmp_path) as server:
+        tilecask.subset(f"{server.url}/city.3tz", tmp_path / "remote.3tz", bbox=bbox)
+    assert len([key for key in contents(tmp_path / "remote.3tz") if key.endswith(".glb")]) == 16
+    assert server.bytes_sent <= 0.02 * (tmp_path / "city.3tz").stat().st_size
+    tilecask.subset(tmp_path / "city", tmp_path / "local.3tz", bbox=bbox)
+    assert (tmp_path / "remote.3tz").read_bytes() == (tmp_path / "local.3tz").read_bytes()
+
+
+def test_a_large_remote_tile_is_fetched_once(tmp_path):
+    files = {**with_models(tile(region(0, 0, 1, 1), "a.gltf")), "a.gltf": gltf(extras=" " * (9 << 20))}
+    tilecask.convert(write_folder(tmp_path / "in", files), tmp_path / "in.3tz")
+    with counted(tmp_path) as server:
+        tilecask.subset(f"{server.url}/in.3tz", tmp_path / "cut.zip", max_depth=0)
+        tilecask.merge(f"{server.url}/in.3tz?token=secret", tmp_path / "merged")
+    assert contents(tmp_path / "cut.zip") == contents(tmp_path / "merged/in") == files
+    assert server.bytes_sent < 19 << 20

@@ -1,5 +1,6 @@
 """Making and reading tilesets in plain Python, to check `subset` and `merge` against."""
 
+import copy
 import gzip
 import itertools
 import json
@@ -168,6 +169,62 @@ def write_subtree(key, tiles, contents, children, row):
     text = json.dumps(top).encode()
     text += b" " * (-len(text) % 8)
     return {key: struct.pack("<4sIQQ", b"subt", 1, len(text), len(binary)) + text + binary}
+
+
+def wrapped(longitude):
+    return (longitude + 180) % 360 - 180
+
+
+def cell_sides(west, cell, loose=0):
+    """Of a tree that spans 16 degrees each way. Loose tiles reach past their cells."""
+    level, x, y, _ = cell
+    step = 16 / 2**level
+    reach = loose * step * (level > 0)
+    return west + x * step - reach, y * step - reach, west + (x + 1) * step + reach, (y + 1) * step + reach
+
+
+def implicit_files(rng, axes, suffix, west, loose, gap=" ", available=None):
+    """A random implicit tileset, with two contents and every kind of metadata."""
+    levels, available = rng.choice([1, 2, 3] if axes == 2 else [1, 2]), available or 7 - axes
+    cells = [(0, 0, 0, 0)]
+    for cell in cells:
+        if cell[0] + 1 < available:
+            cells += [child for child in below(cell, 1, axes) if cell[0] == 0 or rng.random() < 2.4 / 2**axes]
+    place = "{x}.{y}.{z}" if axes == 3 else "{x}.{y}"
+    templates = [f"{name}/{{level}}.{place}.gltf" for name in "ab"]
+    has = [{cell for cell in cells if rng.random() < share} for share in (0.8, 0.2)]
+    files = {fill(uri, cell): gltf() for uri, some in zip(templates, has, strict=True) for cell in some}
+
+    def row(cell, what):
+        return {
+            "name": f"{what} é {cell}",
+            "tags": ["x" * rng.randrange(3) for _ in range(rng.randrange(3))],
+            "odd": rng.random() < 0.5,
+            "flags": [rng.random() < 0.5 for _ in range(rng.randrange(11))],
+            "three": [rng.random() < 0.5 for _ in range(3)],
+            "kind": rng.randrange(3),
+            "points": [[rng.randrange(-9, 9), cell[1]] for _ in range(rng.randrange(3))],
+            "bounds": region(*cell_sides(west, cell, loose))["region"],
+        }
+
+    subtrees, present = f"sub{gap}trees/{{level}}{gap}{place}{suffix}", set(cells)
+    for root in (cell for cell in cells if cell[0] % levels == 0):
+        inside = [cell for level in range(levels) for cell in below(root, level, axes)]
+        tiles, *bits = ([cell if cell in some else None for cell in inside] for some in (present, *has))
+        children = [cell if cell in present else None for cell in below(root, levels, axes)]
+        files.update(write_subtree(fill(subtrees, root), tiles, bits, children, row))
+    tiling = {
+        "subdivisionScheme": "OCTREE" if axes == 3 else "QUADTREE",
+        "subtreeLevels": levels,
+        "availableLevels": available,
+        "subtrees": {"uri": subtrees.replace(" ", "%20")},
+    }
+    schema = copy.deepcopy(SCHEMA)
+    if loose:
+        schema["classes"]["row"]["properties"]["bounds"]["semantic"] = "TILE_BOUNDING_REGION"
+    volume = region(west, 0, wrapped(west + 16), 16)
+    root = tile(volume, contents=[{"uri": uri} for uri in templates], implicitTiling=tiling)
+    return {**files, "tileset.json": tileset(root, schemaUri="s.json"), "s.json": json.dumps(schema).encode()}
 
 
 @dataclass
