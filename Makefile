@@ -3,7 +3,7 @@ BIN := .venv/bin
 SOURCES := $(shell find src python -type f ! -name '*.pyc' ! -name '*.so') Cargo.toml Cargo.lock pyproject.toml
 export PYO3_PYTHON := $(CURDIR)/$(BIN)/python
 
-.PHONY: demo test lint bench tools clean
+.PHONY: demo test lint bench fuzz tools clean
 
 demo: .venv/tilecask.stamp
 	PATH="$(CURDIR)/$(BIN):$$PATH" python examples/demo.py build/demo
@@ -15,6 +15,9 @@ test: .venv/tilecask.stamp .venv/test.stamp
 lint: .venv/tilecask.stamp .venv/test.stamp .venv/lint.stamp .venv/bench.stamp
 	cargo fmt --check
 	cargo clippy --locked --all-targets --features python -- -D warnings
+	cargo fmt --check --manifest-path fuzz/Cargo.toml
+	cp Cargo.lock fuzz/
+	cargo clippy --manifest-path fuzz/Cargo.toml --target-dir target --no-default-features -- -D warnings
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
@@ -22,6 +25,9 @@ lint: .venv/tilecask.stamp .venv/test.stamp .venv/lint.stamp .venv/bench.stamp
 
 bench: .venv/tilecask.stamp .venv/bench.stamp
 	$(BIN)/python -m benches $(ARGS)
+
+fuzz: .venv/tilecask.stamp .venv/test.stamp
+	fuzz/run $(ARGS)
 
 # The npm packages that tests and benchmarks compare with. Node's own headers spare node-gyp a download.
 tools:
@@ -32,7 +38,7 @@ tools:
 		npm install --no-audit --no-fund
 
 clean:
-	rm -rf .venv .tools build dist target
+	rm -rf .venv .tools build dist target fuzz/target
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -241,10 +241,14 @@ TRAVERSE = """
 const tools = require("module").createRequire(process.argv[1])("3d-tiles-tools");
 const read = (name) => JSON.parse(require("fs").readFileSync(`${process.argv[2]}/${name}`));
 const resolver = tools.ResourceResolvers.createFileResourceResolver(process.argv[2]);
+// It knows only one template, so it gives each of a tile's contents the same URI.
+const top = read("tileset.json");
+top.root.content = top.root.contents[0];
+delete top.root.contents;
 new tools.TilesetTraverser(process.argv[2], resolver).traverseWithSchema(
-  read("tileset.json"), read("s.json"), async (tile) => {
-    const uris = tile.getFinalContents().map((content) => content.uri);
-    if (tile.level > 1) console.log(JSON.stringify([tile.asFinalTile().boundingVolume.region, uris]));
+  top, read("s.json"), async (tile) => {
+    const count = tile.getFinalContents().length;
+    if (tile.level > 1) console.log(JSON.stringify([tile.asFinalTile().boundingVolume.region, count]));
     return true;
   });
 """
@@ -256,7 +260,7 @@ def test_3d_tiles_tools_reads_the_new_subtrees(suffix, tmp_path):
     after = cut(files, tmp_path, "out", bbox=(5, 3, 11, 9))
     command = [program("node"), "-e", TRAVERSE, node_package("3d-tiles-tools"), tmp_path / "out"]
     lines = subprocess.check_output(command, timeout=300).splitlines()
-    wanted = [[it.metadata["bounds"], list(it.contents)] for it in Reading(after).tiles if it.depth > 0]
+    wanted = [[it.metadata["bounds"], len(it.contents)] for it in Reading(after).tiles if it.depth > 0]
     assert sorted(map(json.loads, lines)) == sorted(wanted) and 10 < len(wanted) < len(Reading(files).tiles)
 
 

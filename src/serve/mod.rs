@@ -6,9 +6,9 @@
 mod archive;
 mod body;
 mod folder;
-mod headers;
+pub mod headers;
 mod item;
-mod rebase;
+pub mod rebase;
 mod reply;
 mod route;
 mod site;

@@ -1,0 +1,20 @@
+//! BFAST, A3D and A3DZ, as they are listed, verified, described and exported.
+#![no_main]
+
+use tilecask::base::Result;
+use tilecask::content::bridge::export;
+use tilecask::formats::a3d::{self, Buffers, Model};
+use tilecask_fuzz::{blob, job, read_all};
+
+fn run(data: &[u8]) -> Result<()> {
+    let model = Model::open(blob(data))?;
+    a3d::check(&model, false, &job()).ok();
+    a3d::summarise(&model, &job()).ok();
+    a3d::bounds(&model, &job()).ok();
+    export(&model, &job()).ok();
+    model.foreign_frame().ok();
+    model.as_a3d().ok();
+    read_all(&Buffers::new(model)?)
+}
+
+libfuzzer_sys::fuzz_target!(|data: &[u8]| drop(run(data)));
