@@ -15,8 +15,9 @@ use super::view::View;
 use crate::base::{Error, Finding, Findings, Job, Key, Result, Severity, text};
 use crate::codec::{Compression, Encoding};
 use crate::container::{Entry, Format, Source};
-use crate::formats::target;
+use crate::formats::package::{PackageSource, salvage::whole_pages};
 use crate::formats::zip::rescue::Rescued;
+use crate::formats::{ReadOptions, target, tz};
 use crate::storage::Location;
 
 /// The faults of a listing that leave something out of it. Writing the copy mends the others.
@@ -54,7 +55,19 @@ pub fn repair(from: &Location, to: &Location, options: &RepairOptions, job: &Job
         output.destination.check_file()?;
     }
     let faults = Findings::default();
-    let source = damaged::open(from, &options.open.for_reader(Some(to))?, &faults, job)?.source;
+    let reader = ReadOptions { faults: Some(faults.clone()), ..options.open.for_reader(Some(to))? };
+    let is_folder = from.as_path().is_some_and(|path| path.is_dir());
+    let pages = if is_folder { None } else { whole_pages(&*from.open()?, job)? };
+    let source: Arc<dyn Source> = match &pages {
+        Some(copy) => {
+            let message =
+                "the file is cut short, so any entries past its end are lost; copy or download it again";
+            faults.add(Finding::error("container-truncated", message));
+            Arc::new(PackageSource::open(copy.path(), &from.to_string(), &reader)?)
+        }
+        None => damaged::open(from, &reader, &faults, job)?.source,
+    };
+    source.list(job)?;
     let format = source.format();
     if !target::is_zip(format) && !matches!(format, Format::Dir | Format::Package) {
         let cause = format!("repair is for folders, zips and packages, and its format is {format}");
@@ -116,9 +129,7 @@ fn without_losses(
         }
         source = Arc::new(rescued);
     }
-    for entry in
-        source.list(job)?.iter().filter(|entry| entry.key.as_str() != crate::formats::tz::index::NAME)
-    {
+    for entry in source.list(job)?.iter().filter(|entry| entry.key.as_str() != tz::index::NAME) {
         if let Err(error) = target::accepts(format, &entry.key, entry.size) {
             let why = error.cause().split(';').next().unwrap_or_default();
             let message = format!("{why}; repair into a .zip to keep it");

@@ -4,6 +4,7 @@ mod check;
 pub mod database;
 pub mod keys;
 mod read;
+pub mod salvage;
 pub mod schema;
 mod write;
 
