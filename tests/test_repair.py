@@ -151,6 +151,15 @@ def test_a_truncated_package(tmp_path):
         assert lost and not tilecask.verify(tmp_path / "a.3dtiles").ok
 
 
+def test_a_package_with_a_damaged_page(tmp_path):
+    files = town(200, 1000)
+    data = packed(tmp_path, "a.3dtiles", files).read_bytes()
+    page = data.index(files["tiles/50.glb"]) >> 14 << 14
+    there, lost = saved(tmp_path / "a.3dtiles", data[:page] + bytes(1 << 14) + data[page + (1 << 14) :])
+    assert lost and there.items() < files.items() and len(there) > 100
+    assert ("container-invalid", None) in found(tmp_path / "a.3dtiles")
+
+
 def test_what_is_no_container_is_refused(tmp_path):
     (tmp_path / "tile").write_bytes(b3dm(model()))
     (tmp_path / "junk.3tz").write_bytes(b"junk " * 99)

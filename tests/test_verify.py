@@ -11,7 +11,8 @@ from support.command import run, run_json
 from support.containers import SUFFIXES
 from support.files import contents, tileset_json, write_folder
 from support.outside import ROOT, corpus, corpus_names
-from support.tilesets import b3dm, cmpt, found, gltf, i3dm, model, only, town
+from support.servers import counted
+from support.tilesets import b3dm, cmpt, found, gltf, i3dm, implicit, model, only, subtree, town
 
 TILESETS = corpus_names("tilesets/*")
 LINKED = [name for name in corpus_names("linked/*") if "flat" not in name]
@@ -60,11 +61,11 @@ def test_any_one_missing_file_is_named(name, tmp_path):
     files = contents(corpus(name))
     folder = write_folder(tmp_path / "copy", files)
     for key in files:
-        if key.endswith((".md", ".gif", ".js")):
+        if key.endswith((".md", ".gif", ".js")) or key == "tileset.json":
             continue
         (folder / key).unlink()
         paths = [folder]
-        if name in TILESETS and key != "tileset.json":
+        if name in TILESETS:
             paths.append(tilecask.convert(folder, tmp_path / "copy.3tz", overwrite=True).output)
         for path in paths:
             errors = found(path, "error")
@@ -158,6 +159,11 @@ def test_a_folder_may_have_a_wrapper_litter_and_another_root(tmp_path):
     assert found(folder / "export", root="Other.json") == {("root-missing", "Other.json")}
 
 
+def test_a_part_is_not_taken_for_a_lost_root(tmp_path):
+    folder = write_folder(tmp_path, {"part.json": tileset_json(), "stranded.glb": model()})
+    assert found(folder, "error") == {("root-missing", "tileset.json")}
+
+
 def test_a_folder_with_a_dangling_link_is_checked_to_the_end(tmp_path):
     folder = write_folder(tmp_path, town())
     (folder / "link.glb").symlink_to("nowhere")
@@ -167,17 +173,41 @@ def test_a_folder_with_a_dangling_link_is_checked_to_the_end(tmp_path):
     assert only(folder, "key-not-portable").key == "what?.txt"
 
 
+def test_a_remote_archive_is_read_once_and_its_neighbours_are_found(tmp_path):
+    files = {
+        f"c/{level}.{n >> level}.{n % 2**level}.glb": model(bytes(30_000))
+        for level in range(4)
+        for n in range(4**level)
+    }
+    files |= {f"s/2.{n // 4}.{n % 4}": subtree(1, 1, 0) for n in range(16)}
+    files |= {"s/0.0.0": subtree(1, 1, 1), "implicit.json": implicit("QUADTREE", 2, 4)}
+    files["tileset.json"] = tileset_json("implicit.json", "../b.3tz", "../gone.3tz")
+    served = tmp_path / "served"
+    served.mkdir()
+    tilecask.convert(write_folder(tmp_path / "a", files), served / "a.3tz")
+    tilecask.convert(write_folder(tmp_path / "b", town(1)), served / "b.3tz")
+    with counted(served) as server:
+        assert found(f"{server.url}/a.3tz") == {("reference-missing", "../gone.3tz")}
+        assert len(server.requests) < 25 and server.bytes_sent < 1.1 * (served / "a.3tz").stat().st_size
+        server.reset()
+        assert found(f"{server.url}/a.3tz", quick=True) == {("reference-missing", "../gone.3tz")}
+        assert server.bytes_sent < 0.2 * (served / "a.3tz").stat().st_size
+        assert not tilecask.diff(tmp_path / "a", f"{server.url}/a.3tz")
+
+
 def test_the_name_must_fit_the_format(sound):
     assert found(shutil.copy(sound, sound.with_suffix(".zip"))) == {("file-extension", None)}
 
 
 def test_the_docs_list_just_the_codes_that_the_source_has():
     """In these files, a quoted word with a hyphen is a code."""
-    places = "content/*.rs content/walk/*.rs ops/verify/*.rs ops/damaged.rs ops/repair.rs ops/tileset_info.rs"
+    places = (
+        "content/*.rs content/walk/*.rs ops/verify/*.rs ops/damaged.rs ops/repair/*.rs ops/tileset_info.rs"
+    )
     places += " ops/open.rs cli/verify.rs formats/listing.rs formats/[cfptz]*/*.rs"
     source = {"unreferenced"}
     for path in (path for place in places.split() for path in (ROOT / "src").glob(place)):
-        if path.stem not in ["tests", "write", "names", "kind", "archive3d", "model", "a3d"]:
+        if path.stem not in ["tests", "write", "names", "kind", "archive3d", "model", "a3d", "merge"]:
             code = path.read_text().split("#[cfg(test)]\nmod tests {")[0]
             source |= set(re.findall(r'"([a-z]+(?:-[a-z]+)+)"', code))
     page = (ROOT / "docs/verify.md").read_text()

@@ -1,6 +1,5 @@
 """Each rule of the 3TZ and package specifications, broken one at a time."""
 
-import hashlib
 import sqlite3
 import struct
 import zipfile
@@ -8,7 +7,7 @@ from contextlib import closing
 
 import pytest
 import tilecask
-from support.containers import LARGE, METHODS, noise, tool, write_package
+from support.containers import LARGE, METHODS, key_hash, noise, tool, write_package
 from support.files import INDEX, contents, tileset_json, write_folder, write_zip
 from support.tilesets import found, model, only, town
 
@@ -22,15 +21,7 @@ def write_3tz(path, files=TOWN, change=lambda records: records, method=0, after=
     with zipfile.ZipFile(path, "w", method) as archive:
         for key, data in files.items() if isinstance(files, dict) else files:
             archive.writestr(key, data)
-        records = [
-            (
-                *struct.unpack(
-                    "<QQ", hashlib.md5(it.filename.replace("\\", "/").lstrip("/").encode()).digest()
-                ),
-                it.header_offset,
-            )
-            for it in archive.infolist()
-        ]
+        records = [(*key_hash(it.filename.replace("\\", "/")), it.header_offset) for it in archive.infolist()]
         index = zipfile.ZipInfo(INDEX)
         for name, value in fields.items():
             setattr(index, name, value)
@@ -45,11 +36,6 @@ def write_3tz(path, files=TOWN, change=lambda records: records, method=0, after=
 
 def renamed(old, new):
     return {new if key == old else key: data for key, data in TOWN.items()}
-
-
-def at_start(records):
-    """The record of `tiles/0.glb`."""
-    return next(record for record in records if record[2] == 0)
 
 
 FIRST = "tiles/0.glb"

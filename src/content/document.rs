@@ -5,10 +5,10 @@ use std::fmt;
 use serde::de::{DeserializeOwned, IgnoredAny, MapAccess, SeqAccess, Visitor};
 use serde::{Deserialize, Deserializer};
 
-use super::tiles::{TOO_DEEP, Tiles};
+use super::tiles::Tiles;
 use super::{Reference, Role, uri};
 use crate::base::json::{decode_text, explain_syntax};
-use crate::base::{Error, Result};
+use crate::base::{Error, Result, limits};
 
 /// A tileset, a glTF or a subtree: their fields do not clash, so one pass reads whichever it is.
 #[derive(Debug, Default, Deserialize)]
@@ -57,7 +57,14 @@ struct Extension {
 
 impl Document {
     pub fn parse(bytes: &[u8]) -> Result<Self> {
-        parse(bytes)
+        let document: Self = parse(bytes)?;
+        if document.tiles.as_ref().is_some_and(|tiles| tiles.is_too_deep) {
+            return Err(Error::limit(format!(
+                "its tiles nest deeper than the limit of {} levels",
+                limits::TILE_DEPTH
+            )));
+        }
+        Ok(document)
     }
 
     /// Whether it is meant as a tileset, but has no tiles.
@@ -124,9 +131,6 @@ pub(super) fn parse<T: DeserializeOwned>(bytes: &[u8]) -> Result<T> {
 
 fn explain(text: &str, error: &serde_json::Error) -> Error {
     let cause = error.to_string();
-    if cause.starts_with(TOO_DEEP) {
-        return Error::limit(cause);
-    }
     if error.is_data() {
         return Error::invalid(format!("its JSON has the wrong shape: {cause}"));
     }
@@ -212,7 +216,7 @@ impl<'de> Visitor<'de> for Uris {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::base::{ErrorKind, limits};
+    use crate::base::ErrorKind;
 
     fn nested(levels: u32) -> Vec<u8> {
         let (open, close) = (r#"{"children":["#.repeat(levels as usize), "]}".repeat(levels as usize));

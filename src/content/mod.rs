@@ -12,6 +12,7 @@ mod mentions;
 pub mod merge;
 mod reach;
 mod scan;
+mod streams;
 pub mod subset;
 pub mod subtree;
 pub mod tiles;

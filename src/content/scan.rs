@@ -4,6 +4,7 @@ use std::borrow::Cow;
 use std::io::{self, Read};
 
 use super::kind::ascii_outline;
+use super::streams::{Gunzipped, Marked, limit_for};
 use super::subtree::SubtreeFile;
 use super::{Document, Kind, SNIFF_BYTES, sniff, uri};
 use crate::base::json::TextEncoding;
@@ -80,7 +81,7 @@ impl Scan {
     }
 
     fn gzipped(&mut self, entry: &Entry, stream: impl Read, to_the_end: bool) -> Result<()> {
-        let mut plain = gzip::Decoder::new(stream, expansion_limit(entry));
+        let mut plain = Gunzipped::new(stream, expansion_limit(entry));
         self.flowing(&mut plain, None, parse_limit(entry))?;
         if to_the_end {
             io::copy(&mut plain, &mut io::sink())?;
@@ -227,18 +228,6 @@ fn word(bytes: &[u8], at: usize) -> Option<u32> {
     bytes.get(at..)?.first_chunk().copied().map(u32::from_le_bytes)
 }
 
-/// Remembers a failure of the container, so that it is not taken for a fault of the file.
-struct Marked<R> {
-    stream: R,
-    failure: Option<Error>,
-}
-
-impl<R: Read> Read for Marked<R> {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        self.stream.read(buffer).map_err(|error| self.failure.insert(error.into()).clone().into())
-    }
-}
-
 /// Whether it starts as JSON that someone has edited might, though it does not parse.
 fn looks_like_json(head: &[u8]) -> bool {
     let outline = ascii_outline(&head[..head.len().min(512)]);
@@ -248,7 +237,7 @@ fn looks_like_json(head: &[u8]) -> bool {
 
 /// The most that an entry may expand to before it is taken for a bomb.
 pub fn expansion_limit(entry: &Entry) -> u64 {
-    entry.stored_size.saturating_mul(limits::EXPANSION).clamp(limits::ALWAYS_EXPANDED, limits::GUNZIPPED)
+    limit_for(entry.stored_size)
 }
 
 /// The most of an entry that is held in memory to be parsed.

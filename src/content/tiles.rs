@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::fmt;
 
 use serde::Deserialize;
-use serde::de::{self, DeserializeSeed, Deserializer, IgnoredAny, MapAccess, SeqAccess, Visitor};
+use serde::de::{DeserializeSeed, Deserializer, IgnoredAny, MapAccess, SeqAccess, Visitor};
 
 use super::{Transform, Volume};
 use crate::base::limits;
@@ -19,6 +19,8 @@ pub struct Tiles {
     uris: Vec<Span>,
     transforms: HashMap<usize, Transform>,
     tilings: HashMap<usize, Tiling>,
+    /// Whether tiles past `limits::TILE_DEPTH` were skipped.
+    pub(super) is_too_deep: bool,
 }
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -174,9 +176,6 @@ enum Field {
     Other,
 }
 
-/// How the parser's error starts when a tree passes `limits::TILE_DEPTH`.
-pub(super) const TOO_DEEP: &str = "its tiles nest deeper than the limit";
-
 /// Reads one tile, at this depth, into the list.
 struct TileSeed<'a>(&'a mut Tiles, u32);
 /// Reads an array of tiles, at this depth, into the list.
@@ -195,7 +194,9 @@ impl<'de> DeserializeSeed<'de> for TileSeed<'_> {
 
     fn deserialize<D: Deserializer<'de>>(self, deserializer: D) -> Result<(), D::Error> {
         if self.1 >= limits::TILE_DEPTH {
-            return Err(de::Error::custom(format!("{TOO_DEEP} of {} levels", limits::TILE_DEPTH)));
+            // An error here would have the parser count lines again at every level on the way up.
+            self.0.is_too_deep = true;
+            return IgnoredAny::deserialize(deserializer).map(drop);
         }
         stacker::maybe_grow(128 << 10, 4 << 20, || deserializer.deserialize_map(self))
     }

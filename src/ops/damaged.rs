@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use super::pipeline::{batches, ordered};
 use super::watched::Watched;
+use crate::base::text::ends_with_ignore_case;
 use crate::base::{Error, ErrorKind, Finding, Findings, Job, Key, Result};
 use crate::container::{Entry, Format, Source, search};
 use crate::formats::zip::salvage::salvage;
@@ -25,13 +26,14 @@ pub fn open(location: &Location, reader: &ReadOptions, findings: &Findings, job:
         detect::open(location, &reader).and_then(|source| source.list(job).map(drop).map(|()| source));
     let error = match listed {
         Ok(source) => return Ok(Opened { source, is_salvaged: false }),
-        Err(error) if error.kind() == ErrorKind::Invalid => error,
+        Err(error) if error.is_about_data() => error,
         Err(error) => return Err(error),
     };
     let name = location.file_name();
     let Ok(blob) = location.open() else { return Err(error) };
     let starts_as_zip = blob.read_up_to(0, 4)? == b"PK\x03\x04";
-    if !starts_as_zip && !tz::has_extension(&name) && !name.to_ascii_lowercase().ends_with(".zip") {
+    let is_named_zip = tz::has_extension(&name) || ends_with_ignore_case(&name, ".zip");
+    if !starts_as_zip && !(is_named_zip && error.kind() == ErrorKind::Invalid) {
         return Err(error);
     }
     let faults = Findings::default();

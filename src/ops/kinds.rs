@@ -30,12 +30,11 @@ fn of_batch(source: &dyn Source, batch: &[Entry]) -> Result<Vec<Kind>> {
     };
     let (mut kinds, mut small, mut places) = (Vec::new(), Vec::new(), Vec::new());
     for entry in batch {
-        let unchecked = Entry { crc32: None, ..entry.clone() };
         kinds.push(match source.is_remote().then(|| Kind::by_name(&entry.key)).flatten() {
             Some(kind) => kind,
-            None if entry.size.max(entry.stored_size) > SMALL => or_unknown(read_kind(source, &unchecked))?,
+            None if entry.size.max(entry.stored_size) > SMALL => or_unknown(read_kind(source, entry))?,
             None => {
-                small.push(unchecked);
+                small.push(entry.clone());
                 places.push(kinds.len());
                 Kind::Unknown
             }
@@ -43,7 +42,9 @@ fn of_batch(source: &dyn Source, batch: &[Entry]) -> Result<Vec<Kind>> {
     }
     let (mut places, mut scratch) = (places.into_iter(), Vec::new());
     source.read_stored(&small, &mut |entry, stored| {
-        let kind = or_unknown(stored.and_then(|stored| entry.decode(stored, &mut scratch).map(kind_within)))?;
+        let unchecked = Entry { crc32: None, ..entry.clone() };
+        let kind =
+            or_unknown(stored.and_then(|stored| unchecked.decode(stored, &mut scratch).map(kind_within)))?;
         places.next().into_iter().for_each(|at| kinds[at] = kind);
         Ok(())
     })?;

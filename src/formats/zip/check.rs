@@ -1,12 +1,12 @@
 //! What `verify` asks of any zip: a sound directory, and local headers that agree with it.
 
-use std::collections::HashMap;
-use std::sync::Arc;
+use std::collections::{BTreeMap, HashMap};
+use std::sync::{Arc, Mutex};
 
 use super::directory::{Directory, read_local};
 use super::records::{Central, FLAG_DESCRIPTOR, FLAG_UTF8, Header, LOCAL_SIZE};
 use super::{ZipSource, names};
-use crate::base::{Finding, Findings, Job, Key, Result};
+use crate::base::{Finding, Findings, Job, Key, Result, lock};
 use crate::container::{Entry, Format, Source, Stream, Visit};
 use crate::storage::{Blob, Section};
 
@@ -18,6 +18,7 @@ pub struct Inspected {
     /// By the offset of its local header, each name that is not spelled as its key is.
     spellings: HashMap<u64, Box<[u8]>>,
     findings: Findings,
+    misnamed: Mutex<BTreeMap<Key, String>>,
 }
 
 impl Inspected {
@@ -55,7 +56,13 @@ impl Inspected {
             blob,
             spellings,
             findings: findings.clone(),
+            misnamed: Mutex::default(),
         })
+    }
+
+    /// The entries read so far whose local headers give another name, with that name.
+    pub fn into_misnamed(self) -> BTreeMap<Key, String> {
+        std::mem::take(&mut lock(&self.misnamed))
     }
 
     /// Compares an entry's local header, which starts `bytes`, with what the directory says.
@@ -69,7 +76,11 @@ impl Inspected {
         ];
         let is_deferred = |value: u64| local.flags & FLAG_DESCRIPTOR != 0 && value == 0;
         let differs = if local.name != name {
-            Some(format!("name ('{}')", String::from_utf8_lossy(local.name)))
+            let other = String::from_utf8_lossy(local.name);
+            if !Key::new(&other).is_ok_and(|key| key == entry.key) {
+                lock(&self.misnamed).insert(entry.key.clone(), other.to_string());
+            }
+            Some(format!("name ('{other}')"))
         } else if local.compression() != entry.compression {
             Some(format!("method ({})", local.compression()))
         } else {

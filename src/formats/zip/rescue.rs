@@ -4,9 +4,9 @@ use std::collections::HashMap;
 use std::io::Read;
 use std::sync::Arc;
 
-use super::entry_of;
 use super::records::{LOCAL_SIZE, number};
 use super::salvage::Remains;
+use super::{ZipSource, entry_of};
 use crate::base::{Error, Finding, Job, Key, Result};
 use crate::container::{Entry, Format, Source, Stream, Visit, search};
 use crate::storage::{Blob, Section};
@@ -23,9 +23,9 @@ pub struct Rescued {
 impl Rescued {
     /// An entry is taken only if its bytes match a CRC that one of its own headers gives.
     pub fn new(zip: Arc<dyn Source>, blob: Arc<dyn Blob>, damaged: &[Key], job: &Job) -> Result<Self> {
-        let locals = match Remains::find(&blob, job) {
+        let locals = match (!damaged.is_empty()).then(|| Remains::find(&blob, job)).transpose() {
             Err(error) if error.is_about_data() => Vec::new(),
-            remains => remains?.locals,
+            remains => remains?.unwrap_or_default().locals,
         };
         let by_offset: HashMap<_, _> = locals.iter().map(|local| (local.offset, local)).collect();
         let by_crc: HashMap<_, _> = locals.iter().map(|local| (local.header().crc32, local)).collect();
@@ -59,6 +59,15 @@ impl Rescued {
             }
         }
         Ok(rescued)
+    }
+
+    /// Lists a whole entry under a key that is free.
+    pub fn rename(&mut self, from: &Key, to: &Key) -> Result<()> {
+        let entry = self.entries.remove(self.entries.partition_point(|entry| entry.key < *from));
+        self.starts.insert(to.clone(), ZipSource::unlisted(self.blob.clone()).data_offset(&entry)?);
+        let at = self.entries.partition_point(|entry| entry.key < *to);
+        self.entries.insert(at, Entry { key: to.clone(), ..entry });
+        Ok(())
     }
 
     pub fn saved(&self, key: &str) -> bool {

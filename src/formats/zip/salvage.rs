@@ -66,6 +66,16 @@ pub fn salvage(blob: &Arc<dyn Blob>, options: &ReadOptions, job: &Job) -> Result
     };
     let offsets: HashSet<_> = locals.iter().map(|local| local.offset).collect();
     let headless = centrals.iter().filter(|it| !names.contains(&it.name) && !offsets.contains(&it.offset));
+    // A record whose name and offset are both damaged still has the CRC of an entry that was found.
+    let sums: HashSet<_> = locals.iter().map(|local| (local.fields.crc32, local.fields.size)).collect();
+    let is_in_gap = |offset| {
+        gaps.get(gaps.partition_point(|gap| gap.end <= offset)).is_some_and(|gap| gap.start <= offset)
+    };
+    let headless = headless.filter(|it| {
+        !sums.contains(&(it.fields.crc32, it.fields.size))
+            || is_in_gap(it.offset)
+            || cut.binary_search_by_key(&it.offset, |local| local.offset).is_ok()
+    });
     let records: Vec<_> = locals.iter().filter(is_current).chain(headless).collect();
 
     for local in cut.iter().filter(|local| !local.is_index() && !by_name.contains_key(&local.name)) {

@@ -55,10 +55,13 @@ impl<'a> Links<'a> {
         if !is_outside && search(self.entries, path).is_none() {
             return Ok(Err(missing));
         }
-        let message = "the archive cannot be opened from here, so references into it were not checked; verify it by itself";
-        let unchecked = Finding::warning("archive-unchecked", message);
+        let unchecked = |why: &str| {
+            let message =
+                format!("{why}, so references into the archive were not checked; verify it by itself");
+            Finding::warning("archive-unchecked", message)
+        };
         let Some(location) = locate(self.check.location, self.format, path) else {
-            return Ok(Err(unchecked));
+            return Ok(Err(unchecked("it lies inside this container")));
         };
         let invalid = |why: &str| Finding::error("archive-invalid", format!("{why}; verify it by itself"));
         let opened = detect::open(&location, &ReadOptions::default());
@@ -74,10 +77,7 @@ impl<'a> Links<'a> {
             }
             Ok(source) => Ok(source),
             Err(error) if error.kind() == ErrorKind::NotFound => Err(missing),
-            // A signed URL opens just its own object.
-            Err(error) if error.kind() == ErrorKind::Permission && location.as_path().is_none() => {
-                Err(unchecked)
-            }
+            Err(error) if error.kind() == ErrorKind::Permission => Err(unchecked(error.cause())),
             Err(error) if error.is_about_data() => Err(invalid(error.cause())),
             Err(error) => return Err(error),
         })
@@ -85,9 +85,10 @@ impl<'a> Links<'a> {
 }
 
 /// Where a path from the top of a container leads, if that is not into a container's own file.
-pub fn locate(container: &Location, format: Format, path: &str) -> Option<Location> {
-    let Some(top) = container.as_path() else { return Some(container.beside(path.strip_prefix("../")?)) };
-    let (folder, path) =
-        if format == Format::Dir { (top, path) } else { (top.parent()?, path.strip_prefix("../")?) };
-    Some(folder.join(path).as_path().into())
+fn locate(container: &Location, format: Format, path: &str) -> Option<Location> {
+    if format == Format::Dir {
+        container.join(path).ok()
+    } else {
+        Some(container.beside(path.strip_prefix("../")?))
+    }
 }

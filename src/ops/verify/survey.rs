@@ -93,6 +93,10 @@ impl Source for Replay<'_> {
         self.source.entries()
     }
 
+    fn is_remote(&self) -> bool {
+        self.source.is_remote()
+    }
+
     fn stream_stored(&self, entry: &Entry) -> Result<Stream> {
         match self.kept.get(&entry.key) {
             Some(stored) => Ok(Box::new(Cursor::new(stored.clone()))),

@@ -3,7 +3,6 @@
 use std::io;
 
 use super::{Check, Verification};
-use crate::base::text::ends_with_ignore_case;
 use crate::base::{Finding, Key, Result};
 use crate::container::{Entry, Format};
 use crate::content::{SNIFF_BYTES, Scan, uri};
