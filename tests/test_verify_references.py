@@ -198,6 +198,7 @@ HOSTILE = {
     "gzip bomb in a tile": (lambda: holding(bomb(b3dm(model()), 700)), "limit-exceeded"),
     "large gzip bomb": (lambda: holding(bomb(b'{"a":1', 10_000)), "limit-exceeded"),
     "cut gzip": (lambda: holding(gzip.compress(model())[:-5]), "gzip-damaged"),
+    "error page": (lambda: {"tileset.json": tileset_json("a.json"), "a.json": b"<html>"}, "content-unknown"),
     "empty tile": (lambda: holding(b""), "file-empty"),
     "not a tileset": (lambda: {"tileset.json": gltf()}, "root-invalid"),
 }

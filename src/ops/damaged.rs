@@ -33,7 +33,8 @@ pub fn open(location: &Location, reader: &ReadOptions, findings: &Findings, job:
     let Ok(blob) = location.open() else { return Err(error) };
     let starts_as_zip = blob.read_up_to(0, 4)? == b"PK\x03\x04";
     let is_named_zip = tz::has_extension(&name) || ends_with_ignore_case(&name, ".zip");
-    if !starts_as_zip && !(is_named_zip && error.kind() == ErrorKind::Invalid) {
+    let may_be_zip = starts_as_zip || (is_named_zip && error.kind() == ErrorKind::Invalid);
+    if !may_be_zip {
         return Err(error);
     }
     let faults = Findings::default();
