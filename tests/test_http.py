@@ -363,6 +363,9 @@ def test_a_cold_read_from_a_million_is_cheap(tmp_path):
                 if len(server.requests) > 5 or server.bytes_sent - len(tile(n)) > 256_000:
                     over.append(n)
         assert over == []
-        server.reset()
-        assert "absent" not in tilecask.open(url) and server.bytes_sent < 256_000
+        # Only the first miss compares the index with the directory.
+        with tilecask.open(url) as archive:
+            assert "absent" not in archive and server.bytes_sent > 24_000_000
+            server.reset()
+            assert "other" not in archive and server.bytes_sent < 256_000
     (tmp_path / "million.3tz").unlink()

@@ -61,7 +61,12 @@ pub fn remember<T>(cell: &OnceLock<Result<T>>, work: impl FnOnce() -> Result<T>)
     let result = match cell.get() {
         Some(known) => known,
         None => match work() {
-            Err(error) if matches!(error.kind(), ErrorKind::Interrupted | ErrorKind::Io) => {
+            Err(error)
+                if !matches!(
+                    error.kind(),
+                    ErrorKind::Invalid | ErrorKind::Unsupported | ErrorKind::Limit
+                ) =>
+            {
                 return Err(error);
             }
             result => cell.get_or_init(|| result),

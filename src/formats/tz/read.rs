@@ -3,7 +3,7 @@
 use std::sync::{Arc, OnceLock};
 
 use super::index::{self, Index, RECORD_SIZE, Record};
-use crate::base::limits::{KIB, MIB};
+use crate::base::limits::KIB;
 use crate::base::{Context, Finding, Key, Result};
 use crate::codec::Compression;
 use crate::container::{Entry, Format, Source, Stream, Visit};
@@ -13,9 +13,6 @@ use crate::formats::zip::directory::{Directory, read_local};
 use crate::formats::zip::records::{FLAG_DESCRIPTOR, Header, LOCAL_SIZE};
 use crate::formats::zip::{ZipSource, entry_of, names};
 use crate::storage::Blob;
-
-/// The largest remote directory that is fetched just to confirm that a key is absent.
-const AUDITED_REMOTELY: u64 = 4 * MIB;
 
 const MISPLACED: &str = "the index is not where the directory says";
 
@@ -199,11 +196,8 @@ impl TzSource {
                 }
                 return Ok(Some((entry, Some(bytes))));
             }
-            // A key is absent only if the index is known to be whole, unless knowing would take a long download.
-            let is_trusted =
-                self.is_remote() && self.directory.size > AUDITED_REMOTELY && self.audit.get().is_none();
-            let is_sound = (is_trusted && !is_indexed) || self.index_is_sound()?;
-            if is_sound && !is_indexed {
+            // A key is absent only if the index is known to be whole.
+            if self.index_is_sound()? && !is_indexed {
                 return Ok(None);
             }
         }
