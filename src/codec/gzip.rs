@@ -1,8 +1,8 @@
 //! The gzip layer that a file may have under its plain name.
 
-use std::io::{self, Cursor, Read};
+use std::io::{self, BufRead, BufReader, Cursor, Read};
 
-use flate2::read::MultiGzDecoder;
+use flate2::bufread::GzDecoder;
 
 use super::deflate;
 use crate::base::{Error, Result, limits, text};
@@ -35,7 +35,7 @@ pub fn compressor<R: Read>(plain: R, level: i32) -> impl Read {
 /// Up to `count` decoded bytes from the start of what may be only the start of a gzipped file.
 pub fn peek(head: &[u8], count: usize) -> Vec<u8> {
     let mut start = Vec::new();
-    flate2::bufread::GzDecoder::new(head).take(count as u64).read_to_end(&mut start).ok();
+    GzDecoder::new(head).take(count as u64).read_to_end(&mut start).ok();
     start
 }
 
@@ -72,22 +72,48 @@ pub fn remove_layer_from<'a>(
     Ok(if gzipped { Box::new(Decoder::new(whole, limit)) } else { Box::new(whole) })
 }
 
-/// Decodes every member of a gzip stream, up to a limit.
+/// Decodes every member of a gzip stream, up to a limit. Zeros after a member are padding, as for `gzip -d`.
 pub struct Decoder<R> {
-    inner: MultiGzDecoder<R>,
+    /// `None` after the last.
+    member: Option<GzDecoder<BufReader<R>>>,
     limit: u64,
     size: u64,
 }
 
 impl<R: Read> Decoder<R> {
     pub fn new(gzipped: R, limit: u64) -> Self {
-        Self { inner: MultiGzDecoder::new(gzipped), limit, size: 0 }
+        Self { member: Some(GzDecoder::new(BufReader::with_capacity(32 << 10, gzipped))), limit, size: 0 }
+    }
+
+    fn pull(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        while let Some(member) = self.member.as_mut().filter(|_| !buffer.is_empty()) {
+            let count = member.read(buffer)?;
+            if count > 0 {
+                return Ok(count);
+            }
+            let has_more = skip_zeros(member.get_mut())?;
+            self.member =
+                self.member.take().filter(|_| has_more).map(|last| GzDecoder::new(last.into_inner()));
+        }
+        Ok(0)
+    }
+}
+
+/// Says whether anything follows them.
+fn skip_zeros(input: &mut impl BufRead) -> io::Result<bool> {
+    loop {
+        let ahead = input.fill_buf()?;
+        let (zeros, is_end) = (ahead.iter().take_while(|&&byte| byte == 0).count(), ahead.is_empty());
+        if zeros == 0 {
+            return Ok(!is_end);
+        }
+        input.consume(zeros);
     }
 }
 
 impl<R: Read> Read for Decoder<R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let count = self.inner.read(buffer).map_err(|error| {
+        let count = self.pull(buffer).map_err(|error| {
             error
                 .downcast()
                 .unwrap_or_else(|error| Error::invalid(format!("its gzip layer is damaged ({error})")))
@@ -99,4 +125,15 @@ impl<R: Read> Read for Decoder<R> {
         }
         Ok(count)
     }
+}
+
+#[test]
+fn members_join_and_only_zeros_may_follow() {
+    let mut member = Vec::new();
+    compress(b"tile", 6, &mut member).unwrap();
+    let decoded = |parts: &[&[u8]]| decompress(&parts.concat(), 100);
+    assert_eq!(decoded(&[&member, &[0; 7]]).unwrap(), b"tile");
+    assert_eq!(decoded(&[&member, &[0; 40_000], &member]).unwrap(), b"tiletile");
+    assert!(decoded(&[&member, b"\0junk"]).is_err());
+    assert!(decoded(&[&member[..member.len() - 1]]).is_err());
 }
