@@ -259,10 +259,21 @@ def test_importing_is_lazy_and_containers_never_need_numpy(tmp_path):
 import sys
 before = set(sys.modules)
 import tilecask
-assert set(sys.modules) - before == {"tilecask"}, set(sys.modules) - before
+assert set(sys.modules) - before == {"tilecask", "tilecask._core"}, set(sys.modules) - before
 tilecask.convert("a.zip", "a.3tz")
 assert tilecask.open("a.3tz")["tileset.json"] and "numpy" not in sys.modules
 assert all(getattr(tilecask, name) for name in tilecask.__all__)
 """
     write_zip(tmp_path / "a.zip", SAMPLE)
     subprocess.run([sys.executable, "-c", code], cwd=tmp_path, check=True)
+
+
+def test_a_first_read_imports_nothing_slow(tmp_path):
+    with tilecask.create(tmp_path / "a.3tz") as writer:
+        writer.write("tileset.json", "{}")
+    code = (
+        "import sys; before = set(sys.modules); import tilecask; tilecask.open('a.3tz')['tileset.json'];"
+        "print(*set(sys.modules) - before)"
+    )
+    loaded = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, text=True).split()
+    assert "tilecask._archive" in loaded and not {"typing", "dataclasses", "json", "pathlib"} & set(loaded)

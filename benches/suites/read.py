@@ -10,9 +10,8 @@ from benches.harness import Bench, Side, duration, python, tilecask
 
 OPEN = """
 import sys, time, {module}
-opener = {module}.{opener}
 start = time.perf_counter()
-with opener(sys.argv[1]) as archive:
+with {module}.{opener}(sys.argv[1]) as archive:
     assert archive.read(sys.argv[2])[:4] == b"glTF"
 print(time.perf_counter() - start)
 """

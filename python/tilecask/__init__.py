@@ -1,11 +1,13 @@
 """Pack, open, check and serve large 3D data."""
 
+from tilecask._core import VERSION as __version__
+
 # The command starts by importing this file, so every name loads on first use, and not even `typing` before.
 TYPE_CHECKING = False
 
 if TYPE_CHECKING:
     from tilecask import a3d, archive3d, cmpt
-    from tilecask._archive import Archive, Entry, cat, ls, open
+    from tilecask._archive import Archive, cat, ls, open
     from tilecask._batch import Job, JobResult, batch, convert_many
     from tilecask._call import Progress
     from tilecask._convert import convert
@@ -26,19 +28,17 @@ if TYPE_CHECKING:
     from tilecask._info import info
     from tilecask._merge import merge
     from tilecask._repair import RepairReport, repair
-    from tilecask._reports import Finding, Report
+    from tilecask._reports import Entry, Finding, Report
     from tilecask._serve import Server, serve
     from tilecask._subset import subset
     from tilecask._verify import Verification, verify
     from tilecask._writer import Writer, create
-
-    __version__: str
 else:
     del TYPE_CHECKING
 
     # Each private module with its public names. A public module has none.
     _HOMES = {
-        "_archive": "Archive Entry cat ls open",
+        "_archive": "Archive cat ls open",
         "_batch": "Job JobResult batch convert_many",
         "_call": "Progress",
         "_convert": "convert",
@@ -47,7 +47,7 @@ else:
         "PermissionDeniedError StorageError UnsupportedError UsageError",
         "_info": "info",
         "_merge": "merge",
-        "_reports": "Finding Report",
+        "_reports": "Entry Finding Report",
         "_verify": "Verification verify",
         "_repair": "RepairReport repair",
         "_subset": "subset",
@@ -59,20 +59,15 @@ else:
     }
 
     def __getattr__(name: str) -> object:
-        from importlib import import_module
-
-        if name == "__version__":
-            return import_module("tilecask._core").VERSION
-        if name in _HOMES:
-            return import_module(f"tilecask.{name}")
         for home, names in _HOMES.items():
-            if name in names.split():
-                globals()[name] = getattr(import_module(f"tilecask.{home}"), name)
+            if name == home or name in names.split():
+                module = __import__(f"tilecask.{home}", fromlist=["__name__"])
+                globals()[name] = module if name == home else getattr(module, name)
                 return globals()[name]
         raise AttributeError(f"module 'tilecask' has no attribute {name!r}")
 
     def __dir__() -> list[str]:
-        return [*__all__, "__version__"]
+        return __all__
 
 
 __all__ = [
@@ -99,6 +94,7 @@ __all__ = [
     "UsageError",
     "Verification",
     "Writer",
+    "__version__",
     "a3d",
     "archive3d",
     "batch",

@@ -1,22 +1,23 @@
-"""Reading a container."""
+"""Reading a container.
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
-from typing import BinaryIO, Self
+Opening an archive and reading a tile take far less time than importing `typing` or `dataclasses`, so this
+module imports neither until it needs them.
+"""
 
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import tilecask
 from tilecask import _core, _errors
-from tilecask._call import Call, StrPath
-from tilecask._reports import Finding, findings
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterator
+    from typing import BinaryIO, Self
 
-@dataclass(frozen=True, slots=True)
-class Entry:
-    """One file, as its container describes it."""
-
-    key: str
-    size: int
-    stored_size: int
-    compression: str
+    from tilecask._call import StrPath
+    from tilecask._reports import Entry, Finding
 
 
 class Archive(Mapping[str, bytes]):
@@ -43,7 +44,7 @@ class Archive(Mapping[str, bytes]):
     @property
     def notes(self) -> tuple[Finding, ...]:
         """What reading has had to tolerate, rename or leave out so far."""
-        return findings(self._open().notes())
+        return tuple(tilecask.Finding(**note) for note in self._open().notes())
 
     def read(self, key: str, *, decode: bool = False) -> bytes:
         """The file's bytes. `decode` also removes a gzip layer."""
@@ -70,13 +71,13 @@ class Archive(Mapping[str, bytes]):
         row = self._find(key)
         if row is None:
             raise self._missing(key)
-        return Entry(*row)
+        return tilecask.Entry(*row)
 
     def entries(self, glob: str | None = None) -> list[Entry]:
         """Every file, or those whose keys match `glob`."""
         rows = self._open().list(glob)
         self._warn()
-        return [Entry(*row) for row in rows]
+        return [tilecask.Entry(*row) for row in rows]
 
     def close(self) -> None:
         """Let go of the file. File objects from `open` stay usable."""
@@ -140,8 +141,7 @@ def open(
     anonymous: bool = False,
 ) -> Archive:
     """Open a container of any format, a folder or a URL. A 3TZ opens in constant time, whatever its size."""
-    options = {"root": root, "name_encoding": name_encoding}
-    return Archive(_core.Container(path, options, Call(None, None, endpoint_url, anonymous)))
+    return Archive(_core.Container(path, root, name_encoding, endpoint_url, anonymous))
 
 
 def ls(

@@ -6,6 +6,16 @@ from typing import Any, Literal
 
 
 @dataclass(frozen=True, slots=True)
+class Entry:
+    """One file, as its container describes it."""
+
+    key: str
+    size: int
+    stored_size: int
+    compression: str
+
+
+@dataclass(frozen=True, slots=True)
 class Finding:
     """Something about the data that did not stop the work."""
 

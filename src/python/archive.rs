@@ -8,11 +8,12 @@ use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 
 use super::call::{Call, briefly};
-use super::values::{from_python, to_python};
+use super::values::to_python;
 use crate::base::{Error, Key, lock};
 use crate::container::{self, Source};
 use crate::ops::cat::{self, Body};
 use crate::ops::{list, open};
+use crate::storage::{Access, Location};
 
 /// How much is read between two looks for Ctrl-C.
 const STEP: u64 = 8 << 20;
@@ -32,10 +33,17 @@ pub struct Container {
 #[pymethods]
 impl Container {
     #[new]
-    fn new(path: PathBuf, options: &Bound<'_, PyAny>, call: Call) -> PyResult<Self> {
-        let py = options.py();
-        let (location, options) = (call.locate(path)?, from_python(options)?);
-        Ok(Self { source: call.run(py, |job| open::open(&location, &options, job))? })
+    fn new(
+        py: Python<'_>,
+        path: PathBuf,
+        root: Option<String>,
+        name_encoding: Option<String>,
+        endpoint_url: Option<String>,
+        anonymous: bool,
+    ) -> PyResult<Self> {
+        let location = Location::parse(path, &Access { endpoint_url, anonymous })?;
+        let options = open::OpenOptions { root, name_encoding };
+        Ok(Self { source: Call::default().run(py, |job| open::open(&location, &options, job))? })
     }
 
     fn name(&self) -> &str {
