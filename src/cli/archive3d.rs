@@ -144,8 +144,8 @@ struct Export {
     /// The XML file, or the bag's folder
     #[arg(value_name = "OUT")]
     output: OsString,
-    /// What to write
-    #[arg(long = "as", value_enum)]
+    /// What to write: Dublin Core XML, or a BagIt 1.0 folder
+    #[arg(long = "as", value_parser = super::args::one_of::<Standard>(&["dc", "bagit"]))]
     format: Standard,
     /// Replace an existing output
     #[arg(short, long)]

@@ -3,11 +3,19 @@
 use std::num::NonZeroUsize;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
+use serde::de::DeserializeOwned;
 
 use crate::codec::Compression;
 use crate::formats::target;
 use crate::ops::open::OpenOptions;
 use crate::ops::output::OutputOptions;
+
+/// Takes the names that Python's options use for the same value.
+pub fn one_of<T: DeserializeOwned + Clone + Send + Sync + 'static>(
+    names: &'static [&'static str],
+) -> impl TypedValueParser<Value = T> {
+    PossibleValuesParser::new(names).try_map(|name| serde_json::from_value(name.into()))
+}
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Common options")]
@@ -49,7 +57,7 @@ impl From<OpenArgs> for OpenOptions {
 #[derive(clap::Args)]
 pub struct StoreArgs {
     /// How a zip stores its entries [default: store; for .a3z, deflate]
-    #[arg(long, value_parser = PossibleValuesParser::new(["store", "deflate", "zstd"]).try_map(|name| name.parse::<Compression>()))]
+    #[arg(long, value_parser = one_of::<Compression>(&["store", "deflate", "zstd"]))]
     compression: Option<Compression>,
     /// Compression level: 1 to 12 for deflate and gzip [default: 6], 1 to 19 for zstd [default: 3; for .a3dz, 9]
     #[arg(long, value_name = "N", allow_negative_numbers = true)]

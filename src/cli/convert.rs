@@ -1,6 +1,6 @@
 use std::ffi::OsString;
 
-use super::args::{OpenArgs, OutputArgs};
+use super::args::{OpenArgs, OutputArgs, one_of};
 use super::{Session, Status};
 use crate::base::{Error, Result};
 use crate::ops::convert::{ConvertOptions, convert};
@@ -40,7 +40,7 @@ pub struct Args {
 #[derive(clap::Args)]
 pub struct ConversionArgs {
     /// Add or remove the gzip layer of the tileset's own files
-    #[arg(long, value_enum, default_value_t)]
+    #[arg(long, default_value = "keep", value_parser = one_of::<Content>(&["keep", "gzip", "plain"]))]
     content: Content,
     /// Take only the entries that match; may be repeated
     #[arg(long, value_name = "GLOB")]

@@ -12,7 +12,7 @@ use crate::codec::gzip;
 use crate::container::Stream;
 use crate::content::{Kind, SNIFF_BYTES, sniff};
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Content {
     #[default]

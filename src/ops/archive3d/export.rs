@@ -13,7 +13,7 @@ use crate::ops::output::{Output, OutputOptions, Report};
 use crate::ops::transfer::Transfer;
 use crate::storage::{Location, OutputFile};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Standard {
     /// Dublin Core XML
