@@ -1,5 +1,6 @@
 """What is served where, and what is not served at all."""
 
+import gzip
 import json
 import os
 import re
@@ -93,6 +94,16 @@ def test_an_archive_named_from_inside_another_is_the_one_beside_it():
     with tilecask.serve(corpus("linked/3tz_chained"), port=0) as server:
         assert len(leaves(server, "/tilesetAB.3tz/tileset.json")) == 2
         assert get(server, "/tilesetAB.3tz/tilesetZ.3tz").status == 404
+
+
+@pytest.mark.parametrize("layer", [bytes, gzip.compress])
+def test_the_extension_for_archives_is_not_required_of_clients(tmp_path, layer):
+    used = {**json.loads(tileset_json("a.3tz")), "extensionsUsed": ["MAXAR_content_3tz"]}
+    required = {"extras": "x" * 100_000, **used, "extensionsRequired": ["MAXAR_content_3tz"]}
+    files = {"tileset.json": layer(json.dumps(required).encode()), "used.json": json.dumps(used).encode()}
+    with tilecask.serve(write_folder(tmp_path, files), port=0) as server:
+        assert json.loads(body(server, "/tileset.json")) == {"extras": required["extras"], **used}
+        assert body(server, "/used.json") == files["used.json"]
 
 
 def test_references_between_paths_resolve(tmp_path):

@@ -10,7 +10,7 @@ use flate2::CrcReader;
 use super::archive::Edition;
 use super::site::{Place, Site};
 use super::verdict::{self, Verdict};
-use super::{aside, body, rebase};
+use super::{adapt, aside, body};
 use crate::base::limits::{self, KIB, MIB};
 use crate::base::{Context, Error, Key, Result};
 use crate::codec::{Checked, Compression, gzip};
@@ -41,10 +41,14 @@ pub struct Item<'a> {
 
 impl<'a> Item<'a> {
     pub fn find(site: &'a Site, place: &'a Place) -> Result<Option<Self>> {
-        let Place { edition, key, bare } = place;
-        if let Some(path) = bare {
-            return aside(true, || Self::rebased(site, place, path));
+        let Some(item) = Self::checked(site, place)? else { return Ok(None) };
+        if place.bare.is_none() && !item.verdict.names_archives {
+            return Ok(Some(item));
         }
+        aside(true, || item.adapted(place.bare.as_ref())).map(Some)
+    }
+
+    fn checked(site: &'a Site, Place { edition, key, .. }: &'a Place) -> Result<Option<Self>> {
         let (tag, source) = (edition.tag(key.as_bytes()), &edition.source);
         if let Some(verdict) = site.verdicts.get(tag).transpose()?.filter(|known| known.entry.key == *key) {
             return Ok(Some(Self { site, edition, tag, verdict, stored: None }));
@@ -64,14 +68,18 @@ impl<'a> Item<'a> {
         Ok(Some(Self { site, edition, tag, verdict: verdict?, stored }))
     }
 
-    /// The root tileset, for a client that asked for it by the archive's name.
-    fn rebased(site: &'a Site, Place { edition, key, .. }: &'a Place, path: &Key) -> Result<Option<Self>> {
-        let Some(entry) = edition.source.find(key)? else { return Ok(None) };
-        let text =
-            rebase::rebase(&edition.source.read_document(&entry)?, path, |other| site.has_archive(other));
-        let text = Bytes::from(text.in_entry(key).in_file(edition.source.name())?);
-        let verdict = Verdict::plain(Entry::plain(entry.key, text.len() as u64, 0), Kind::Json);
-        Ok(Some(Self { site, edition, tag: edition.tag(&text), verdict, stored: Some(text) }))
+    /// The tileset as a client can follow it, if that differs. `bare` is as in `Place`.
+    fn adapted(self, bare: Option<&Key>) -> Result<Self> {
+        let (Self { site, edition, .. }, entry) = (&self, &self.verdict.entry);
+        let prefix = |uri: &str| adapt::prefix_at(bare?, uri, |other| site.has_archive(other));
+        let document = edition.source.read_document(entry)?;
+        // What is not JSON after all is the client's to complain of.
+        let Some(text) = adapt::adapt(&document, prefix).ok().filter(|text| text.as_bytes() != document)
+        else {
+            return Ok(self);
+        };
+        let verdict = Verdict::plain(Entry::plain(entry.key.clone(), text.len() as u64, 0), Kind::Json);
+        Ok(Self { tag: edition.tag(text.as_bytes()), verdict, stored: Some(text.into()), ..self })
     }
 
     /// The coding that needs no work, if the entry lies in one.

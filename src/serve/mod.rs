@@ -3,12 +3,13 @@
 //! A request is answered synchronously on a runtime worker, since a small local read costs less than a hop
 //! to another thread. Whatever may take long goes through `aside`.
 
+pub mod adapt;
 mod archive;
 mod body;
 mod folder;
 pub mod headers;
 mod item;
-pub mod rebase;
+
 mod reply;
 mod route;
 mod site;

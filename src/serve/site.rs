@@ -25,7 +25,7 @@ pub enum Mount {
 pub struct Place {
     pub edition: Arc<Edition>,
     pub key: Key,
-    /// The path, if it ends at the archive's name: see `rebase`.
+    /// The path, if it ends at the archive's name: see `adapt::prefix_at`.
     pub bare: Option<Key>,
 }
 

@@ -1,9 +1,10 @@
 //! Checking an entry before any of it is sent, and remembering what that showed.
 
 use std::collections::HashMap;
-use std::io::{BufRead, BufReader, Cursor, Read};
+use std::io::{BufRead, BufReader, Read};
 use std::sync::Mutex;
 
+use super::adapt::EXTENSION;
 use crate::base::limits::{self, KIB, MIB};
 use crate::base::{Error, ErrorKind, Job, Result, lock};
 use crate::codec::{Checked, Compression, gzip};
@@ -26,13 +27,23 @@ pub struct Verdict {
     pub has_gzip_layer: bool,
     /// Whether every client can decode the gzip layer, or without one the stored bytes, just as they are.
     pub can_pass: bool,
+    /// Whether it is JSON that mentions the extension for references into archives.
+    pub names_archives: bool,
     /// Of the stored bytes, if they were read to the end. It shows cheaply that they have not decayed since.
     pub stored_crc: Option<u32>,
 }
 
 impl Verdict {
     pub fn plain(entry: Entry, kind: Kind) -> Self {
-        Self { plain_size: entry.size, entry, kind, has_gzip_layer: false, can_pass: false, stored_crc: None }
+        Self {
+            plain_size: entry.size,
+            entry,
+            kind,
+            has_gzip_layer: false,
+            can_pass: false,
+            names_archives: false,
+            stored_crc: None,
+        }
     }
 }
 
@@ -99,23 +110,21 @@ fn inspect_file(entry: &Entry, mut file: impl Read, is_loose: bool, job: &Job) -
     if as_it_is.kind == Kind::Gzip
         && ![".gz", ".tgz", ".spz"].iter().any(|suffix| entry.key.has_suffix(suffix))
     {
-        match inspect_layer(BufReader::new(Cursor::new(start).chain(&mut file)), job) {
-            Ok((kind, plain_size, can_pass)) => {
-                return Ok(Verdict { kind, plain_size, can_pass, has_gzip_layer: true, ..as_it_is });
-            }
+        match inspect_layer(entry, BufReader::new(start.chain(&mut file)), job) {
+            Ok(verdict) => return Ok(verdict),
             // A raw buffer may start like gzip by chance.
             Err(error) if error.kind() == ErrorKind::Invalid && entry.key.has_suffix(".bin") => {}
             Err(error) => return Err(error),
         }
     }
-    if !is_loose {
-        drain(file, job)?;
+    if is_loose && as_it_is.kind != Kind::Json {
+        return Ok(as_it_is);
     }
-    Ok(as_it_is)
+    let (_, names_archives) = drain(start.chain(file), as_it_is.kind, job)?;
+    Ok(Verdict { names_archives, ..as_it_is })
 }
 
-/// The kind and size of what is inside, and whether it is one member, which is all that browsers read.
-fn inspect_layer(mut gzipped: impl BufRead, job: &Job) -> Result<(Kind, u64, bool)> {
+fn inspect_layer(entry: &Entry, mut gzipped: impl BufRead, job: &Job) -> Result<Verdict> {
     let damaged = |error: Error| match error.kind() {
         ErrorKind::Io | ErrorKind::Invalid if error.os_code().is_none() && error.file().is_none() => {
             Error::invalid(format!("its gzip layer is damaged ({})", error.cause()))
@@ -124,15 +133,18 @@ fn inspect_layer(mut gzipped: impl BufRead, job: &Job) -> Result<(Kind, u64, boo
     };
     let mut first = flate2::bufread::GzDecoder::new(&mut gzipped).take(limits::GUNZIPPED + 1);
     let start = head(&mut first).map_err(damaged)?;
-    let mut size = start.len() as u64 + drain(first, job).map_err(damaged)?;
+    let kind = sniff(&start);
+    let (mut size, names_archives) = drain(start.chain(first), kind, job).map_err(damaged)?;
     if size > limits::GUNZIPPED {
         return Err(Error::limit("its gzip layer expands past the limit of 4 GiB"));
     }
+    // Browsers read only the first member.
     let is_single = gzipped.fill_buf()?.is_empty();
     if !is_single {
-        size += drain(gzip::Decoder::new(gzipped, limits::GUNZIPPED - size), job)?;
+        size += drain(gzip::Decoder::new(gzipped, limits::GUNZIPPED - size), kind, job)?.0;
     }
-    Ok((sniff(&start), size, is_single))
+    let plain = Verdict::plain(entry.clone(), kind);
+    Ok(Verdict { plain_size: size, has_gzip_layer: true, can_pass: is_single, names_archives, ..plain })
 }
 
 /// Calls a stream that does not inflate damaged, as `Checked` does.
@@ -154,13 +166,21 @@ fn head(reader: &mut impl Read) -> Result<Vec<u8>> {
     Ok(head)
 }
 
-fn drain(mut reader: impl Read, job: &Job) -> Result<u64> {
-    let (mut buffer, mut size) = ([0; 32 * KIB as usize], 0);
+/// Reads to the end. Gives the size, and whether it is a document that mentions `EXTENSION`.
+fn drain(mut reader: impl Read, kind: Kind, job: &Job) -> Result<(u64, bool)> {
+    // Each piece follows the end of the one before, in case the name lies across the two.
+    const KEPT: usize = EXTENSION.len();
+    let (mut buffer, mut size, mut is_mentioned) = ([0; KEPT + 32 * KIB as usize], 0, false);
     loop {
         job.check()?;
-        match reader.read(&mut buffer)? {
-            0 => return Ok(size),
-            count => size += count as u64,
+        let count = reader.read(&mut buffer[KEPT..])?;
+        if count == 0 {
+            return Ok((size, is_mentioned && size <= limits::DOCUMENT));
+        }
+        size += count as u64;
+        if kind == Kind::Json && !is_mentioned {
+            is_mentioned = buffer[..KEPT + count].windows(KEPT).any(|text| text == EXTENSION.as_bytes());
+            buffer.copy_within(count..count + KEPT, 0);
         }
     }
 }

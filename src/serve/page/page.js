@@ -2,7 +2,7 @@
 
 import { Scene } from "./scene.js";
 
-const SUMMARISED = 100; // The rest of a long list is described only when chosen.
+const SUMMARISED = 12; // Describing one reads through it, so the rest of a long list waits to be chosen.
 
 const byId = (id) => document.getElementById(id);
 const { cesium, names } = JSON.parse(byId("settings").textContent);
@@ -53,15 +53,23 @@ async function describe(name) {
 
 function asText(value) {
   if (Array.isArray(value)) return value.map(asText).join(", ");
-  if (typeof value === "number") return String(Number.isInteger(value) ? value : +value.toPrecision(7));
-  if (typeof value !== "object" || value === null) return String(value);
-  return Object.entries(value).map(([name, inner]) => `${name} ${asText(inner)}`).join(", ");
+  if (typeof value !== "object") return value.toLocaleString("en");
+  return Object.entries(value ?? {}).map(([name, inner]) => `${asText(inner)} ${name}`).join("\n");
 }
+
+const SPELLINGS = {
+  bytes: size,
+  stored_bytes: size,
+  extent: (sides) => sides.map((degrees, at) => `${"WSEN"[at]} ${degrees.toFixed(5)}°`).join("\n"),
+  extensions: (names) => names.join("\n"),
+  content: (kinds) =>
+    Object.entries(kinds).map(([kind, { entries, bytes }]) => `${asText(entries)} ${kind}, ${size(bytes)}`).join("\n"),
+};
 
 /** A term and its definition for each field. What is said of the tileset stands among the rest. */
 function rows({ path, tileset, ...fields }) {
   return Object.entries({ ...fields, ...tileset }).flatMap(([name, value]) => {
-    const text = name.endsWith("bytes") && typeof value === "number" ? size(value) : asText(value ?? "");
+    const text = value === null ? "" : (SPELLINGS[name] ?? asText)(value);
     return text ? [element("dt", name.replaceAll("_", " ")), element("dd", text)] : [];
   });
 }
