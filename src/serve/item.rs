@@ -10,7 +10,7 @@ use flate2::CrcReader;
 use super::archive::Edition;
 use super::site::{Place, Site};
 use super::verdict::{self, Verdict};
-use super::{adapt, aside, body};
+use super::{adapt, aside, body, pool};
 use crate::base::limits::{self, KIB, MIB};
 use crate::base::{Context, Error, Key, Result};
 use crate::codec::{Checked, Compression, gzip};
@@ -120,13 +120,11 @@ impl<'a> Item<'a> {
         let body = aside(!is_quick, || {
             // Bytes in memory need no watching for a writer.
             let watched = edition.location.as_path().filter(|_| held.is_none());
-            let mut stream = self.stream(held, coding, range.start)?;
+            let stream = self.stream(held, coding, range.start)?;
             if length > HELD {
                 return body::streamed(stream, length, watched, self.on_failure());
             }
-            let mut bytes = vec![0; length as usize];
-            stream.read_exact(&mut bytes)?;
-            Ok(bytes.into())
+            Ok(pool::read(stream, length as usize)?.into())
         });
         body.in_entry(&entry.key).in_file(edition.source.name())
     }
@@ -196,6 +194,11 @@ fn is_held(edition: &Edition, entry: &Entry) -> bool {
 
 fn read_stored(edition: &Edition, entry: &Entry) -> Result<Bytes> {
     let (source, mut bytes) = (&edition.source, Bytes::new());
+    // A stream reads straight into our buffer, but would cost a request more, or a package a copy more.
+    if !source.is_remote() && source.format() != Format::Package {
+        let read = |stream| Ok(pool::read(stream, entry.stored_size as usize)?);
+        return source.stream_stored(entry).and_then(read).in_entry(&entry.key).in_file(source.name());
+    }
     let mut keep = |_: &Entry, stored: Result<&[u8]>| {
         bytes = Bytes::copy_from_slice(stored?);
         Ok(())

@@ -10,6 +10,7 @@ mod folder;
 pub mod headers;
 mod item;
 
+mod pool;
 mod reply;
 mod route;
 mod site;
