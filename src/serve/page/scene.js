@@ -39,7 +39,7 @@ export class Scene {
       cullRequestsWhileMoving: false,
     });
     if (asked !== this.asked) return tileset.destroy();
-    tileset.tileLoad.addEventListener(() => this.loaded++);
+    tileset.tileLoad.addEventListener((tile) => tile.hasRenderableContent && this.loaded++);
     tileset.tileFailed.addEventListener(({ url, message }) => {
       this.failed++;
       console.error(`${url}: ${message}`);
