@@ -19,7 +19,7 @@ from support.files import tileset_json, write_folder
 from support.outside import ROOT, corpus, node_package
 
 CONTAINERS = {"store.3tz": "store", "deflate.3tz": "deflate", "zstd.3tz": "zstd", "package.3dtiles": None}
-# With the number of tiles, external tilesets aside, that have content.
+# With the fewest tiles that must load.
 TILESETS = {"TilesetOfTilesets": 5, "simpleTileset-gzip": 1, "SparseImplicitQuadtree": 1}
 MARKUP = "<img src=x onerror=\"throw Error('ran')\">"
 
@@ -61,11 +61,11 @@ def show(page, name):
 
 
 def drawn(page):
-    """The box around what is drawn, as fractions of the scene without its button and its footer."""
-    box = page.locator("#scene").bounding_box()
-    clip = {**box, "y": box["y"] + 50, "height": box["height"] - 90}
-    picture = Image.open(io.BytesIO(page.screenshot(clip=clip))).convert("RGB")
-    found = ImageChops.difference(picture, Image.new("RGB", picture.size, (0x22, 0x2C, 0x3A))).getbbox()
+    """The box around what is drawn, as fractions of the scene."""
+    page.evaluate("new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)))")
+    shot = page.screenshot(clip=page.locator("#scene").bounding_box(), style="footer, #frame { opacity: 0 }")
+    picture = Image.open(io.BytesIO(shot)).convert("RGB")
+    found = ImageChops.difference(picture, Image.new("RGB", picture.size, picture.getpixel((0, 0)))).getbbox()
     return found and [at / side for at, side in zip(found, picture.size * 2, strict=True)]
 
 
