@@ -1,9 +1,9 @@
-//! What the server parses itself: a request's headers, and a tileset whose references it rebases.
+//! What the server parses itself: a request's headers, and a tileset that it adapts.
 #![no_main]
 
 use tilecask::base::Key;
 use tilecask::content::Document;
-use tilecask::serve::{headers, rebase::rebase};
+use tilecask::serve::{adapt, headers};
 
 libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     if let Ok(value) = axum::http::HeaderValue::from_bytes(data) {
@@ -16,7 +16,8 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
             assert!(headers::range(&request, "\"tag\"", length).is_none_or(|range| range.end <= length));
         }
     }
-    if let Ok(rebased) = rebase(data, &Key::new("in/a \"b\".3tz").unwrap(), |path| path.len() % 2 == 0) {
-        assert!(Document::parse(rebased.as_bytes()).is_ok() || Document::parse(data).is_err());
+    let path = Key::new("in/a \"b\".3tz").unwrap();
+    if let Ok(adapted) = adapt::adapt(data, |uri| adapt::prefix_at(&path, uri, |path| path.len() % 2 == 0)) {
+        assert!(Document::parse(adapted.as_bytes()).is_ok() || Document::parse(data).is_err());
     }
 });

@@ -9,7 +9,6 @@ mod body;
 mod folder;
 pub mod headers;
 mod item;
-
 mod pool;
 mod reply;
 mod route;
