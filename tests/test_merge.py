@@ -146,7 +146,7 @@ def test_an_input_is_never_replaced(tmp_path):
 
 
 def test_linked_archives_inside_an_input_come_along(tmp_path):
-    source = corpus("linked/3tz_inner_subdirs")
+    source = corpus("linked/3tz_chained_deep")
     tilecask.merge(source, tmp_path / "out")
     assert contents(tmp_path / "out" / source.name) == contents(source)
     assert json.loads((tmp_path / "out/tileset.json").read_text())["extensionsRequired"] == [

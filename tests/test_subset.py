@@ -218,11 +218,12 @@ def test_bad_options_are_named(words, status, cause, tmp_path):
         (tile({"sphere": [0, 0, 0, 9]}), "not placed on the Earth"),
         (tile(region(0, 0, 1, 1), "tileset.json"), "loading never ends"),
         (tile(region(0, 0, 1, 1), "../a.glb"), "outside the input"),
+        (tile(region(0, 0, 1, 1), "page.json"), "'page.json': its first bytes"),
     ],
 )
 def test_bad_tilesets_are_named(root, cause, tmp_path):
     with pytest.raises(tilecask.FormatError, match=cause):
-        cut(with_models(root), tmp_path, bbox=WORLD)
+        cut({**with_models(root), "page.json": b"<html>Not found</html>"}, tmp_path, bbox=WORLD)
 
 
 def test_metadata_that_cannot_be_cut_is_an_error(tmp_path):
