@@ -76,7 +76,7 @@ impl From<StoreArgs> for OutputOptions {
 #[derive(clap::Args)]
 pub struct OutputArgs {
     /// The output's format, when its name does not say
-    #[arg(long, value_parser = PossibleValuesParser::new(target::names()))]
+    #[arg(long, value_parser = PossibleValuesParser::new(target::WRITABLE.iter().map(|format| format.name())))]
     format: Option<String>,
     #[command(flatten)]
     store: StoreArgs,

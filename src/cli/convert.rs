@@ -1,8 +1,11 @@
 use std::ffi::OsString;
 
-use super::args::{OpenArgs, OutputArgs, one_of};
+use clap::builder::PossibleValuesParser;
+
+use super::args::{OpenArgs, StoreArgs, one_of};
 use super::{Session, Status};
 use crate::base::{Error, Result};
+use crate::formats::target;
 use crate::ops::convert::{ConvertOptions, convert};
 use crate::ops::gzip_layer::Content;
 use crate::ops::output::OutputOptions;
@@ -30,8 +33,11 @@ pub struct Args {
     /// The output, by name
     #[arg(short, long)]
     output: Option<OsString>,
+    /// The output's format, when its name does not say
+    #[arg(long, value_parser = PossibleValuesParser::new(target::names()))]
+    format: Option<String>,
     #[command(flatten)]
-    written: OutputArgs,
+    store: StoreArgs,
     #[command(flatten)]
     conversion: ConversionArgs,
 }
@@ -78,7 +84,7 @@ pub fn run(args: Args, session: &Session) -> Result<Status> {
         return Err(Error::usage("convert cannot write to standard output; a folder of that name is ./-"));
     }
     let (input, output) = (session.locate(input)?, session.locate(output)?);
-    let options = args.conversion.with(args.written.into());
+    let options = args.conversion.with(OutputOptions { format: args.format, ..args.store.into() });
     session.report_output(&session.run(|job| convert(&input, &output, &options, job))?)?;
     Ok(Status::Done)
 }
