@@ -1,0 +1,52 @@
+"""The manual's examples run, its links lead somewhere, and it names every option."""
+
+import os
+import re
+import subprocess
+import sys
+
+import pytest
+from support.command import TILECASK, run
+from support.outside import ROOT
+
+PAGES = {path: path.read_text() for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/cli.md", "docs/python.md"])
+def test_examples_run_on_the_demo(page, tmp_path):
+    path = os.pathsep.join([os.path.dirname(TILECASK), os.environ["PATH"]])
+    options = {"cwd": tmp_path, "env": {**os.environ, "PATH": path}, "check": True}
+    subprocess.run([sys.executable, ROOT / "examples/demo.py", "."], **options)
+    shell, python = (
+        "".join(re.findall(rf"```{language}\n(.*?)```", PAGES[ROOT / page], re.DOTALL))
+        for language in ("sh", "python")
+    )
+    # Installing and serving have tests of their own.
+    lines = [line for line in shell.splitlines() if not line.startswith(("pip ", "make ", "tilecask serve "))]
+    assert lines or python
+    subprocess.run(["bash", "-ec", "\n".join(lines)], **options)
+    subprocess.run([sys.executable, "-W", "error", "-c", python], **options)
+
+
+def test_links_lead_to_files_and_headings():
+    for page, text in PAGES.items():
+        for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", text):
+            path = (page.parent / target).resolve() if target else page
+            assert path.exists(), (page, target)
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE)
+                assert anchor in [re.sub(r"[^\w -]", "", it).lower().replace(" ", "-") for it in headings], (
+                    page
+                )
+
+
+def options_of(*words):
+    text = run(*words, "--help").stdout
+    verbs = re.findall(r"^  (\w+)", text.partition("Commands:")[2].partition("\n\n")[0], re.MULTILINE)
+    own = set(re.findall(r"^ +(?:-\w, )?(--[\w-]+)", text, re.MULTILINE))
+    return own.union(*(options_of(*words, verb) for verb in verbs if verb != "help"))
+
+
+def test_every_option_is_documented():
+    options, documented = options_of(), set(re.findall(r"--[\w-]+", "".join(PAGES.values())))
+    assert "--rehash" in options and options - documented <= {"--version"}
