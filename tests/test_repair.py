@@ -8,7 +8,7 @@ import zipfile
 import pytest
 import tilecask
 from support.command import refusal, run, run_json
-from support.containers import METHODS, tool
+from support.containers import METHODS, tool, write_package
 from support.files import contents, tileset_json, write_folder, write_zip
 from support.tilesets import b3dm, found, model, town
 
@@ -151,13 +151,35 @@ def test_a_truncated_package(tmp_path):
         assert lost and not tilecask.verify(tmp_path / "a.3dtiles").ok
 
 
-def test_a_package_with_a_damaged_page(tmp_path):
+@pytest.mark.parametrize("key_type", ["TEXT PRIMARY KEY", "TEXT"])
+@pytest.mark.parametrize("tiles", [[0], [50], [50, 56, 120], [199]])
+def test_a_package_loses_only_its_damaged_pages(key_type, tiles, tmp_path):
     files = town(200, 1000)
-    data = packed(tmp_path, "a.3dtiles", files).read_bytes()
-    page = data.index(files["tiles/50.glb"]) >> 14 << 14
-    there, lost = saved(tmp_path / "a.3dtiles", data[:page] + bytes(1 << 14) + data[page + (1 << 14) :])
-    assert lost and there.items() < files.items() and len(there) > 100
-    assert ("container-invalid", None) in found(tmp_path / "a.3dtiles")
+    path = write_package(tmp_path / "a.3dtiles", files.items(), f"(key {key_type}, content BLOB)")
+    data = bytearray(path.read_bytes())
+    for page in [data.index(files[f"tiles/{tile}.glb"]) >> 12 << 12 for tile in tiles]:
+        data[page : page + 4096] = bytes(4096)
+    whole = {key: value for key, value in files.items() if value[:99] in data and value[-300:] in data}
+    there, lost = saved(path, data)
+    assert there == whole != files
+    if "PRIMARY" in key_type or "tileset.json" in whole:
+        assert {loss.key for loss in lost} - {None} == files.keys() - whole.keys()
+    assert ("container-invalid", None) in found(path)
+
+
+def test_a_row_that_its_page_no_longer_counts_is_a_loss(tmp_path):
+    files = town(30, 1000)
+    path = write_package(tmp_path / "a.3dtiles", files.items())
+    data = bytearray(path.read_bytes())
+    data[(data.index(files["tiles/10.glb"]) >> 12 << 12) + 4] -= 1
+    there, lost = saved(path, data)
+    assert len(lost) == 1 and {lost[0].key} == files.keys() - there.keys()
+
+
+def test_a_broken_tile_without_a_checksum_is_not_passed_off_as_sound(tmp_path):
+    files = {**TOWN, "tiles/1.glb": TOWN["tiles/1.glb"][:-9]}
+    report = tilecask.repair(write_package(tmp_path / "a.3dtiles", files.items()), tmp_path / "b.3tz")
+    assert any(note.code == "errors-remain" and "tiles/1.glb" in note.message for note in report.notes)
 
 
 def test_what_is_no_container_is_refused(tmp_path):

@@ -4,6 +4,7 @@ mod check;
 pub mod database;
 pub mod keys;
 mod read;
+mod rows;
 pub mod salvage;
 pub mod schema;
 mod write;

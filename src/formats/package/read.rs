@@ -1,18 +1,16 @@
-//! Reading a package.
+//! Reading a package: its listing, and finding a key.
 
 use std::collections::{HashMap, HashSet};
-use std::io::{self, Cursor, Read};
 use std::path::Path;
 use std::sync::{Arc, OnceLock};
 
-use rusqlite::blob::Blob;
-use rusqlite::types::ValueRef;
-use rusqlite::{Connection, MAIN_DB, Row};
+use rusqlite::Row;
 
-use super::database::{Database, Lease};
-use super::keys;
+use super::database::Database;
+use super::rows::{Rows, size_of, stored_key};
 use super::schema::Schema;
-use crate::base::{Context, Error, Finding, Findings, Job, Key, Result, text, tolerate};
+use super::{keys, salvage};
+use crate::base::{Context, Finding, Findings, Job, Key, Result, text, tolerate};
 use crate::container::{self, Entry, Format, Source, Stream, Visit};
 use crate::formats::listing::{self, remember};
 use crate::formats::{Mentions, ReadOptions};
@@ -33,15 +31,6 @@ pub struct PackageSource {
 struct Listing {
     entries: Vec<Entry>,
     notes: Vec<Finding>,
-}
-
-/// The table, addressed by locator: a rowid, or a position in `stored_keys` if it has none.
-struct Rows {
-    database: Arc<Database>,
-    schema: Schema,
-    stored_keys: OnceLock<Vec<String>>,
-    /// Set if the file is truncated, and is read all the same.
-    twin: OnceLock<Arc<Database>>,
 }
 
 impl PackageSource {
@@ -99,17 +88,13 @@ impl PackageSource {
         let connection = self.rows.database.lease()?;
         let faults = self.faults.as_ref();
         faults.map(|faults| super::check::check(&connection, &self.rows.schema, faults, job)).transpose()?;
-        let mut statement = connection.prepare(&self.rows.describe(""))?;
-        let mut rows = statement.query([])?;
-        while let Some(row) =
-            tolerate(faults, "container-invalid", rows.next().map_err(Error::from))?.flatten()
-        {
+        let mut take = |row: &Row<'_>| {
             job.check()?;
-            let Some(stored) = tolerate(faults, "key-unsafe", stored_key(row))? else { continue };
+            let Some(stored) = tolerate(faults, "key-unsafe", stored_key(row))? else { return Ok(()) };
             let decoded = keys::decode(stored);
-            let Some(key) = tolerate(faults, "key-unsafe", Key::new(&decoded))? else { continue };
+            let Some(key) = tolerate(faults, "key-unsafe", Key::new(&decoded))? else { return Ok(()) };
             let Some(size) = tolerate(faults, "entry-unreadable", size_of(row).in_entry(stored))? else {
-                continue;
+                return Ok(());
             };
             let mut entry = Entry::plain(key, size, row.get::<_, i64>(1)? as u64);
             if !self.rows.schema.has_rowid {
@@ -120,6 +105,17 @@ impl PackageSource {
                 escaped.insert(entries.len(), Key::new(stored)?);
             }
             entries.push(entry);
+            Ok(())
+        };
+        match faults {
+            Some(faults) => salvage::each_row(&connection, &self.rows, faults, job, &mut take)?,
+            None => {
+                let mut statement = connection.prepare(&self.rows.describe(""))?;
+                let mut rows = statement.query([])?;
+                while let Some(row) = rows.next()? {
+                    take(row)?;
+                }
+            }
         }
         self.rows.stored_keys.get_or_init(|| stored_keys);
         if !escaped.is_empty() {
@@ -207,92 +203,6 @@ impl PackageSource {
     }
 }
 
-fn stored_key<'a>(row: &'a Row<'_>) -> Result<&'a str> {
-    match row.get_ref(0)? {
-        ValueRef::Text(bytes) | ValueRef::Blob(bytes) => str::from_utf8(bytes)
-            .map_err(|_| Error::invalid("its key is not UTF-8").in_entry(String::from_utf8_lossy(bytes))),
-        _ => Err(Error::invalid(format!("the key of row {} is NULL", row.get::<_, i64>(1)?))),
-    }
-}
-
-fn size_of(row: &Row<'_>) -> Result<u64> {
-    match (row.get_ref(2)?.as_str().unwrap_or_default(), row.get_ref(4)?) {
-        (_, ValueRef::Text(converted)) => Ok(converted.len() as u64),
-        ("blob" | "text", _) => Ok(row.get::<_, i64>(3)? as u64),
-        ("null", _) => Err(Error::invalid("its content is NULL")),
-        (other, _) => Err(Error::invalid(format!("its content is of type {other}, not a BLOB"))),
-    }
-}
-
-impl Rows {
-    /// A query for each row's key, rowid, type and size, which reads no content that it need not.
-    fn describe(&self, filter: &str) -> String {
-        let rowid = if self.schema.has_rowid { "_rowid_" } else { "0" };
-        // UTF-16 text changes length as it is read.
-        let converted =
-            if self.schema.is_utf8 { "NULL" } else { "iif(typeof(content) = 'text', content, NULL)" };
-        format!(
-            "SELECT CAST(key AS TEXT), {rowid}, typeof(content), octet_length(content), {converted} FROM media {filter}"
-        )
-    }
-
-    fn with_content<T>(
-        &self,
-        connection: &Connection,
-        entry: &Entry,
-        take: &mut dyn FnMut(&[u8]) -> T,
-    ) -> Result<T> {
-        let Some(twin) = self.twin.get() else { return self.select(connection, entry, take) };
-        let twin = twin.lease()?;
-        self.select(connection, entry, &mut |bytes| match self
-            .select(&twin, entry, &mut |other| other == bytes)?
-        {
-            true => Ok(take(bytes)),
-            false => Err(Error::invalid("truncated: its bytes go past the end of the file")),
-        })?
-    }
-
-    fn select<T>(
-        &self,
-        connection: &Connection,
-        entry: &Entry,
-        take: &mut dyn FnMut(&[u8]) -> T,
-    ) -> Result<T> {
-        let filter = if self.schema.has_rowid {
-            "SELECT content FROM media WHERE _rowid_ = ?1"
-        } else {
-            "SELECT content FROM media WHERE key = ?1"
-        };
-        let mut statement = connection.prepare_cached(filter)?;
-        let mut rows = match self.stored_keys.get().and_then(|keys| keys.get(entry.locator as usize)) {
-            Some(key) => statement.query([key])?,
-            None => statement.query([entry.locator as i64])?,
-        };
-        match rows.next()?.map(|row| row.get_ref(0)).transpose()? {
-            Some(ValueRef::Blob(bytes) | ValueRef::Text(bytes)) => Ok(take(bytes)),
-            _ => Err(Error::invalid("damaged: its row cannot be read")),
-        }
-    }
-}
-
-self_cell::self_cell!(
-    struct BlobStream {
-        owner: Lease,
-        #[not_covariant]
-        dependent: Blob,
-    }
-);
-
-// SAFETY: the blob handle and the one connection that it belongs to move together, and nothing else
-// uses that connection while it is leased.
-unsafe impl Send for BlobStream {}
-
-impl Read for BlobStream {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        self.with_dependent_mut(|_, blob| blob.read(buffer))
-    }
-}
-
 impl Source for PackageSource {
     fn name(&self) -> &str {
         &self.name
@@ -314,15 +224,7 @@ impl Source for PackageSource {
     }
 
     fn stream_stored(&self, entry: &Entry) -> Result<Stream> {
-        let connection = self.rows.database.lease()?;
-        let Rows { schema, twin, .. } = &*self.rows;
-        if entry.is_large() && schema.has_rowid && schema.is_utf8 && twin.get().is_none() {
-            let row = entry.locator as i64;
-            return Ok(Box::new(BlobStream::try_new(connection, |c| {
-                c.blob_open(MAIN_DB, c"media", c"content", row, true)
-            })?));
-        }
-        Ok(Box::new(Cursor::new(self.rows.with_content(&connection, entry, &mut <[u8]>::to_vec)?)))
+        self.rows.stream(entry)
     }
 
     fn read_stored(&self, entries: &[Entry], visit: Visit<'_>) -> Result<()> {

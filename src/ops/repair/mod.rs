@@ -121,8 +121,9 @@ fn as_tileset(
         true => input.source,
         false => input.rooted(false, job)?,
     };
-    let (findings, options) =
-        (&Findings::default(), &VerifyOptions { quick: true, ..VerifyOptions::default() });
+    // Only the tiles can tell of damage that no checksum covers, or of side files that were lost unnamed.
+    let quick = target::is_zip(source.format()) && !has_unnamed_losses;
+    let (findings, options) = (&Findings::default(), &VerifyOptions { quick, ..VerifyOptions::default() });
     check_tileset(Check { location: from, options, findings, job }, source.clone(), None)?;
     let named: HashSet<_> = lost.iter().filter_map(|loss| loss.key.clone()).collect();
     let errors = findings.take().0.into_iter().filter(|finding| finding.severity == Severity::Error);
