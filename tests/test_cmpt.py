@@ -10,6 +10,7 @@ import tilecask
 from support.command import refusal, run, run_json
 from support.files import contents, tileset_json, write_folder
 from support.outside import corpus, corpus_names, program
+from support.servers import nginx
 from tilecask import cmpt
 
 COMPOSITES = corpus_names("tiles/**/*.cmpt") + corpus_names("tilesets/*/*.cmpt")
@@ -228,3 +229,24 @@ def test_bytes_after_a_tile_are_never_dropped_in_silence(tmp_path):
         cmpt.flatten(NESTED + b"more")
     write_folder(tmp_path, {"a.cmpt": NESTED + b"more"})
     assert "4 bytes follow" in run("cmpt", "split", "a.cmpt", "-o", "out", cwd=tmp_path).stderr
+
+
+def test_every_command_reads_a_url(tmp_path):
+    sound = cmpt.align(pnts())
+    nested = composite(composite(sound), pnts())
+    site = write_folder(
+        tmp_path / "site", {"a b.cmpt": gzip.compress(nested), "tileset.json": tileset_json()}
+    )
+    tilecask.convert(site, tmp_path / "a.3tz")
+    (tmp_path / "a.3tz").rename(site / "a.3tz")
+    with nginx(site) as server:
+        url = f"{server}/a%20b.cmpt?token=1"
+        run("cmpt", "split", url, "-o", tmp_path / "parts", "--recursive")
+        run("cmpt", "pack", url, "-o", tmp_path / "packed.cmpt")
+        run("cmpt", "flatten", url, tmp_path / "flat.cmpt")
+        run("cmpt", "align", f"{server}/a.3tz", tmp_path / "aligned")
+    aligned = composite(composite(sound), sound)
+    assert contents(tmp_path / "parts") == {"a b_0.pnts": sound, "a b_1.pnts": pnts()}
+    assert (tmp_path / "packed.cmpt").read_bytes() == composite(aligned)
+    assert gzip.decompress((tmp_path / "flat.cmpt").read_bytes()) == composite(sound, sound)
+    assert gzip.decompress((tmp_path / "aligned/a b.cmpt").read_bytes()) == aligned
