@@ -152,3 +152,18 @@ def test_linked_archives_inside_an_input_come_along(tmp_path):
     assert json.loads((tmp_path / "out/tileset.json").read_text())["extensionsRequired"] == [
         "MAXAR_content_3tz"
     ]
+
+
+@pytest.mark.filterwarnings("ignore::tilecask.DataWarning")
+def test_a_package_is_not_given_an_absolute_reference(tmp_path):
+    files = {"tileset.json": tileset(tile(region(0, 0, 1, 1), "https://example.com/a.glb"))}
+    folder = write_folder(tmp_path / "a", files)
+    for write in [
+        lambda to: tilecask.merge([folder], to),
+        lambda to: tilecask.subset(folder, to, max_depth=1),
+    ]:
+        with pytest.raises(tilecask.Error, match=r"example\.com/a\.glb.*absolute"):
+            write(tmp_path / "b.3dtiles")
+        assert not (tmp_path / "b.3dtiles").exists()
+    tilecask.merge([folder], tmp_path / "b.3tz")
+    assert tilecask.verify(tmp_path / "b.3tz").ok

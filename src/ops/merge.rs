@@ -9,6 +9,7 @@ use super::chosen::Chosen;
 use super::once::Once;
 use super::open::{Input, OpenOptions};
 use super::output::{Output, OutputOptions, Report};
+use super::subset::require_relative;
 use super::transfer::Transfer;
 use crate::base::{Context, Error, Job, Key, Result};
 use crate::container::{Entry, Format, Source, search};
@@ -40,6 +41,7 @@ pub fn merge(from: &[Location], to: &Location, options: &MergeOptions, job: &Job
         let prefix = folder_for(&input.location, &mut taken) + "/";
         let uri = format!("{prefix}{}", Key::TILESET);
         members.push(Member::survey(&*source, &input.location, uri, job).in_file(source.name())?);
+        require_relative(&output, job).in_file(source.name())?;
         job.note_all(source.notes());
         parts.push((prefix, source));
     }

@@ -8,7 +8,7 @@ use super::once::Once;
 use super::open::{Input, OpenOptions};
 use super::output::{Output, OutputOptions, Report};
 use super::transfer::Transfer;
-use crate::base::{Error, Job, Result};
+use crate::base::{Context, Error, Job, Result};
 use crate::container::{Entry, Format};
 use crate::content::Bbox;
 use crate::content::subset::{self, Filter};
@@ -47,6 +47,7 @@ pub fn subset(from: &Location, to: &Location, options: &SubsetOptions, job: &Job
     }
     let source = Once::around(input.rooted(true, job)?, job)?;
     let plan = subset::plan(&*source, &input.location, filter, job)?;
+    require_relative(&output, job).in_file(source.name())?;
     let transfer = Transfer {
         source: &Chosen::new(&*source, plan.copied.into_values().collect(), plan.written),
         encoding: &|_: &Entry| output.encoding,
@@ -55,4 +56,17 @@ pub fn subset(from: &Location, to: &Location, options: &SubsetOptions, job: &Job
         prefix: "",
     };
     copy_all(&transfer, &output, &ConvertOptions::default(), job)
+}
+
+/// Fails if the walk has met an absolute reference, and the output's format forbids those.
+pub(super) fn require_relative(output: &Output, job: &Job) -> Result<()> {
+    match job.notes().into_iter().find(|note| note.code == "reference-absolute") {
+        Some(note) if output.format == Format::Package => {
+            let (uri, referrer) = (note.key.unwrap_or_default(), note.referrer.unwrap_or_default());
+            let cause =
+                format!("it refers to '{uri}', and a .3dtiles may have no absolute reference; write a .3tz");
+            Err(Error::unsupported(cause).in_entry(referrer))
+        }
+        _ => Ok(()),
+    }
 }
