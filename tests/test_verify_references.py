@@ -199,6 +199,15 @@ HOSTILE = {
     "large gzip bomb": (lambda: holding(bomb(b'{"a":1', 10_000)), "limit-exceeded"),
     "cut gzip": (lambda: holding(gzip.compress(model())[:-5]), "gzip-damaged"),
     "error page": (lambda: {"tileset.json": tileset_json("a.json"), "a.json": b"<html>"}, "content-unknown"),
+    "error as JSON": (
+        lambda: {"tileset.json": tileset_json("a.json"), "a.json": b'{"error":403}'},
+        "content-unknown",
+    ),
+    "zeroed tile": (lambda: {"tileset.json": tileset_json("a.glb"), "a.glb": bytes(99)}, "content-unknown"),
+    "error as schema": (
+        lambda: {"tileset.json": tileset({}, schemaUri="a.json"), "a.json": b"<html>"},
+        "content-unknown",
+    ),
     "empty tile": (lambda: holding(b""), "file-empty"),
     "not a tileset": (lambda: {"tileset.json": gltf()}, "root-invalid"),
 }
@@ -253,3 +262,18 @@ def test_json_as_editors_save_it_gives_the_same_result(saved, code, tmp_path):
 )
 def test_json_that_cannot_be_read_has_its_cause_named(saved, cause, tmp_path):
     assert cause in only(write_folder(tmp_path, {"tileset.json": saved}), "json-invalid").message
+
+
+@pytest.mark.parametrize("content", [b'{"type":"FeatureCollection","features":[]}', b'{"voxelTable":0}'])
+def test_json_that_extensions_allow_is_content(content, tmp_path):
+    assert not found(
+        write_folder(tmp_path / "a", {"tileset.json": tileset_json("a.json"), "a.json": content})
+    )
+
+
+def test_a_glb_with_names_in_a_code_page_is_still_followed(tmp_path):
+    tile = b3dm(model(nodes=[{"name": "NAME"}], **IMAGE)).replace(b"NAME", "测试".encode("gbk"))
+    folder = write_folder(tmp_path / "a", {**holding(tile), "needed": b"image"})
+    assert found(folder) == {("json-encoding", "tile")} and tilecask.verify(folder).ok
+    tilecask.subset(folder, tmp_path / "b", max_depth=9)
+    assert (tmp_path / "b/needed").exists()

@@ -26,6 +26,12 @@ pub struct Document {
     images: Uris,
     shaders: Uris,
     extensions: Option<Extensions>,
+    // Extensions allow GeoJSON and voxels as content.
+    features: Option<IgnoredAny>,
+    geometry: Option<IgnoredAny>,
+    geometries: Option<IgnoredAny>,
+    coordinates: Option<IgnoredAny>,
+    voxel_table: Option<IgnoredAny>,
 }
 
 #[derive(Debug, Deserialize)]
@@ -70,6 +76,13 @@ impl Document {
     /// Whether it is meant as a tileset, but has no tiles.
     pub fn lacks_root(&self) -> bool {
         self.tiles.is_none() && self.asset.is_some() && self.geometric_error.is_some()
+    }
+
+    /// Whether it is of a kind that a tile can have as its content.
+    pub fn is_content(&self) -> bool {
+        let marks = [self.features, self.geometry, self.geometries, self.coordinates, self.voxel_table];
+        let is_gltf = self.asset.is_some() || !self.buffers.0.is_empty();
+        self.tiles.is_some() || is_gltf || marks.iter().any(Option::is_some)
     }
 
     /// `asset.version`, which tilesets and glTFs have.

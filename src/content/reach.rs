@@ -3,7 +3,6 @@
 use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
-use super::Kind;
 use super::scan::require_parsable;
 use super::uri::{self, Target};
 use super::walk::{Link, Unresolved, Visitor};
@@ -88,11 +87,6 @@ impl Visitor for Reach<'_> {
         if matches!(finding.code, "reference-absolute" | "tile-json-padding") {
             self.warn(finding);
             return Ok(());
-        }
-        // An error page saved as a tileset hides all the tiles that it should list.
-        let is_named_json = finding.key.as_deref().and_then(Kind::by_name) == Some(Kind::Json);
-        if finding.code == "content-unknown" && is_named_json {
-            return Strict.finding(Finding { severity: Severity::Error, ..finding });
         }
         Strict.finding(finding)
     }

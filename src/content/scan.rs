@@ -46,6 +46,8 @@ pub struct Scan {
     pub references: Vec<Reference>,
     /// Set if the file is a tileset.
     pub tileset: Option<Box<Document>>,
+    /// Whether it is JSON that no tile can have as its content, such as a schema or a server's error.
+    pub is_other_json: bool,
     /// They have no key, and matter only if the file is used as what it appears to be.
     pub findings: Vec<Finding>,
 }
@@ -53,7 +55,7 @@ pub struct Scan {
 impl Scan {
     /// Of a file that refers to nothing and has no fault.
     pub fn new(kind: Kind) -> Self {
-        Self { kind, references: Vec::new(), tileset: None, findings: Vec::new() }
+        Self { kind, references: Vec::new(), tileset: None, is_other_json: false, findings: Vec::new() }
     }
 
     /// Reads as much of an entry as is needed. Fails only if the container cannot give those bytes.
@@ -195,6 +197,7 @@ impl Scan {
                 .push(Finding::error("json-invalid", "it is a tileset without a root tile; export it again"));
         }
         self.references = document.references();
+        self.is_other_json = !document.is_content();
         self.tileset = document.tiles.is_some().then(|| Box::new(document));
     }
 
@@ -202,7 +205,13 @@ impl Scan {
     fn glb(&mut self, glb: &[u8]) {
         let json = word(glb, 12).and_then(|length| glb.get(GLB_JSON_START..)?.get(..length as usize));
         let json = json.ok_or_else(|| Error::invalid("its JSON chunk overruns it"));
-        match json.and_then(Document::parse) {
+        // Some exporters write names in a local code page, which clients read as replacement characters.
+        let text = json.map(String::from_utf8_lossy);
+        if matches!(text, Ok(Cow::Owned(_))) && !self.findings.iter().any(|it| it.code == "json-encoding") {
+            let message = "the GLB's JSON is not UTF-8, so clients garble its names; export it again";
+            self.findings.push(Finding::warning("json-encoding", message));
+        }
+        match text.and_then(|text| Document::parse(text.as_bytes())) {
             Ok(document) => self.references.extend(document.references()),
             Err(_) if self.findings.iter().any(|finding| finding.code == "glb-invalid") => {}
             Err(error) => self.fault("glb-invalid", &error.during("in the GLB")),

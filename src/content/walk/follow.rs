@@ -7,7 +7,7 @@ use super::cursor::{Explicit, Implicit, Pending, Place, Placed, require_depth};
 use super::load::{Loaded, Wanted, load};
 use super::{Address, Follow, Frame, Link, Located, Unresolved, Walker, budget, in_parallel};
 use crate::base::limits::MIB;
-use crate::base::{Error, ErrorKind, Finding, Key, Result};
+use crate::base::{Error, ErrorKind, Finding, Key, Result, Severity};
 use crate::container::{Entry, Format};
 use crate::content::scan::fault;
 use crate::content::subtree::Subtree;
@@ -164,7 +164,7 @@ impl Walker<'_> {
         let (address, link) = (&place.address, &first.link);
         let repeated = self.tilesets.contains(address);
         if !repeated {
-            scan.findings.extend(misuse(link, &scan));
+            scan.findings.extend(misuse(link, &address.key, &scan));
             scan.findings
                 .into_iter()
                 .try_for_each(|finding| self.visitor.finding(link.about(address, finding)))?;
@@ -275,20 +275,32 @@ fn is_above(pending: &Pending, tileset: &Address) -> bool {
 }
 
 /// A file that is sound in itself, but is not what its link needs.
-fn misuse(link: &Link, scan: &Scan) -> Option<Finding> {
-    if scan.findings.iter().any(|finding| finding.severity == crate::base::Severity::Error) {
+fn misuse(link: &Link, key: &Key, scan: &Scan) -> Option<Finding> {
+    if scan.findings.iter().any(|finding| finding.severity == Severity::Error) {
         return None;
     }
     let usable = scan.kind.is_tile() || matches!(scan.kind, Kind::Json | Kind::Glb);
+    // An unknown format may suit some client. Zeros or an error page in place of a known one suit none.
+    let is_misnamed = Kind::by_name(key).is_some_and(Kind::is_tileset_content);
+    let unknown = |what: &str| {
+        let (severity, advice) = match is_misnamed {
+            true => (Severity::Error, "copy or export it again"),
+            false => (Severity::Warning, "check that clients can read it"),
+        };
+        Some(Finding::new(severity, "content-unknown", format!("{what}; {advice}")))
+    };
     match link.role {
         _ if link.referrer.is_none() && scan.tileset.is_none() => Some(Finding::error(
             "root-invalid",
             "it is not a tileset, which is a JSON object with a root tile; put one in its place",
         )),
-        Role::Content | Role::Model if !usable => Some(Finding::warning(
-            "content-unknown",
-            "its first bytes are not those of a tile, a glTF or a tileset; check that clients can read it",
-        )),
+        Role::Content | Role::Model if !usable => {
+            unknown("its first bytes are not those of a tile, a glTF or a tileset")
+        }
+        Role::Content | Role::Model if scan.is_other_json => {
+            unknown("it is JSON, but not a tileset or a glTF")
+        }
+        Role::Schema if scan.kind != Kind::Json => unknown("it is not JSON, as a schema is"),
         _ => None,
     }
 }

@@ -214,13 +214,7 @@ impl Visitor for References<'_> {
         self.finding(finding)
     }
 
-    fn finding(&mut self, mut finding: Finding) -> Result<()> {
-        // An unknown binary format may suit some client. An error page saved as a tileset suits none.
-        if finding.code == "content-unknown"
-            && finding.key.as_deref().and_then(Kind::by_name) == Some(Kind::Json)
-        {
-            finding.severity = Severity::Error;
-        }
+    fn finding(&mut self, finding: Finding) -> Result<()> {
         let hides_references = !finding.code.starts_with("reference-") && finding.code != "json-encoding";
         self.is_cut_short |= finding.severity == Severity::Error && hides_references;
         self.check.findings.add(finding);

@@ -57,7 +57,8 @@ impl Survey {
                 Ok((scan, stored)) => {
                     kinds[at] = scan.kind;
                     replay.kept.extend(stored.map(|stored| (entry.key.clone(), stored)));
-                    if scan.tileset.is_some() || !scan.references.is_empty() || !scan.findings.is_empty() {
+                    let is_suspect = scan.is_other_json || !scan.findings.is_empty();
+                    if is_suspect || scan.tileset.is_some() || !scan.references.is_empty() {
                         scans.insert(at, scan);
                     }
                 }
