@@ -15,7 +15,7 @@ use crate::storage::Blob;
 
 const HEADER: u64 = 100;
 
-/// A temporary copy of the whole pages, whose header counts just those. `None` unless it is a truncated package.
+/// A temporary copy of the whole pages, whose header counts just those. `None` unless it is a package that lacks some.
 pub fn whole_pages(blob: &dyn Blob, job: &Job) -> Result<Option<NamedTempFile>> {
     let mut header = blob.read_up_to(0, HEADER)?;
     if header.len() < HEADER as usize || !header.starts_with(MAGIC) {
@@ -27,7 +27,8 @@ pub fn whole_pages(blob: &dyn Blob, job: &Job) -> Result<Option<NamedTempFile>> 
     };
     let claimed = u32::from_be_bytes([header[28], header[29], header[30], header[31]]);
     let whole = blob.size() / page;
-    if whole == 0 || whole >= u64::from(claimed) {
+    // SQLite opens a file that ends inside its last page, and `Database::twin` tells which rows there are whole.
+    if whole == 0 || blob.size().div_ceil(page) >= u64::from(claimed) {
         return Ok(None);
     }
     header[28..32].copy_from_slice(&(whole as u32).to_be_bytes());
