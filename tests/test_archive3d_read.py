@@ -388,3 +388,21 @@ def test_manifest_text_stays_text_on_a_terminal(tmp_path):
     path = made.write(tmp_path / "a.a3d", manifest)
     for result in [run("info", path), run("verify", path, status=3)]:
         assert "owned" in result.stdout and "\x1b" not in result.stdout + result.stderr
+
+
+def test_a_folder_zipped_whole_is_named_whatever_the_extension(tmp_path):
+    files = {f"scan/{name}": data for name, data in made.FILES.items()}
+    files |= {"scan/manifest.json": json.dumps(made.MINIMAL), "__MACOSX/scan/._manifest.json": "x"}
+    refused_everywhere(write_zip(tmp_path / "a.zip", files), "nested in the folder 'scan'")
+    for other in ["scan/tileset.json", "second/notes.txt"]:
+        assert run_json("info", write_zip(tmp_path / "b.zip", {**files, other: "{}"}))["format"] == "zip"
+
+
+def test_hashes_that_cannot_be_checked_warn_and_are_not_vouched_for(tmp_path):
+    manifest = made.hashed()
+    manifest["integrity"]["algorithm"] = "sha256"
+    path = made.write(tmp_path / "a.a3z", manifest, {**made.FILES, MESH: b"damaged"})
+    with pytest.warns(tilecask.DataWarning, match="no hash was checked"):
+        archive3d.open(path)
+    assert "not bagged" in refusal("archive3d", "export", path, tmp_path / "bag", "--as", "bagit")
+    assert not (tmp_path / "bag").exists()

@@ -11,6 +11,7 @@ import zipfile
 from xml.etree import ElementTree
 
 import bagit
+import numpy as np
 import pytest
 import tilecask
 from support import archive3d as made
@@ -377,3 +378,86 @@ def test_the_bagit_package_validates_our_bag(tmp_path):
         archive3d.export(path, "bag", "bagit")
     (tmp_path / "bag/metadata/dc.xml").write_text("changed")
     assert not bagit.Bag("bag").is_valid()
+
+
+def test_another_manifest_lends_no_facts_about_its_own_files():
+    entry = {
+        "file_name": MESH,
+        "original_name": "jug.glb",
+        "_side_files": ["assets/a.png"],
+        "created_by": "X",
+    }
+    other = {**made.MINIMAL, "_creation_date": "1999-01-01", "data_entries": {"mesh_0": entry}}
+    archive3d.create("a.a3d", "vase.glb", metadata=other)
+    manifest, _ = made.read_intact("a.a3d")
+    assert manifest["data_entries"]["mesh_0"] == {
+        "file_name": MESH,
+        "original_name": "vase.glb",
+        "created_by": "X",
+    }
+    assert manifest["_creation_date"] != "1999-01-01"
+
+
+@pytest.mark.parametrize(
+    ("fields", "change"),
+    [
+        ({"provenance": "Scanned in 1999"}, {"metadata": {"provenance": {"operator": "Ann"}}}),
+        ({"data_entries": [{"file_name": MESH}]}, {"add": "vase.glb"}),
+        ({"integrity": {"algorithm": "SHA-256", "assets": [[MESH, "00"]]}}, {"add": "vase.glb"}),
+    ],
+)
+def test_an_edit_never_overwrites_a_section_of_the_wrong_type(tmp_path, fields, change):
+    path = made.write(tmp_path / "a.a3z", made.hashed(**fields))
+    with pytest.raises(tilecask.FormatError, match="would be lost"):
+        archive3d.edit(path, **change)
+    archive3d.edit(path, set={name: {} for name in fields})
+    archive3d.edit(path, **change)
+
+
+def test_an_empty_annotation_is_refused(tmp_path):
+    assert "title" in refusal(
+        "archive3d", "edit", made.write(tmp_path / "a.a3z"), "--annotate", "{}", status=2
+    )
+
+
+@pytest.mark.parametrize(
+    ("statement", "is_taken", "warns"),
+    [
+        ("bump skin.jpg -bm 0.5", True, False),
+        ("bump -bm 0.5 skin.jpg", True, False),
+        ("map_Kd ..\\gone\\skin.jpg", True, True),
+        ("map_Kd old skin.jpg", False, True),
+    ],
+)
+def test_textures_as_exporters_name_them(tmp_path, statement, is_taken, warns):
+    write_folder(
+        tmp_path / "in", {"a.obj": b"mtllib a.mtl", "a.mtl": statement.encode(), "skin.jpg": made.JPEG}
+    )
+    notes = archive3d.create("a.a3d", "in/a.obj").notes
+    assert ("assets/skin.jpg" in made.read_intact("a.a3d")[1]) == is_taken
+    assert any(note.code == "side-file-missing" for note in notes) == warns
+
+
+def test_the_texture_of_a_ply_keeps_its_name(tmp_path):
+    ply = made.ply(faces=1).replace(b"comment", b"comment TextureFile skin.jpg\r\ncomment")
+    write_folder(tmp_path, {"a.ply": ply, "skin.jpg": made.JPEG})
+    archive3d.create("a.a3d", ["a.ply", "skin.jpg"])
+    assert made.read_intact("a.a3d")[1] == {"assets/mesh_0.ply": ply, "assets/skin.jpg": made.JPEG}
+
+
+def test_values_from_numpy_and_lists_of_flags(tmp_path):
+    path = made.write(tmp_path / "a.a3z", made.hashed(_meta={"seen": [1]}))
+    archive3d.edit(path, metadata={"_meta": {"seen": np.array([True, False]), "count": np.int64(3)}})
+    assert made.read(path)[0]["_meta"] == {"seen": [True, False], "count": 3}
+    with pytest.raises(tilecask.UsageError, match="nan"):
+        archive3d.edit(path, set={"_meta.count": np.nan})
+
+
+def test_a_missing_source_is_not_taken_for_its_neighbours(tmp_path):
+    files = {**made.FILES, "sources/notes.txt": b"mine"}
+    manifest = made.hashed(files)
+    manifest["data_entries"]["source_0"] = {"file_name": "sources/notes"}
+    path = made.write(tmp_path / "a.a3z", manifest, files)
+    assert not tilecask.verify(path).ok
+    archive3d.edit(path, remove="source_0")
+    assert made.read_intact(path)[1] == files

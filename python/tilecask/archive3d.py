@@ -3,13 +3,14 @@
 `tilecask.verify`, `convert`, `info` and `diff` also take these archives.
 """
 
-import os
+import math
 from collections.abc import Iterable, Mapping
 from typing import Any, BinaryIO, Literal, TypeAlias
 
 from tilecask import _core
 from tilecask._archive import Archive
-from tilecask._call import Call, OnProgress, StrPath, as_list
+from tilecask._call import Call, OnProgress, StrPath, as_list, as_paths
+from tilecask._errors import UsageError
 from tilecask._manifest import (
     Annotation,
     ArchivalRecord,
@@ -127,7 +128,7 @@ def create(
     """
     options = {"title": title, "compression": compression, "level": level, "overwrite": overwrite}
     call = Call(threads, progress, endpoint_url, anonymous)
-    return report(_core.archive3d_create(output, _paths(assets), _plain(metadata), options, call))
+    return report(_core.archive3d_create(output, as_paths(assets), _plain(metadata), options, call))
 
 
 def template(level: int | None = None) -> str:
@@ -168,7 +169,7 @@ def edit(
         "name_encoding": name_encoding,
     }
     call = Call(threads, progress, endpoint_url, anonymous)
-    return report(_core.archive3d_edit(path, output, _paths(add), _plain(metadata), options, call))
+    return report(_core.archive3d_edit(path, output, as_paths(add), _plain(metadata), options, call))
 
 
 def export(
@@ -189,12 +190,12 @@ def export(
     return report(_core.archive3d_export(path, output, options, call))
 
 
-def _paths(paths: StrPath | Iterable[StrPath]) -> list[StrPath]:
-    return [paths] if isinstance(paths, str | os.PathLike) else list(paths)
-
-
 def _plain(value: Any) -> Any:
-    """Mappings as dicts, and dates as text, which is how `tomllib` and databases give them."""
+    """JSON's types for the mappings, dates and numbers that `tomllib`, databases and NumPy give."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, float) and not math.isfinite(value):
+        raise UsageError(f"a manifest cannot hold the number {value}; give None for an absent value")
     if isinstance(value, Mapping):
         return {name: _plain(item) for name, item in value.items()}
     if isinstance(value, list | tuple):

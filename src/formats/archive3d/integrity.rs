@@ -79,16 +79,22 @@ pub fn manifest_mismatch(manifest: &Manifest) -> Option<Finding> {
         .then(|| Finding::error("manifest-hash-mismatch", message).at(Key::MANIFEST))
 }
 
+/// An error if the hashes are of a kind that we cannot check.
+pub fn foreign_algorithm(manifest: &Manifest) -> Option<Finding> {
+    let other = manifest.text("integrity.algorithm").filter(|name| *name != ALGORITHM)?;
+    let message =
+        format!("integrity.algorithm: it must be {ALGORITHM}, but is '{other}', so no hash was checked");
+    Some(Finding::error("hash-algorithm", message).at(Key::MANIFEST))
+}
+
 /// Checks the section against itself and the listing.
 pub fn check(manifest: &Manifest, entries: &[Entry]) -> Vec<Finding> {
     if is_blank(manifest.get("integrity")) {
         let message = "integrity: it is absent, so there are no SHA-256 hashes to check; `archive3d edit --rehash` adds them";
         return vec![Finding::warning("integrity-absent", message).at(Key::MANIFEST)];
     }
-    if let Some(other) = manifest.text("integrity.algorithm").filter(|name| *name != ALGORITHM) {
-        let message =
-            format!("integrity.algorithm: it must be {ALGORITHM}, but is '{other}', so no hash was checked");
-        return vec![Finding::error("hash-algorithm", message).at(Key::MANIFEST)];
+    if let Some(fault) = foreign_algorithm(manifest) {
+        return vec![fault];
     }
     let mut findings = Vec::from_iter(manifest_mismatch(manifest));
     for (name, _) in manifest.fields("integrity.assets").filter(|(name, _)| names::objection(name).is_none())

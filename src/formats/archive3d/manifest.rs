@@ -178,8 +178,9 @@ impl Asset {
         if let Some(entry) = search(entries, &key) {
             return std::slice::from_ref(entry);
         }
-        // `mesh.gl` must not pass for `mesh.glb`, so only a name with no extension can be a bare start.
-        let is_start = !self.is_3d() && !key.file_name().contains('.') && !self.file_name.ends_with('/');
+        // `mesh.gl` must not pass for `mesh.glb`, so a bare start has no extension, and no role of one file.
+        let is_one_file = self.is_3d() || matches!(self.role.as_str(), "source" | "thumbnail");
+        let is_start = !is_one_file && !key.file_name().contains('.') && !self.file_name.ends_with('/');
         let starting = |prefix: &str| {
             let rest = &entries[entries.partition_point(|entry| entry.key.as_str() < prefix)..];
             &rest[..rest.partition_point(|entry| entry.key.starts_with(prefix))]

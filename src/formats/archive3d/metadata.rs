@@ -110,9 +110,27 @@ pub fn merge(old: &mut Value, new: Value) {
         (Value::Object(old), Value::Object(new)) => {
             new.into_iter().for_each(|(name, value)| merge(old.entry(name).or_insert(Value::Null), value));
         }
-        (old, new) if is_blank(&new) && !is_blank(old) => {}
+        (old, new) if is_blank(&new) && !new[0].is_boolean() && !is_blank(old) => {}
         (old, new) => *old = new,
     }
+}
+
+/// Fails if merging `new` would put an object in the place of a value that only has the wrong type.
+pub fn require_room(old: &Value, new: &Value, at: &str) -> Result<()> {
+    let Value::Object(fields) = new else { return Ok(()) };
+    if old.is_object() {
+        return fields
+            .iter()
+            .try_for_each(|(name, new)| require_room(&old[name], new, &path::child(at, name)));
+    }
+    let kind = path::parse(at).ok().and_then(|steps| schema::type_at(&steps));
+    if !is_blank(old) && !is_blank(new) && kind.is_some_and(|kind| kind.fits(new) && !kind.fits(old)) {
+        return Err(Error::invalid(format!(
+            "{at}: it should be an object, but is {}, which would be lost; first correct it with --set",
+            schema::describe(old)
+        )));
+    }
+    Ok(())
 }
 
 /// Says where an object in valid JSON has one field twice, of which a parser keeps only the last.

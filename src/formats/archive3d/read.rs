@@ -30,7 +30,9 @@ pub fn recognise(
     name: &str,
     options: &ReadOptions,
 ) -> Result<ZipSource> {
-    if !(has_manifest(&zip)? || has_extension(name) && zip.find(&Key::TILESET)?.is_none()) {
+    let is_meant = has_manifest(&zip, &Key::MANIFEST)?
+        || zip.find(&Key::TILESET)?.is_none() && (has_extension(name) || has_wrapped_manifest(&zip)?);
+    if !is_meant {
         return Ok(zip);
     }
     let faults = options.faults.as_ref();
@@ -53,12 +55,24 @@ pub fn recognise(
 
 /// Whether it is an Archive-3D, packed or unpacked.
 pub fn is_archive(source: &dyn Source) -> Result<bool> {
-    Ok(source.format() == Format::Archive3d || source.format() == Format::Dir && has_manifest(source)?)
+    Ok(source.format() == Format::Archive3d
+        || source.format() == Format::Dir && has_manifest(source, &Key::MANIFEST)?)
 }
 
-/// Whether there is a `manifest.json` that is meant as this format's, even if it is broken.
-fn has_manifest(source: &dyn Source) -> Result<bool> {
-    let entry = source.find(&Key::MANIFEST)?.filter(|entry| entry.size <= limits::MANIFEST);
+/// Whether it is an archive's folder that was zipped whole, as a file manager does it.
+fn has_wrapped_manifest(zip: &dyn Source) -> Result<bool> {
+    let keys = zip.entries()?.iter().map(|entry| entry.key.as_str());
+    let mut keys = keys.filter(|key| !key.starts_with("__MACOSX/") && *key != ".DS_Store");
+    let Some((folder, _)) = keys.next().and_then(|first| first.split_once('/')) else { return Ok(false) };
+    let inside = |name: &str| Key::new(&format!("{folder}/{name}"));
+    Ok(keys.next_back().is_none_or(|last| last.starts_with(&format!("{folder}/")))
+        && zip.find(&inside(&Key::TILESET)?)?.is_none()
+        && has_manifest(zip, &inside(&Key::MANIFEST)?)?)
+}
+
+/// Whether the file at `key` is meant as this format's manifest, even if it is broken.
+fn has_manifest(source: &dyn Source, key: &Key) -> Result<bool> {
+    let entry = source.find(key)?.filter(|entry| entry.size <= limits::MANIFEST);
     let bytes = match entry.map(|entry| source.read(&entry)) {
         Some(Ok(bytes)) => bytes,
         Some(Err(error)) if error.kind() == ErrorKind::Io => return Err(error),

@@ -10,7 +10,7 @@ use super::draft::Draft;
 use super::parts::Loose;
 use super::side_files::{SideFiles, side_files};
 use crate::base::{Context, Error, Finding, Job, Key, Result, text};
-use crate::formats::archive3d::{asset, metadata, names};
+use crate::formats::archive3d::{asset, names};
 use crate::storage::Location;
 
 /// The field of a data entry that lists the files brought along with it.
@@ -84,7 +84,7 @@ impl Draft {
             job.note(Finding::warning("side-files", message).at(&file_name));
             entry[SIDE_FILES] = sides.into();
         }
-        metadata::merge(&mut self.manifest.root, json!({"data_entries": {&key: entry}}));
+        self.lay_over(json!({"data_entries": {&key: entry}}))?;
         self.added.push(key);
         Ok(())
     }

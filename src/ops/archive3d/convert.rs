@@ -40,8 +40,10 @@ pub fn convert(input: Input, output: Output, options: &ConvertOptions, job: &Job
     output.admit(listing.iter().map(|entry| (&entry.key, entry.size)), &|name| {
         search(&listing, name).is_some()
     })?;
-    let is_told =
-        |fault: &Finding| fault.severity == Severity::Error && fault.code != "manifest-hash-mismatch";
+    let is_told = |fault: &Finding| {
+        fault.severity == Severity::Error
+            && !matches!(fault.code, "manifest-hash-mismatch" | "hash-algorithm")
+    };
     job.note_all(
         check::check(&archive.manifest, source.entries()?).into_iter().filter(is_told).map(as_warning),
     );

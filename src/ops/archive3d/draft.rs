@@ -4,6 +4,7 @@ use std::collections::{HashMap, HashSet};
 
 use serde_json::Value;
 
+use super::add::SIDE_FILES;
 use super::pack::{self, pack};
 use super::parts::Parts;
 use crate::base::{Context, Error, Finding, Job, Key, Result, Severity, limits, text};
@@ -18,6 +19,8 @@ use crate::storage::{Location, Staged};
 
 /// The fields that only the packer may write.
 const OURS: [&str; 4] = ["container_version", "packer", "packer_version", "integrity"];
+/// The fields of a data entry that are true only of the file that it was written for.
+const OF_ONE_FILE: [&str; 3] = ["original_name", SIDE_FILES, "_hash"];
 
 /// Fields in the manifest's own shape.
 #[derive(Clone, Debug)]
@@ -78,6 +81,9 @@ impl Draft {
         };
         let mut ignored: Vec<_> =
             OURS.into_iter().filter(|name| fields.shift_remove(*name).is_some()).map(String::from).collect();
+        if ignored.iter().any(|name| name == "packer") && fields.shift_remove("_creation_date").is_some() {
+            ignored.push("_creation_date".into());
+        }
         let known = self.manifest.assets();
         if let Some(Value::Object(entries)) = fields.get_mut("data_entries") {
             for (key, mut entry) in std::mem::take(entries) {
@@ -86,6 +92,11 @@ impl Draft {
                 let is_copied =
                     entry.as_object_mut().and_then(|entry| entry.shift_remove("file_name")).is_some();
                 if known.iter().any(|asset| asset.key == key) {
+                    if let Some(entry) = entry.as_object_mut().filter(|_| is_copied) {
+                        let stale =
+                            OF_ONE_FILE.into_iter().filter(|name| entry.shift_remove(*name).is_some());
+                        ignored.extend(stale.map(|name| path::child(&at, name)));
+                    }
                     entries.insert(key, entry);
                 } else if is_copied || is_blank(&entry) {
                     ignored.push(at);
@@ -100,8 +111,14 @@ impl Draft {
             job.note(Finding::warning("metadata-ignored", message));
         }
         let annotations = fields.get_mut("annotations").and_then(Value::as_array_mut).map(std::mem::take);
-        metadata::merge(&mut self.manifest.root, fields.into());
+        self.lay_over(fields.into())?;
         annotations.into_iter().flatten().try_for_each(|annotation| self.merge_annotation(annotation))
+    }
+
+    pub fn lay_over(&mut self, fields: Value) -> Result<()> {
+        metadata::require_room(&self.manifest.root, &fields, "")?;
+        metadata::merge(&mut self.manifest.root, fields);
+        Ok(())
     }
 
     /// The file that an archive was made from can be filled in further and applied again, and adds nothing twice.

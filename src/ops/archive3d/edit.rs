@@ -14,7 +14,7 @@ use super::parts::Parts;
 use crate::base::{Context, Error, ErrorKind, Finding, Job, Key, Result, text};
 use crate::codec::{Compression, Encoding, deflate};
 use crate::container::{Entry, Format, search};
-use crate::formats::archive3d::{Asset, asset, integrity, is_blank, path};
+use crate::formats::archive3d::{Asset, asset, integrity, is_blank, metadata, path};
 use crate::ops::open::OpenOptions;
 use crate::ops::output::{Output, OutputOptions, Report};
 use crate::storage::Location;
@@ -137,6 +137,9 @@ fn change(draft: &mut Draft, options: &EditOptions, output: &Output, job: &Job) 
     }
     options.metadata.iter().try_for_each(|metadata| draft.describe(metadata, output, job))?;
     options.set.iter().try_for_each(|(at, value)| path::set(&mut draft.manifest.root, at, value.clone()))?;
+    if options.annotate.iter().any(is_blank) {
+        return Err(Error::usage("an annotation needs a title and a position"));
+    }
     options.annotate.iter().try_for_each(|annotation| draft.annotate(annotation.clone()))
 }
 
@@ -159,6 +162,8 @@ fn rehash_for(draft: &Draft, options: &EditOptions, job: &Job) -> Result<Rehash>
     if is_blank(manifest.get("integrity")) || draft.added.is_empty() && draft.removed.is_empty() {
         return Ok(Rehash::None);
     }
+    let hashes = serde_json::json!({"integrity": {"assets": {"file": "hash"}}});
+    metadata::require_room(&manifest.root, &hashes, "")?;
     let is_blocking = |fault: &Finding| matches!(fault.code, "manifest-hash-mismatch" | "hash-algorithm");
     match integrity::check(manifest, &[]).into_iter().find(is_blocking) {
         Some(fault) => Err(Error::invalid(format!(

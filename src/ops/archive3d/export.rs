@@ -55,12 +55,13 @@ fn bag(Archive { source, manifest, .. }: &Archive, output: &Output, job: &Job) -
     // A bag's fresh checksums would vouch for the damage.
     let refuse = |fault: Finding| {
         let cause = format!(
-            "{fault}; a damaged archive is not bagged, so restore it, or accept it with `archive3d edit --rehash`"
+            "{fault}; an archive that may be damaged is not bagged, so restore it, or accept it with `archive3d edit --rehash`"
         );
         Err(Error::invalid(cause).in_file(source.name()))
     };
     let entries = source.entries()?;
-    let is_damage = |fault: &Finding| matches!(fault.code, "file-missing" | "manifest-hash-mismatch");
+    let is_damage =
+        |fault: &Finding| matches!(fault.code, "file-missing" | "manifest-hash-mismatch" | "hash-algorithm");
     check::check(manifest, entries).into_iter().find(is_damage).map_or(Ok(()), refuse)?;
     let date = archive3d::timestamp()?;
 

@@ -79,8 +79,12 @@ fn refuse_root(root: Option<&str>) -> Result<()> {
 }
 
 fn warnings(source: &dyn Source, manifest: &Manifest) -> Result<Vec<Finding>> {
-    let all =
-        [archive3d::expansion(source)?, manifest.version_warning(), integrity::manifest_mismatch(manifest)];
+    let all = [
+        archive3d::expansion(source)?,
+        manifest.version_warning(),
+        integrity::foreign_algorithm(manifest),
+        integrity::manifest_mismatch(manifest),
+    ];
     Ok(all.into_iter().flatten().map(as_warning).collect())
 }
 

@@ -1,4 +1,4 @@
-//! The files that a model needs beside it: a glTF's buffers and images, and an OBJ's materials and textures.
+//! The files that a model needs beside it: a glTF's buffers and images, an OBJ's materials, and textures.
 
 use std::collections::BTreeMap;
 
@@ -11,6 +11,7 @@ use crate::base::{Context, Error, Finding, Job, Key, Result, Severity};
 use crate::container::Source;
 use crate::content::Scan;
 use crate::content::uri::{self, Target};
+use crate::formats::archive3d::asset;
 use crate::storage::Blob;
 
 /// The longest line of an OBJ that is looked at.
@@ -26,6 +27,7 @@ pub fn side_files(model: &Loose, blob: &dyn Blob, extension: &str, job: &Job) ->
     match extension {
         "glb" | "gltf" => search.gltf(extension),
         "obj" => search.obj(blob),
+        "ply" => search.ply(blob),
         _ => Ok(()),
     }
     .in_file(&model.location)?;
@@ -59,6 +61,12 @@ impl Search<'_> {
             (Target::Inside(key), Some(file)) => {
                 self.found.insert(key.clone(), file);
                 Ok(Some(key))
+            }
+            // A path of the machine that the model was exported on.
+            (Target::Outside(path), _)
+                if self.model.location.beside(&path).as_path().is_some_and(|it| !it.exists()) =>
+            {
+                Ok(None)
             }
             (Target::Outside(_), _) => Err(Error::unsupported(format!(
                 "it refers to '{reference}', which lies outside its folder; export it with its files beside it, or as one GLB"
@@ -104,6 +112,16 @@ impl Search<'_> {
         Ok(())
     }
 
+    fn ply(&mut self, blob: &dyn Blob) -> Result<()> {
+        let (model, head) = (Key::new("model.ply")?, blob.read_up_to(0, asset::HEAD)?);
+        let header = &head[..memmem::find(&head, b"end_header").unwrap_or(0)];
+        let text = decode_text(header).unwrap_or_else(|_| encoding_rs::WINDOWS_1252.decode(header).0);
+        for name in text.split(['\n', '\r']).filter_map(|line| line.strip_prefix("comment TextureFile ")) {
+            self.follow_any(&model, &[name.trim()])?;
+        }
+        Ok(())
+    }
+
     fn textures(&mut self, library: &Key) -> Result<()> {
         let Some(file) = self.found.get(library) else { return Ok(()) };
         let bytes = file.require_unchanged()?.read_up_to(0, limits::MANIFEST)?;
@@ -113,15 +131,7 @@ impl Search<'_> {
         {
             let statement = statement.to_ascii_lowercase();
             if statement.starts_with("map_") && statement != "map_aat" || MAPS.contains(&statement.as_str()) {
-                // Options come before the name, which may have spaces in it, so each ending is tried.
-                let endings = rest.match_indices([' ', '\t']).map(|(at, _)| &rest[at..]);
-                let names: Vec<_> = [rest]
-                    .into_iter()
-                    .chain(endings)
-                    .map(str::trim)
-                    .filter(|it| !it.starts_with('-'))
-                    .collect();
-                self.follow_any(library, &names)?;
+                self.follow_any(library, &texture_names(rest.trim()))?;
             }
         }
         Ok(())
@@ -136,8 +146,8 @@ impl Search<'_> {
             }
         }
         // Exporters write paths of the machine that they ran on.
-        let bare = whole.rsplit_once(['/', '\\']).map(|(_, name)| name.trim_matches('"'));
-        let found = bare.map(|name| self.follow(referrer, name)).transpose()?.flatten();
+        let bare = names.iter().filter_map(|name| Some(name.rsplit_once(['/', '\\'])?.1.trim_matches('"')));
+        let found = { bare }.find_map(|name| self.follow(referrer, name).transpose()).transpose()?;
         let outcome = match &found {
             Some(key) => format!("so '{key}' is taken for it"),
             None => "so the archive lacks it".into(),
@@ -145,6 +155,15 @@ impl Search<'_> {
         self.warn("side-file-missing", format!("it refers to '{whole}', which is not there, {outcome}"));
         Ok(found)
     }
+}
+
+/// What the name in a texture statement may be. It can hold spaces, and have options before or after it.
+fn texture_names(rest: &str) -> Vec<&str> {
+    if rest.starts_with('-') {
+        let endings = rest.match_indices([' ', '\t']).map(|(at, _)| rest[at..].trim());
+        return endings.filter(|name| !name.starts_with('-')).collect();
+    }
+    [rest].into_iter().chain(rest.match_indices(" -").map(|(at, _)| rest[..at].trim())).collect()
 }
 
 /// What follows each `mtllib` in an OBJ, wherever that is.
