@@ -180,3 +180,11 @@ def test_the_example_in_the_docs(tmp_path, monkeypatch):
     names = {}
     exec(re.search(r"```python\n(.*?)```", (ROOT / "docs/a3d.md").read_text("utf-8"), re.S)[1], names)
     assert names["high"].tolist() == [6, 1, 0]
+
+
+def test_shades_from_0_to_1_are_not_taken_for_bytes(tmp_path):
+    given = m.random_model(1)
+    count = len(given[m.COLOR])
+    for name, values in [(m.COLOR, [[1.0, 0, 0, 1.0]] * count), (m.ROUGHNESS, np.ones(count))]:
+        with pytest.raises(tilecask.FormatError, match="multiply"):
+            a3d.write(tmp_path / "a.a3d", {**given, name: values})

@@ -1,5 +1,6 @@
 """The bridge between glTF and A3D, judged by trimesh, plain NumPy and Khronos's validator."""
 
+import base64
 import gzip
 import json
 import subprocess
@@ -341,3 +342,22 @@ def test_other_verbs_on_a_gltf(tmp_path, format):
     assert "--lossy" in refusal("convert", path, tmp_path / "out.glb", status=2)
     run("convert", path, tmp_path / "out.glb", "--lossy")
     m.assert_same_triangles(exported(tmp_path / "out.glb")[1], z_up(TETRAHEDRON))
+
+
+def test_json_as_exporters_write_it(tmp_path):
+    gltf = simple(extensions=None, translation=[0.5, 2, 0])
+    uri = "data:application/octet-stream;base64," + base64.encodebytes(gltf.binary).decode()
+    (tmp_path / "a.gltf").write_text(json.dumps(json.loads(gltf.document(uri=uri), parse_int=float)))
+    tilecask.convert(tmp_path / "a.gltf", tmp_path / "a.a3d")
+    assert_draws(a3d.read(tmp_path / "a.a3d"), TETRAHEDRON + np.array([0.5, 2, 0]))
+
+
+def test_a_matrix_listed_by_rows_is_refused(tmp_path):
+    with pytest.raises(tilecask.FormatError, match="column by column"):
+        imported(tmp_path, simple(matrix=m.matrix((5, 0, 0)).ravel().tolist()))
+
+
+def test_a_model_is_not_taken_for_an_archive(tmp_path):
+    imported(tmp_path, simple())
+    for name in ["in.glb", "out.a3d"]:
+        assert "archive3d create" in refusal("convert", tmp_path / name, tmp_path / "a.a3z")

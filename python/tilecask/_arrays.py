@@ -11,6 +11,7 @@ from tilecask import _core, _errors
 from tilecask._call import StrPath
 
 _COORDINATES = ("Vertex:X:Float32", "Vertex:Y:Float32", "Vertex:Z:Float32", "Instance:Position:Vector3")
+_SHADES = ("Instance:Color:UInt32", "Instance:Metallic:Byte", "Instance:Roughness:Byte")
 _TOLERANCE = 0.001
 
 
@@ -40,6 +41,8 @@ def _typed(name: str, values: Any) -> NDArray[Any]:
     row = (width,) if width > 1 else ()
     if array.shape != (0,) and (array.ndim == 0 or array.shape[1:] != row):
         raise ValueError(f"its shape must be {f'(n, {width})' if row else '(n,)'}, not {array.shape}")
+    if name in _SHADES and array.dtype.kind == "f" and array.size and 0 < array.max() <= 1:
+        raise ValueError("it takes a whole number from 0 to 255; multiply fractions by 255, and round them")
     return _cast(name, array, np.dtype(scalar))
 
 

@@ -8,6 +8,7 @@ use std::collections::BTreeMap;
 use gltf::json;
 use serde::Deserialize;
 use serde::de::IgnoredAny;
+use serde_json::Value;
 
 use super::INSTANCING;
 use crate::base::json::decode_text;
@@ -77,6 +78,13 @@ pub struct Instancing {
 }
 
 impl Node {
+    /// Whether its matrix, if it has one, ends in the row 0, 0, 0, 1.
+    pub fn is_affine(&self) -> bool {
+        self.matrix
+            .as_ref()
+            .is_none_or(|it| [it[3], it[7], it[11], it[15] - 1.0].iter().all(|off| off.abs() < 1e-4))
+    }
+
     pub fn transform(&self) -> Affine {
         let Some(matrix) = &self.matrix else {
             let rotation = self.rotation.unwrap_or([0.0, 0.0, 0.0, 1.0]);
@@ -161,7 +169,29 @@ pub fn parse(file: &[u8]) -> Result<(Document, Option<&[u8]>)> {
     let text = text.trim_end_matches('\0');
     let invalid = |error| Error::invalid(format!("it is not valid glTF: {error}"));
     serde_json::from_str::<Preamble>(text).map_err(invalid)?.require_readable()?;
-    Ok((serde_json::from_str(text).map_err(invalid)?, binary))
+    let document = serde_json::from_str(text).or_else(|error| parse_loosely(text).ok_or(error));
+    Ok((document.map_err(invalid)?, binary))
+}
+
+/// glTF lets an integer be written as `3.0`, and some exporters write `null` for an absent field.
+fn parse_loosely(text: &str) -> Option<Document> {
+    fn tidy(value: &mut Value) {
+        match value {
+            Value::Array(items) => items.iter_mut().for_each(tidy),
+            Value::Object(fields) => {
+                fields.retain(|_, field| !field.is_null());
+                fields.values_mut().for_each(tidy);
+            }
+            _ => {
+                if let Some(whole) = value.as_f64().filter(|it| f64::from(*it as u32) == *it) {
+                    *value = (whole as u32).into();
+                }
+            }
+        }
+    }
+    let mut root = serde_json::from_str(text).ok()?;
+    tidy(&mut root);
+    serde_json::from_str(&root.to_string()).ok()
 }
 
 fn split_glb(file: &[u8]) -> Result<(&[u8], Option<&[u8]>)> {

@@ -102,6 +102,11 @@ fn flatten(document: &Document) -> Result<Vec<(usize, usize, Affine)>> {
         if std::mem::replace(&mut seen[number], true) {
             return Err(Error::invalid(format!("node {number} has two parents, or is its own ancestor")));
         }
+        if !node.is_affine() {
+            return Err(Error::invalid(format!(
+                "node {number}: the last row of its matrix is not 0, 0, 0, 1; glTF lists a matrix column by column"
+            )));
+        }
         let world = parent.after(&node.transform());
         placed.extend(node.mesh.map(|mesh| (number, mesh, world)));
         waiting.extend(node.children.iter().rev().map(|&child| (child, world)));

@@ -24,6 +24,11 @@ pub fn convert(
 ) -> Result<Option<Report>> {
     let format = format_for_model(to, &options.output)?;
     let is_shared_name = format == Format::A3d && options.output.format.is_none();
+    if format == Format::Archive3d && identify(from, job)?.is_some() {
+        let cause = "it is a model, which converts to .a3d, .a3dz or .glb; the output would be an Archive-3D, \
+                     an unrelated format that `tilecask archive3d create` makes";
+        return Err(Error::unsupported(cause).in_file(from));
+    }
     let kind = if target::MODELS.contains(&format) { identify(from, job)? } else { None };
     if !target::MODELS.contains(&format) || (is_shared_name && kind.is_none()) {
         if options.lossy {
@@ -47,7 +52,10 @@ pub fn convert(
         }
         Some(kind) => (gltf::read(from, options.lossy, &|file| saver.output.spare(file), job)?, kind),
         None => {
-            let cause = format!("not a model: only A3D, A3DZ, GLB and glTF files convert to {format}");
+            let cause = format!(
+                "not a model: {}only A3D, A3DZ, GLB and glTF files convert to {format}",
+                what_else(from)?
+            );
             return Err(Error::unsupported(cause).in_file(from));
         }
     };
@@ -72,6 +80,19 @@ fn identify(input: &Location, job: &Job) -> Result<Option<Format>> {
         return Ok(Some(Format::Bfast));
     }
     gltf::identify(input, job)
+}
+
+/// What an input that is no model is, where that explains the mistake.
+fn what_else(input: &Location) -> Result<&'static str> {
+    if input.as_path().is_some_and(|path| path.is_dir()) {
+        return Ok("it is a folder, and ");
+    }
+    Ok(match input.open()?.read_up_to(0, 2)?[..] {
+        [] => "it is empty, and ",
+        [b'P', b'K'] => "it is a zip (an Archive-3D's compressed form is .a3z), and ",
+        [0x1f, 0x8b] => "it is gzipped, and ",
+        _ => "",
+    })
 }
 
 fn open(input: &Location, output: Format, job: &Job) -> Result<Model> {

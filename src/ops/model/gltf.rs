@@ -67,7 +67,9 @@ fn side_file(gltf: &Location, reference: &str, admit: Admit, job: &Job) -> Resul
         (_, Some(bytes)) => return Ok(bytes),
         (Target::Inline, _) => return inline(reference),
         (Target::Inside(_), _) => Error::new(ErrorKind::NotFound, "this buffer's file is missing"),
-        _ => Error::unsupported("only files in the glTF's folder, or below it, are read as its buffers"),
+        _ => Error::unsupported(
+            "only files in the glTF's folder, or below it, are read as its buffers; move it there and correct its URI, or export one GLB",
+        ),
     };
     Err(error.in_entry(reference))
 }
@@ -76,7 +78,11 @@ fn inline(reference: &str) -> Result<Vec<u8>> {
     let invalid = |cause| Error::invalid(format!("a buffer's data: URI is damaged: {cause}"));
     match reference.split_once(',') {
         Some((kind, text)) if kind.ends_with(";base64") => {
-            STANDARD_PAD_INDIFFERENT.decode(&*uri::decode(text)).map_err(|error| invalid(error.to_string()))
+            let mut text = uri::decode(text);
+            if text.contains('\n') {
+                text.to_mut().retain(|c| !c.is_ascii_whitespace());
+            }
+            STANDARD_PAD_INDIFFERENT.decode(&*text).map_err(|error| invalid(error.to_string()))
         }
         Some((_, text)) => Ok(percent_encoding::percent_decode_str(text).collect()),
         None => Err(invalid("it has no comma".into())),
