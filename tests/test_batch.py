@@ -8,10 +8,12 @@ import time
 
 import pytest
 import tilecask
+from support import archive3d as made
 from support.batches import archives, outputs, slow_inputs, wait_for
 from support.command import refusal, run, run_json, start
 from support.files import contents, tileset_json, write_folder, write_zip
 from support.outside import corpus
+from support.servers import counted, s3, use_s3
 
 
 def statuses(*words, **options):
@@ -198,6 +200,7 @@ def test_a_job_takes_every_option_of_convert():
     assert {name: it.default for name, it in of_job.items()} == {
         name: it.default for name, it in of_convert.items() if name not in ("threads", "progress")
     }
+    assert set(tilecask._batch._JobOptions.__annotations__) == set(of_job) - {"input", "output", "format"}
 
 
 def test_models_and_their_side_files(tmp_path):
@@ -212,3 +215,30 @@ def test_models_and_their_side_files(tmp_path):
     assert statuses("batch", tmp_path / "out/*", "--to", "glb", "--out-dir", tmp_path / "glb") == {
         f"{gltf.stem}.glb": "converted"
     }
+
+
+def test_archive_3d_inputs_resume_in_a_bucket(tmp_path, monkeypatch):
+    inputs = [made.write(tmp_path / name) for name in ["a.a3z", "b.ddim"]]
+    (tmp_path / "bucket").mkdir()
+    words = ["batch", *inputs, "--to", "a3d", "--out-dir", "s3://bucket/out", "--resume"]
+    with s3(tmp_path) as endpoint:
+        use_s3(monkeypatch, endpoint)
+        assert statuses(*words) == {"a.a3d": "converted", "b.a3d": "converted"}
+        made.write(inputs[0], files={**made.FILES, "notes.txt": b"new"})
+        assert statuses(*words) == {"a.a3d": "converted", "b.a3d": "skipped"}
+    for path in inputs:
+        assert made.read_intact(tmp_path / f"bucket/out/{path.stem}.a3d") == made.read(path)
+
+
+def test_resume_does_not_trust_a_size_alone(tmp_path):
+    with counted(tmp_path) as server:
+        server.rewrite = lambda headers: [headers.pop(name, None) for name in ["Etag", "Last-Modified"]]
+        for text in [b"old", b"new"]:
+            made.write(tmp_path / "a.a3d", made.MINIMAL, {**made.FILES, "notes.txt": text}, method=0)
+            run("batch", f"{server.url}/a.a3d", "--to", "a3z", "--out-dir", tmp_path / "out", "--resume")
+            assert made.read(tmp_path / "out/a.a3z")[1]["notes.txt"] == text
+
+
+def test_a_file_is_refused_as_the_output_folder(tmp_path):
+    first, second = archives(tmp_path / "in", 2)
+    assert "need a folder" in refusal("batch", first, "--to", "3tz", "--out-dir", second, status=2)

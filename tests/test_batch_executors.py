@@ -11,7 +11,8 @@ import pytest
 import tilecask
 from distributed import Client, LocalCluster
 from support.batches import archives, outputs, slow_inputs, wait_for
-from support.command import run, run_json
+from support.command import refusal, run, run_json
+from support.servers import free_port
 
 
 def jobs(inputs, folder, **options):
@@ -109,3 +110,14 @@ def test_the_command_reaches_a_scheduler(tmp_path, client):
     ]
     assert outputs(tmp_path / "there") == outputs(tmp_path / "here")
     assert run_json(*words, "--resume", cwd=tmp_path, status=1)["skipped"] == 3
+
+
+def test_an_absent_scheduler_or_dask_is_named(tmp_path, monkeypatch):
+    address = f"tcp://127.0.0.1:{free_port()}"
+    words = ["batch", *archives(tmp_path / "in", 1), "--to", "3tz", "--out-dir", tmp_path / "out"]
+    monkeypatch.setenv("DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT", "200ms")
+    assert f"{address}: cannot reach" in refusal(*words, "--scheduler", address)
+    (tmp_path / "distributed.py").write_text("raise ImportError")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
+    assert "tilecask[dask]" in refusal(*words, "--scheduler", address)
+    assert not (tmp_path / "out").exists()

@@ -7,7 +7,7 @@ from os import PathLike
 from typing import Literal, TypedDict, Unpack
 
 from tilecask import _cluster, _core
-from tilecask._call import Call, Compression, Content, OnProgress, Progress, StrPath, Task, as_list
+from tilecask._call import Call, Compression, Content, OnProgress, Progress, StrPath, Task, as_list, as_paths
 from tilecask._errors import Error, UsageError
 from tilecask._reports import Report, report
 
@@ -60,6 +60,8 @@ class JobResult:
 
 
 class _JobOptions(TypedDict, total=False):
+    """`Job`'s options again, since a type checker cannot take keywords from a dataclass."""
+
     compression: Compression | None
     level: int | None
     content: Content
@@ -114,8 +116,9 @@ def batch(
     if scheduler and executor:
         raise UsageError("give a scheduler or an executor, not both")
     _, _, settings, endpoint_url, anonymous = _task(Job("", "", **options))
-    words = [inputs] if isinstance(inputs, str | PathLike) else list(inputs)
-    tasks = _core.plan_batch(words, to, out_dir, settings, Call(None, None, endpoint_url, anonymous))
+    tasks = _core.plan_batch(
+        as_paths(inputs), to, out_dir, settings, Call(None, None, endpoint_url, anonymous)
+    )
     if scheduler is None:
         return _run(tasks, executor, resume, max_jobs, threads, progress)
     with _cluster.dask_executor(scheduler) as executor:

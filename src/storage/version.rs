@@ -14,6 +14,13 @@ pub struct Version {
     pub(super) mark: String,
 }
 
+impl Version {
+    /// Whether only the size is known, as from a server that sends neither an ETag nor a date.
+    pub fn is_vague(&self) -> bool {
+        matches!(self.mark.as_str(), "" | "0")
+    }
+}
+
 impl From<&Metadata> for Version {
     fn from(file: &Metadata) -> Self {
         let modified = file.modified().ok().and_then(|time| time.duration_since(UNIX_EPOCH).ok());

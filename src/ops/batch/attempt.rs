@@ -34,8 +34,12 @@ pub fn run(task: &Task, settings: &Settings, job: &Job) -> Result<Option<Report>
         resumes |= is_retry || present.is_none();
         match old.filter(|old| resumes && present.is_some() && old.output.is_some()) {
             Some(old) if old.output != present => options.output.overwrite |= is_damaged(&task.output, job)?,
-            Some(old) if (&old.input, &old.options) == (&wanted.input, &wanted.options) => return Ok(None),
-            // It is ours, untouched and out of date.
+            Some(old)
+                if old.input.is_some() && (&old.input, &old.options) == (&wanted.input, &wanted.options) =>
+            {
+                return Ok(None);
+            }
+            // It is ours, untouched and may be out of date.
             Some(_) => options.output.overwrite = true,
             // A second try must know that the output was not there before this run.
             None if present.is_none() && wanted.run.is_some() && !options.dry_run => {

@@ -4,6 +4,7 @@ use std::path::Path;
 
 use sha2::{Digest, Sha256};
 
+use crate::base::text::ends_with_ignore_case;
 use crate::base::{Error, Job, Key, Result};
 use crate::container::Source;
 use crate::content::uri;
@@ -41,20 +42,23 @@ pub fn of_output(location: &Location, job: &Job) -> Result<Option<String>> {
     Ok(Some(hex(digest)))
 }
 
-/// Of where an input lies, and of every file that converting it reads.
-pub fn of_input(location: &Location, job: &Job) -> Result<String> {
-    let place = location
-        .as_path()
-        .map_or_else(|| location.to_string(), |path| super::plan::real(path).display().to_string());
-    let mut digest = Sha256::new_with_prefix(format!("{place}\0{:?}", of_output(location, job)?));
-    if let Some(path) = location.as_path().filter(|path| path.is_file()) {
+/// Of where an input lies, and of every file that converting it reads. `None` if a change could go unseen.
+pub fn of_input(location: &Location, job: &Job) -> Result<Option<String>> {
+    let Some(path) = location.as_path() else {
+        let has_side_files = ends_with_ignore_case(&location.file_name(), ".gltf");
+        let version = location.version()?.filter(|version| !version.is_vague() && !has_side_files);
+        return Ok(version.map(|version| of_text(&format!("{location}\0{version}"))));
+    };
+    let place = super::plan::real(path);
+    let mut digest = Sha256::new_with_prefix(format!("{}\0{:?}", place.display(), of_output(location, job)?));
+    if path.is_file() {
         match add_side_files(&mut digest, &std::path::absolute(path)?, job) {
             // `convert` will say what is wrong with it.
             Err(error) if is_about_data(&error) => {}
             added => added?,
         }
     }
-    Ok(hex(digest))
+    Ok(Some(hex(digest)))
 }
 
 fn add_side_files(digest: &mut Sha256, file: &Path, job: &Job) -> Result<()> {

@@ -41,6 +41,9 @@ pub fn plan(
     if inputs.is_empty() {
         return Err(Error::usage("there are no inputs"));
     }
+    if folder.as_path().is_some_and(Path::is_file) {
+        return Err(Error::usage("it is a file, and the outputs need a folder").in_file(folder));
+    }
     let mut options = options.clone();
     options.output.format = format.map(Into::into);
     let task = |input: Location| {

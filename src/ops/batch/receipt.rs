@@ -18,7 +18,7 @@ const FOLDER: &str = ".tilecask-batch";
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Receipt {
-    pub input: String,
+    pub input: Option<String>,
     pub options: String,
     /// Set once the output is published.
     pub output: Option<String>,
