@@ -144,3 +144,10 @@ def test_a_terminal_gets_a_bar_with_rate_and_time_left(tmp_path):
     drawn = on_a_terminal("convert", folder, tmp_path / "a.3tz")
     assert re.search(r"100% +4/4 .*B/s .* left", drawn) and drawn.endswith("\x1b[2K")
     assert on_a_terminal("convert", folder, tmp_path / "b.3tz", "-q") == ""
+
+
+@pytest.mark.parametrize(
+    "words", [["ls", "-"], ["repair", "a.zip", "-"], ["archive3d", "export", "a.a3z", "-", "--as", "dc"]]
+)
+def test_a_dash_is_never_taken_for_a_file(words, tmp_path):
+    assert "./-" in refusal(*words, status=2, cwd=tmp_path)

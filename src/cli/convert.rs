@@ -80,9 +80,6 @@ pub fn run(args: Args, session: &Session) -> Result<Status> {
     let (Some(input), Some(output), None) = (input, output, paths.next()) else {
         return Err(Error::usage("give one input and one output: tilecask convert INPUT OUTPUT"));
     };
-    if output == "-" {
-        return Err(Error::usage("convert cannot write to standard output; a folder of that name is ./-"));
-    }
     let (input, output) = (session.locate(input)?, session.locate(output)?);
     let options = args.conversion.with(OutputOptions { format: args.format, ..args.store.into() });
     session.report_output(&session.run(|job| convert(&input, &output, &options, job))?)?;

@@ -4,8 +4,10 @@ use std::cell::RefCell;
 use std::path::PathBuf;
 
 use pyo3::prelude::*;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
 
-use super::values::warn;
+use super::values::{from_python, to_python, warn};
 use crate::base::{Error, Job, Progress, Result, waiting};
 use crate::storage::{Access, Location};
 
@@ -41,6 +43,18 @@ impl Call {
         let result = self.supervise(py, &job, work)?;
         warn(py, &job.notes())?;
         Ok(result)
+    }
+
+    /// Runs a verb that makes one output of one input, and gives its report.
+    pub fn transform<'py, Options: DeserializeOwned + Sync, Report: Serialize + Send>(
+        &self,
+        (input, output): (PathBuf, PathBuf),
+        options: &Bound<'py, PyAny>,
+        verb: impl FnOnce(&Location, &Location, &Options, &Job) -> Result<Report> + Send,
+    ) -> PyResult<Bound<'py, PyAny>> {
+        let py = options.py();
+        let (input, output, options) = (self.locate(input)?, self.locate(output)?, from_python(options)?);
+        to_python(py, &self.run(py, |job| verb(&input, &output, &options, job))?)
     }
 
     /// An exception from a signal handler or from the progress callback cancels the job, and is raised.

@@ -3,7 +3,6 @@ use std::path::PathBuf;
 use pyo3::prelude::*;
 
 use super::call::Call;
-use super::values::{from_python, to_python};
 use crate::ops;
 
 #[pyfunction]
@@ -13,9 +12,7 @@ fn repair<'py>(
     options: &Bound<'py, PyAny>,
     call: Call,
 ) -> PyResult<Bound<'py, PyAny>> {
-    let py = options.py();
-    let (input, output, options) = (call.locate(input)?, call.locate(output)?, from_python(options)?);
-    to_python(py, &call.run(py, |job| ops::repair::repair(&input, &output, &options, job))?)
+    call.transform((input, output), options, ops::repair::repair)
 }
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {

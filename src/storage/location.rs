@@ -30,6 +30,11 @@ impl Location {
         if text.is_empty() {
             return Err(Error::usage("a path is empty"));
         }
+        if text == "-" {
+            return Err(Error::usage(
+                "a path cannot be standard input or standard output; a file of that name is ./-",
+            ));
+        }
         match text.to_string_lossy() {
             url if remote::is_url(&url) => Ok(Self::Remote(Object::parse(&url, access)?)),
             _ => Ok(Self::Path(text.into())),
