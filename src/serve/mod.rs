@@ -9,6 +9,7 @@ mod body;
 mod folder;
 pub mod headers;
 mod item;
+mod lanes;
 mod pool;
 mod reply;
 mod route;
@@ -23,17 +24,13 @@ use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use axum::extract::Request;
-use axum::handler::HandlerWithoutStateExt;
-use axum::serve::ListenerExt;
 use serde::Deserialize;
 use tokio::net::{TcpListener, TcpSocket};
-use tokio::runtime::{Builder, Runtime};
-use tokio::sync::oneshot;
 
 use crate::base::{Context, Error, Job, Result, lock};
 use crate::ops::open::OpenOptions;
 use crate::storage::Location;
+use lanes::Lanes;
 use site::{Log, Site};
 
 /// How long responses that are under way may take to finish, once the server is told to stop.
@@ -63,10 +60,8 @@ pub struct Server {
 }
 
 struct Running {
-    runtime: Runtime,
+    lanes: Lanes,
     site: Arc<Site>,
-    stop: oneshot::Sender<()>,
-    stopped: Receiver<()>,
 }
 
 impl Server {
@@ -74,32 +69,12 @@ impl Server {
     pub fn start(paths: &[Location], options: &ServeOptions, job: &Job) -> Result<Self> {
         let (to_log, log) = mpsc::sync_channel(LOG_LINES);
         let site = Arc::new(Site::open(paths, options, Log(to_log), job)?);
-        let runtime = Builder::new_multi_thread()
-            .worker_threads(job.threads())
-            .thread_name("tilecask-serve")
-            .thread_stack_size(16 << 20)
-            .max_blocking_threads(1024)
-            .enable_all()
-            .build()?;
-        let listener = {
-            let _inside = runtime.enter();
-            listen(&options.host, options.port)?
-        };
-        let address = listener.local_addr()?;
-        let ((stop, told), (done, stopped)) = (oneshot::channel::<()>(), mpsc::channel());
-        let shared = site.clone();
-        let handler = move |request: Request| async move { route::answer(&shared, &request) };
-        runtime.spawn(async move {
-            let listener = listener.tap_io(|socket| drop(socket.set_nodelay(true)));
-            let serving = axum::serve(listener, handler.into_make_service());
-            serving.with_graceful_shutdown(async { drop(told.await) }).await.ok();
-            done.send(()).ok();
-        });
+        let lanes = Lanes::start(&site, job.threads(), || listen(&options.host, options.port))?;
         Ok(Self {
-            address,
+            address: lanes.address,
             names: site.mounts.iter().map(|(name, _)| route::encode(name)).collect(),
             log: log.into(),
-            running: Some(Running { runtime, site, stop, stopped }).into(),
+            running: Some(Running { lanes, site }).into(),
             process: std::process::id(),
         })
     }
@@ -135,10 +110,7 @@ impl Server {
         if self.process != std::process::id() {
             return std::mem::forget(running);
         }
-        drop(running.stop);
-        running.stopped.recv_timeout(GRACE).ok();
-        running.site.job.cancel();
-        running.runtime.shutdown_timeout(GRACE);
+        running.lanes.stop(GRACE, || running.site.job.cancel());
     }
 }
 
