@@ -4,8 +4,11 @@ import statistics
 import subprocess
 import sys
 import time
+from pathlib import Path
 
-from benches import workloads
+import numpy as np
+
+from benches import glb, workloads
 from benches.harness import Bench, Side, duration, python, tilecask
 
 OPEN = """
@@ -36,8 +39,12 @@ def both(script: str, *words: str) -> list[Side]:
     ]
 
 
+def ten_tiles(folder: Path) -> None:
+    workloads.write_grid(folder, 10, lambda number: glb.tile(np.random.default_rng(number), 4))
+
+
 def start_up(bench: Bench, work: str) -> None:
-    small = workloads.packed(bench, workloads.many(bench, 1 / (20_000 * bench.scale)))
+    small = workloads.packed(bench, bench.cached("ten", ten_tiles))
     # What pip writes for an entry point, with nothing to import and nothing to do.
     empty = bench.scratch("empty")
     ours = [str(word) for word in tilecask("info", small)]

@@ -112,6 +112,8 @@ def compare(bench: Bench, work: str, folder: Path) -> None:
     ]
     with ExitStack() as stack:
         ports = [stack.enter_context(serving(command, folder / keys[0], keys[0])) for command in commands]
+        for port in ports:
+            load(bench, port)  # Each server's files and caches are warm before it is timed.
         rounds = [[load(bench, port) for port in ports] for _ in range(bench.runs)]
         crowded, errors = load(bench, ports[0], 500)
     if any(failures for results in rounds for _, failures in results[:2]):

@@ -86,6 +86,7 @@ pub fn main(words: Vec<OsString>, cluster: batch::Cluster) -> i32 {
             return error.exit_code();
         }
     };
+    keep_freed_memory();
     let session = Session::new(cli.common);
     match dispatch(cli.command, &session, cluster) {
         Ok(status) => status as i32,
@@ -97,6 +98,17 @@ pub fn main(words: Vec<OsString>, cluster: batch::Cluster) -> i32 {
             session.fail(&error);
             if error.kind() == ErrorKind::Usage { 2 } else { 1 }
         }
+    }
+}
+
+/// Bulk work frees and takes buffers of a few hundred kB all the time. glibc would hand each back to the
+/// kernel and fault it in again. Only the command may change that, since it has the process to itself.
+fn keep_freed_memory() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    // SAFETY: these only set two numbers in the allocator, and no other thread has started.
+    unsafe {
+        libc::mallopt(libc::M_MMAP_THRESHOLD, 4 << 20);
+        libc::mallopt(libc::M_TRIM_THRESHOLD, 16 << 20);
     }
 }
 

@@ -80,9 +80,15 @@ pub fn real(path: &Path) -> PathBuf {
     resolved.unwrap_or(path).components().collect()
 }
 
-/// Equal for two spellings of one place.
-fn identity(location: &Location) -> PathBuf {
-    match location.as_path().map(real) {
+/// Equal for two spellings of one place. Thousands of tasks share a few `folders`, so each is resolved once.
+fn identity(location: &Location, folders: &mut HashMap<PathBuf, PathBuf>) -> PathBuf {
+    let resolve = |path: &Path| match (path.parent(), path.file_name()) {
+        (Some(folder), Some(name)) if !folder.as_os_str().is_empty() && !folder.join(name).is_symlink() => {
+            folders.entry(folder.into()).or_insert_with(|| real(folder)).join(name)
+        }
+        _ => real(path),
+    };
+    match location.as_path().map(resolve) {
         Some(path) if cfg!(any(windows, target_os = "macos")) => path.to_string_lossy().to_lowercase().into(),
         Some(path) => path,
         None => location.to_string().into(),
@@ -94,7 +100,9 @@ pub fn refuse_clashes(tasks: &[Task]) -> Result<()> {
     if tasks.len() < 2 {
         return Ok(());
     }
-    let places: Vec<_> = tasks.iter().map(|task| (identity(&task.input), identity(&task.output))).collect();
+    let folders = &mut HashMap::new();
+    let places: Vec<_> =
+        tasks.iter().map(|task| (identity(&task.input, folders), identity(&task.output, folders))).collect();
     let (mut inputs, mut outputs) = (HashMap::<_, Vec<_>>::new(), HashMap::new());
     for (number, (input, output)) in places.iter().enumerate() {
         inputs.entry(input.as_path()).or_default().push(number);
