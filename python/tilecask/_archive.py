@@ -6,18 +6,19 @@ module imports neither until it needs them.
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-
 import tilecask
 from tilecask import _core, _errors
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Iterator
+    from collections.abc import Iterator, Mapping
     from typing import BinaryIO, Self
 
     from tilecask._call import StrPath
     from tilecask._reports import Entry, Finding
+else:
+    # The same class, already loaded, without the rest of `collections`.
+    from _collections_abc import Mapping
 
 
 class Archive(Mapping[str, bytes]):

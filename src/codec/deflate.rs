@@ -15,7 +15,8 @@ pub const WINDOW: usize = 32 << 10;
 pub const END: [u8; 2] = [3, 0];
 
 thread_local! {
-    static COMPRESSOR: RefCell<Option<(i32, Compressor)>> = const { RefCell::new(None) };
+    /// One for level 1, and one for the last other level.
+    static COMPRESSORS: RefCell<[Option<(i32, Compressor)>; 2]> = const { RefCell::new([None, None]) };
     static DECOMPRESSOR: RefCell<Decompressor> = RefCell::new(Decompressor::new());
 }
 
@@ -23,9 +24,27 @@ fn failed(error: impl std::fmt::Debug) -> Error {
     Error::io(format!("deflate failed: {error:?}"))
 }
 
+/// Whether at least two thirds of `bytes` look compressed already, as a tile's JPEG or KTX2 textures do.
+fn is_mostly_noise(bytes: &[u8]) -> bool {
+    const SAMPLES: usize = 24;
+    const SAMPLE: usize = 256;
+    // So many random bytes take 162 values, give or take 5. Floats and text take far fewer.
+    const NOISY: usize = 150;
+    let is_noisy = |stretch: &&[u8]| {
+        let mut seen = [false; 256];
+        stretch[..SAMPLE].iter().for_each(|&byte| seen[usize::from(byte)] = true);
+        seen.iter().filter(|&&seen| seen).count() >= NOISY
+    };
+    let step = bytes.len() / SAMPLES;
+    step >= SAMPLE && bytes.chunks_exact(step).take(SAMPLES).filter(is_noisy).count() * 3 >= SAMPLES * 2
+}
+
 /// Appends a whole deflate stream to `out`.
 pub fn compress(bytes: &[u8], level: i32, out: &mut Vec<u8>) -> Result<()> {
-    COMPRESSOR.with_borrow_mut(|slot| {
+    // Searching noise for matches is slow and finds none. Above the default, size matters more than time.
+    let level = if level <= DEFAULT_LEVEL && is_mostly_noise(bytes) { 1 } else { level };
+    COMPRESSORS.with_borrow_mut(|slots| {
+        let slot = &mut slots[usize::from(level > 1)];
         let compressor = match slot {
             Some((have, compressor)) if *have == level => compressor,
             _ => &mut slot.insert((level, Compressor::new(CompressionLvl::new(level).map_err(failed)?))).1,
@@ -63,4 +82,14 @@ pub fn compress_piece(before: &[u8], piece: &[u8], level: i32) -> Result<Vec<u8>
         }
         out.reserve(64 << 10);
     }
+}
+
+#[test]
+fn only_what_is_mostly_compressed_counts_as_noise() {
+    let mut rng = fastrand::Rng::with_seed(5);
+    let noise: Vec<_> = (0..40_000).map(|_| rng.u8(..)).collect();
+    let floats: Vec<_> = (0..10_000).flat_map(|_| rng.f32().to_le_bytes()).collect();
+    assert!(is_mostly_noise(&[&floats[..8000], &noise].concat()));
+    assert!(!is_mostly_noise(&[&floats[..], &noise].concat()));
+    assert!(!is_mostly_noise(&floats) && !is_mostly_noise(&noise[..100]) && !is_mostly_noise(&[]));
 }
