@@ -59,7 +59,7 @@ pub struct StoreArgs {
     /// How a zip stores its entries [default: store; for .a3z, deflate]
     #[arg(long, value_parser = one_of::<Compression>(&["store", "deflate", "zstd"]))]
     compression: Option<Compression>,
-    /// Compression level: 1 to 12 for deflate and gzip [default: 6], 1 to 19 for zstd [default: 3; for .a3dz, 9]
+    /// Compression level: 1 to 12 for deflate [default: 5; for gzip and .a3z, 6], 1 to 19 for zstd [default: 3; for .a3dz, 9]
     #[arg(long, value_name = "N", allow_negative_numbers = true)]
     level: Option<i32>,
     /// Replace an existing output

@@ -8,6 +8,8 @@ use libdeflater::{CompressionLvl, Compressor, Decompressor};
 use crate::base::{Error, Result};
 
 pub const DEFAULT_LEVEL: i32 = 6;
+/// For the entries of a tileset. At this level libdeflate already comes within 1% of `zip -6`, or beats it.
+pub const TILE_LEVEL: i32 = 5;
 pub const MAX_LEVEL: i32 = 12;
 /// How far back a deflate stream can refer.
 pub const WINDOW: usize = 32 << 10;

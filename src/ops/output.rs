@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::view::View;
 use crate::base::{Context, Error, ErrorKind, Finding, Job, Key, Result};
-use crate::codec::{Compression, Encoding};
+use crate::codec::{Compression, Encoding, deflate};
 use crate::container::{Format, Sink};
 use crate::content;
 use crate::formats::package::PackageSink;
@@ -73,7 +73,9 @@ impl Output {
             let cause = format!("--compression is for zips, and the output's format is {format}{advice}");
             return Err(Error::usage(cause).in_file(location));
         }
-        let encoding = Encoding::new(compression, options.level)?;
+        let deflates_tiles = compression == Compression::Deflate && format != Format::Archive3d;
+        let encoding =
+            Encoding::new(compression, options.level.or(deflates_tiles.then_some(deflate::TILE_LEVEL)))?;
         let (destination, recompress) = (options.destination(location), options.level.is_some());
         Ok(Self { format, destination, encoding, recompress, started: Instant::now() })
     }
