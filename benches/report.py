@@ -35,18 +35,21 @@ def plot(figures: list[Figure], path: Path) -> None:
     from matplotlib import rc_context
     from matplotlib.figure import Figure as Canvas
 
-    speeds = [figure for figure in reversed(figures) if figure.measure.startswith("speed against ")]
+    speeds = [it for it in reversed(figures) if it.target and it.measure.startswith("speed against ")]
     canvas = Canvas(figsize=(9, 0.28 * len(speeds) + 1), layout="constrained")
     axes = canvas.subplots()
     rows = range(len(speeds))
     colours = ["#2b7a9b" if it.met else "#c8553d" for it in speeds]
-    bars = axes.barh(rows, [it.value - 1 for it in speeds], left=1, color=colours)
-    axes.bar_label(bars, [f"{number(it.value)}×" for it in speeds], padding=8, fontsize=8)
+    axes.barh(rows, [it.value - 1 for it in speeds], left=1, color=colours)
+    for row, it in enumerate(speeds):
+        axes.text(
+            max(it.value, it.target or 1, 1) * 1.2, row, f"{number(it.value)}×", va="center", fontsize=8
+        )
     targets = [(it.target, row) for row, it in enumerate(speeds) if it.target]
     axes.scatter([x for x, _ in targets], [y for _, y in targets], marker="|", color="black", label="target")
     axes.set_yticks(rows, [f"{it.work}, {it.measure.removeprefix('speed ')}" for it in speeds], fontsize=8)
     axes.set(xscale="log", xlabel="times as fast as the peer", ylim=(-0.7, len(speeds) - 0.3))
-    axes.set_xlim(0.4, max(it.value for it in speeds) * 4)
+    axes.set_xlim(0.4, max(it.value for it in speeds) * 6)
     axes.spines[["top", "right"]].set_visible(False)
     axes.legend(frameon=False)
     with rc_context({"svg.fonttype": "none", "svg.hashsalt": "tilecask"}):
