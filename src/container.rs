@@ -176,6 +176,11 @@ pub fn search<'a>(entries: &'a [Entry], key: &str) -> Option<&'a Entry> {
     entries.binary_search_by(|entry| entry.key.as_str().cmp(key)).ok().map(|at| &entries[at])
 }
 
+/// The decoded bytes that entries claim. Claims can be anything, so the sum saturates.
+pub fn total_size(entries: &[Entry]) -> u64 {
+    entries.iter().fold(0, |sum, entry| sum.saturating_add(entry.size))
+}
+
 /// The checked reads, which are the same for every source.
 impl dyn Source + '_ {
     /// The entry of that name, or a `MissingKey` error.

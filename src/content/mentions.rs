@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 
 use super::uri::{self, Target};
-use super::{Kind, Scan, is_about_data, is_tileset, read_kind};
+use super::{Kind, Scan, is_tileset, read_kind};
 use crate::base::{Key, Result};
 use crate::container::{Entry, Source, search};
 
@@ -47,7 +47,7 @@ fn is_json(source: &dyn Source, entry: &Entry) -> Result<bool> {
 /// A file that is damaged or beyond us is no tileset, but a disk that fails is an error.
 fn tolerate<T>(result: Result<T>) -> Result<Option<T>> {
     match result {
-        Err(error) if is_about_data(&error) => Ok(None),
+        Err(error) if error.is_about_data() => Ok(None),
         result => result.map(Some),
     }
 }

@@ -28,5 +28,5 @@ use heading::Heading;
 pub use kind::{Kind, SNIFF_BYTES, sniff};
 pub use mentions::{mentioned_names, mentioned_spellings, root_candidates};
 use reach::Reach;
-pub use scan::{Reference, Role, Scan, expansion_limit, is_about_data, read_kind};
+pub use scan::{Reference, Role, Scan, expansion_limit, read_kind};
 pub use volume::{Transform, Volume};

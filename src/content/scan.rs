@@ -264,11 +264,6 @@ pub(super) fn require_parsable(entry: &Entry) -> Result<()> {
     Ok(())
 }
 
-/// Whether the error describes the data, rather than a disk, a network or a user who has had enough.
-pub fn is_about_data(error: &Error) -> bool {
-    error.is_about_data()
-}
-
 /// The kind of an entry under its gzip layer, from no more than its start.
 pub fn read_kind(source: &dyn Source, entry: &Entry) -> Result<Kind> {
     let mut head = Vec::with_capacity(SNIFF_BYTES);

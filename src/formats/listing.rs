@@ -3,7 +3,7 @@
 use std::io::Read;
 use std::sync::OnceLock;
 
-use crate::base::{Context, Error, ErrorKind, Finding, Findings, Result, text, tolerate};
+use crate::base::{Context, Error, Finding, Findings, Result, text, tolerate};
 use crate::container::{Entry, Source};
 
 /// Sorts `entries`, and folds those with one key. If their bytes differ, that is an error, or one of
@@ -61,12 +61,7 @@ pub fn remember<T>(cell: &OnceLock<Result<T>>, work: impl FnOnce() -> Result<T>)
     let result = match cell.get() {
         Some(known) => known,
         None => match work() {
-            Err(error)
-                if !matches!(
-                    error.kind(),
-                    ErrorKind::Invalid | ErrorKind::Unsupported | ErrorKind::Limit
-                ) =>
-            {
+            Err(error) if !error.is_about_data() => {
                 return Err(error);
             }
             result => cell.get_or_init(|| result),

@@ -13,7 +13,7 @@ use super::transfer::{Rewrite, Transfer};
 use super::view::View;
 use crate::base::{Context, Error, Finding, Job, Key, Result, text};
 use crate::codec::{Compression, Encoding, deflate};
-use crate::container::{Entry, Format, Source, search};
+use crate::container::{Entry, Format, Source, total_size};
 use crate::content::root_candidates;
 use crate::formats::{ReadOptions, target};
 use crate::storage::Location;
@@ -61,9 +61,7 @@ pub fn convert(from: &Location, to: &Location, options: &ConvertOptions, job: &J
     let reader = ReadOptions { excluded: exclude.clone().into(), ..options.open.for_reader(Some(to))? };
     let input = Input::open_with(from, &options.open, &reader, job)?;
     output.spare(&input.location)?;
-    if output.format != Format::Dir {
-        output.destination.check_file()?;
-    }
+    output.check_early()?;
     if super::archive3d::convert::applies(&input, &output)? {
         return super::archive3d::convert::convert(input, output, options, job);
     }
@@ -148,10 +146,9 @@ pub fn copy_all(
     for entry in entries {
         entry.compression.require_readable().in_entry(&entry.key).in_file(source.name())?;
     }
-    output
-        .admit(entries.iter().map(|entry| (&entry.key, entry.size)), &|key| search(entries, key).is_some())?;
+    output.admit_listing(entries)?;
     let count = entries.len() as u64;
-    let bytes = entries.iter().fold(0u64, |sum, entry| sum.saturating_add(entry.size));
+    let bytes = total_size(entries);
     let mut staged = None;
     if !options.dry_run {
         let passes = if options.verify { 2 } else { 1 };

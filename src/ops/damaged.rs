@@ -8,7 +8,7 @@ use super::pipeline::{batches, ordered};
 use super::watched::Watched;
 use crate::base::text::ends_with_ignore_case;
 use crate::base::{Error, ErrorKind, Finding, Findings, Job, Key, Result};
-use crate::container::{Entry, Format, Source, search};
+use crate::container::{Entry, Format, Source, search, total_size};
 use crate::formats::zip::salvage::salvage;
 use crate::formats::{ReadOptions, archive3d, detect, tz};
 use crate::storage::Location;
@@ -75,7 +75,7 @@ pub fn read_all<T: Send>(
     if !entries.is_sorted_by_key(|entry| entry.locator) {
         entries.to_mut().sort_by_key(|entry| entry.locator);
     }
-    job.plan(entries.len() as u64, entries.iter().fold(0u64, |sum, entry| sum.saturating_add(entry.size)));
+    job.plan(entries.len() as u64, total_size(&entries));
     // `look` may hold a large entry whole.
     let tasks = batches(source, &entries).map(|task| {
         task.map(|(batch, bytes)| {

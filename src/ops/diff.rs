@@ -7,7 +7,7 @@ use super::pipeline::{batches, ordered};
 use super::watched::Watched;
 use crate::base::{Context, Job, Key, Result, limits};
 use crate::codec::gzip;
-use crate::container::{Entry, Source, search};
+use crate::container::{Entry, Source, search, total_size};
 use crate::formats::listing::same_bytes;
 use crate::storage::Location;
 
@@ -52,7 +52,7 @@ pub fn diff(a: &Location, b: &Location, options: &DiffOptions, job: &Job) -> Res
             Some(_) => doubtful.push(old.clone()),
         }
     }
-    job.plan(doubtful.len() as u64, doubtful.iter().fold(0, |sum, entry| sum.saturating_add(entry.size)));
+    job.plan(doubtful.len() as u64, total_size(&doubtful));
     let pair = Pair { a: &*a, b: &*b, news, decode: options.decode, job };
     let (slower, mut changed) = (if b.is_remote() { &*b } else { &*a }, Vec::new());
     let take = |mut keys| {

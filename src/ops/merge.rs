@@ -12,7 +12,7 @@ use super::output::{Output, OutputOptions, Report};
 use super::subset::require_relative;
 use super::transfer::Transfer;
 use crate::base::{Context, Error, Job, Key, Result};
-use crate::container::{Entry, Format, Source, search};
+use crate::container::{Entry, Source, total_size};
 use crate::content::merge::{self, Member};
 use crate::storage::Location;
 
@@ -30,9 +30,7 @@ pub fn merge(from: &[Location], to: &Location, options: &MergeOptions, job: &Job
         return Err(Error::usage("give at least one tileset to merge"));
     }
     let output = Output::new(to, options.output.format_of(to)?, &options.output)?;
-    if output.format != Format::Dir {
-        output.destination.check_file()?;
-    }
+    output.check_early()?;
     let (mut parts, mut members, mut taken) = (Vec::new(), Vec::new(), HashSet::new());
     for location in from {
         let input = Input::open(location, &options.open, Some(to), job)?;
@@ -73,10 +71,8 @@ fn admit(output: &Output, parts: &[(String, Arc<dyn Source>)], root: &Entry) -> 
         }
     }
     entries.sort_by(|a, b| a.key.cmp(&b.key));
-    output.admit(entries.iter().map(|entry| (&entry.key, entry.size)), &|key| {
-        search(&entries, key).is_some()
-    })?;
-    Ok((entries.len() as u64, entries.iter().fold(0, |sum, entry| entry.size.saturating_add(sum))))
+    output.admit_listing(&entries)?;
+    Ok((entries.len() as u64, total_size(&entries)))
 }
 
 /// A folder name from the input's own, which needs no escape in a URI and differs from the others on any disk.

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::view::View;
 use crate::base::{Context, Error, ErrorKind, Finding, Job, Key, Result};
 use crate::codec::{Compression, Encoding, deflate};
-use crate::container::{Format, Sink};
+use crate::container::{Entry, Format, Sink, search};
 use crate::content;
 use crate::formats::package::PackageSink;
 use crate::formats::{ReadOptions, detect, target};
@@ -83,6 +83,18 @@ impl Output {
     /// Fails if writing the output would replace `input`, or a part of it.
     pub fn spare(&self, input: &Location) -> Result<()> {
         spare(input, &self.destination.location)
+    }
+
+    /// Fails if a file output cannot be put in place. Whether a folder can depends on the keys: see `admit`.
+    pub fn check_early(&self) -> Result<()> {
+        if self.format == Format::Dir { Ok(()) } else { self.destination.check_file() }
+    }
+
+    /// `admit`, for entries that are sorted by key.
+    pub fn admit_listing(&self, entries: &[Entry]) -> Result<()> {
+        self.admit(entries.iter().map(|entry| (&entry.key, entry.size)), &|key| {
+            search(entries, key).is_some()
+        })
     }
 
     /// Fails, before any work, unless the output can hold these keys and sizes and may be put in place.

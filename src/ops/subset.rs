@@ -42,9 +42,7 @@ pub fn subset(from: &Location, to: &Location, options: &SubsetOptions, job: &Job
     let output = Output::new(to, options.output.format_of(to)?, &options.output)?;
     let input = Input::open(from, &options.open, Some(to), job)?;
     output.spare(&input.location)?;
-    if output.format != Format::Dir {
-        output.destination.check_file()?;
-    }
+    output.check_early()?;
     let source = Once::around(input.rooted(true, job)?, job)?;
     let plan = subset::plan(&*source, &input.location, filter, job)?;
     require_relative(&output, job).in_file(source.name())?;

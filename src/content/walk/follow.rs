@@ -12,7 +12,7 @@ use crate::container::{Entry, Format};
 use crate::content::scan::fault;
 use crate::content::subtree::Subtree;
 use crate::content::uri::{self, Target};
-use crate::content::{Document, Kind, Reference, Role, Scan, Transform, is_about_data};
+use crate::content::{Document, Kind, Reference, Role, Scan, Transform};
 
 /// A round stops early at so many bytes to read, or at so many links into archives, which each hold a file open.
 const BYTES_A_ROUND: u64 = 64 * MIB;
@@ -260,7 +260,7 @@ impl Walker<'_> {
     }
 
     fn report(&mut self, file: &Wanted, code: &'static str, error: Error) -> Result<()> {
-        if !is_about_data(&error) {
+        if !error.is_about_data() {
             return Err(error);
         }
         self.visitor.finding(file.first.link.about(&file.place.address, fault(code, &error)))

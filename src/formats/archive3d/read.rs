@@ -4,7 +4,7 @@ use super::{Manifest, names};
 use crate::base::json::decode_text;
 use crate::base::text::{self, ends_with_ignore_case};
 use crate::base::{Context, Error, ErrorKind, Finding, Key, Result, limits, tolerate};
-use crate::container::{Format, Source};
+use crate::container::{Format, Source, total_size};
 use crate::formats::ReadOptions;
 use crate::formats::zip::ZipSource;
 use crate::formats::zip::directory::Directory;
@@ -94,7 +94,7 @@ fn has_manifest(source: &dyn Source, key: &Key) -> Result<bool> {
 /// The sizes are only claims, but no entry is ever read past its claim.
 pub fn expansion(source: &dyn Source) -> Result<Option<Finding>> {
     let entries = source.entries()?;
-    let size = entries.iter().fold(0u64, |sum, entry| sum.saturating_add(entry.size));
+    let size = total_size(entries);
     let stored = entries.iter().fold(0u64, |sum, entry| sum.saturating_add(entry.stored_size));
     judge(size, stored).in_file(source.name())
 }

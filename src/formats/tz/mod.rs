@@ -12,8 +12,6 @@ pub use write::TzSink;
 /// The extensions of a 3TZ. No name inside one may contain them.
 pub const EXTENSIONS: [&str; 2] = [".3tz", ".3dtiles.zip"];
 
-pub const MEDIA_TYPE: &str = "application/vnd.maxar.archive.3tz+zip";
-
 /// Whether a file name is that of a 3TZ.
 pub fn has_extension(name: &str) -> bool {
     EXTENSIONS.iter().any(|extension| crate::base::text::ends_with_ignore_case(name, extension))

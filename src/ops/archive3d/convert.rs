@@ -2,9 +2,9 @@
 
 use super::as_warning;
 use super::open::Archive;
-use super::pack::{encoding_of, pack, total_size};
+use super::pack::{encoding_of, pack};
 use crate::base::{Error, Finding, Job, Key, Result, Severity, text};
-use crate::container::{Entry, Format, search};
+use crate::container::{Entry, Format, total_size};
 use crate::formats::archive3d::integrity::{self, Recorded};
 use crate::formats::archive3d::{self, Manifest, check};
 use crate::ops::convert::{ConvertOptions, describe_excluded};
@@ -37,9 +37,7 @@ pub fn convert(input: Input, output: Output, options: &ConvertOptions, job: &Job
     };
     archive.warn(job)?;
     let listing = chosen(&archive, output, options, job)?;
-    output.admit(listing.iter().map(|entry| (&entry.key, entry.size)), &|name| {
-        search(&listing, name).is_some()
-    })?;
+    output.admit_listing(&listing)?;
     let is_told = |fault: &Finding| {
         fault.severity == Severity::Error
             && !matches!(fault.code, "manifest-hash-mismatch" | "hash-algorithm")

@@ -33,9 +33,7 @@ pub(super) fn output(to: &Location, options: &OutputOptions) -> Result<Output> {
         }
     };
     let output = Output::new(to, format, options)?;
-    if format != Format::Dir {
-        output.destination.check_file()?;
-    }
+    output.check_early()?;
     Ok(output)
 }
 

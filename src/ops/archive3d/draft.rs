@@ -9,7 +9,7 @@ use super::pack::{self, pack};
 use super::parts::Parts;
 use crate::base::{Context, Error, Finding, Job, Key, Result, Severity, limits, text};
 use crate::codec::Encoding;
-use crate::container::{Entry, Source, search};
+use crate::container::{Entry, Source, search, total_size};
 use crate::formats::archive3d::integrity::{self, Digests};
 use crate::formats::archive3d::level::Grade;
 use crate::formats::archive3d::{self, Manifest, check, complete, is_blank, metadata, path, schema};
@@ -254,7 +254,7 @@ impl Draft {
             super::verify::judge(&grade, None)
                 .unwrap_or_else(|| Finding::note("level", "it reaches level 3")),
         );
-        let bytes = pack::total_size(entries) + self.manifest.to_bytes().len() as u64;
+        let bytes = total_size(entries) + self.manifest.to_bytes().len() as u64;
         job.note_all(archive3d::beyond_cap(bytes, staged.size())?);
         output.conclude(
             Some(staged),

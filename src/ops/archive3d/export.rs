@@ -6,7 +6,7 @@ use super::open::Archive;
 use super::pack::{self, pack};
 use crate::base::{Error, Finding, Job, Key, Result};
 use crate::codec::Encoding;
-use crate::container::Format;
+use crate::container::{Format, total_size};
 use crate::formats::archive3d::{self, bagit, check, dublin_core, integrity};
 use crate::ops::open::OpenOptions;
 use crate::ops::output::{Output, OutputOptions, Report};
@@ -89,6 +89,6 @@ fn bag(Archive { source, manifest, .. }: &Archive, output: &Output, job: &Job) -
     {
         pack::put(&mut *sink, &Key::new(name)?, text.as_bytes(), Encoding::Store)?;
     }
-    let read = (entries.len() as u64, pack::total_size(entries));
+    let read = (entries.len() as u64, total_size(entries));
     output.conclude(Some(sink.finish(job)?), (source.name(), source.format()), read, job)
 }

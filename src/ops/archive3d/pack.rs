@@ -5,7 +5,7 @@ use std::sync::Mutex;
 
 use crate::base::{Context, Job, Key, Result, lock};
 use crate::codec::Encoding;
-use crate::container::{Entry, Sink, Stream, Summary};
+use crate::container::{Entry, Sink, Stream, Summary, total_size};
 use crate::formats::archive3d::asset;
 use crate::formats::archive3d::digest::{Hasher, Hashing, sha256};
 use crate::formats::archive3d::integrity::Digests;
@@ -15,10 +15,6 @@ use crate::ops::transfer::{Rewrite, Transfer};
 /// How an archive that compresses with `wanted` stores a file.
 pub fn encoding_of(entry: &Entry, wanted: Encoding) -> Encoding {
     if asset::is_compressed(&entry.key) { Encoding::Store } else { wanted }
-}
-
-pub fn total_size(entries: &[Entry]) -> u64 {
-    entries.iter().fold(0, |sum, entry| sum.saturating_add(entry.size))
 }
 
 /// Writes `entries` in their order, and returns their hashes. `transfer` must have no rewrite.

@@ -6,7 +6,6 @@ use super::receipt::{Drawer, Receipt};
 use super::{Settings, Task, fingerprint};
 use crate::base::{Context, ErrorKind, Job, Result};
 use crate::container::Source;
-use crate::content::is_about_data;
 use crate::formats::listing::same_bytes;
 use crate::formats::{ReadOptions, detect};
 use crate::ops::convert::convert;
@@ -67,7 +66,7 @@ pub fn run(task: &Task, settings: &Settings, job: &Job) -> Result<Option<Report>
 
 /// Whether a file fails to open or to read, as one that was cut short does.
 fn is_damaged(output: &Location, job: &Job) -> Result<bool> {
-    let read_all = || {
+    let read_all = || -> Result<()> {
         let source = detect::open(output, &ReadOptions::default())?;
         source.list(job)?.iter().try_for_each(|entry| {
             job.check()?;
@@ -75,7 +74,7 @@ fn is_damaged(output: &Location, job: &Job) -> Result<bool> {
         })
     };
     match read_all() {
-        Err(error) if is_about_data(&error) => Ok(error.kind() == ErrorKind::Invalid && !is_glb(output)?),
+        Err(error) if error.is_about_data() => Ok(error.kind() == ErrorKind::Invalid && !is_glb(output)?),
         read => read.map(|()| false),
     }
 }

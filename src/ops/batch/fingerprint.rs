@@ -8,7 +8,7 @@ use crate::base::text::ends_with_ignore_case;
 use crate::base::{Error, Job, Key, Result};
 use crate::container::Source;
 use crate::content::uri;
-use crate::content::{Kind, Scan, is_about_data, read_kind};
+use crate::content::{Kind, Scan, read_kind};
 use crate::formats::ReadOptions;
 use crate::formats::folder::FolderSource;
 use crate::ops::convert::ConvertOptions;
@@ -54,7 +54,7 @@ pub fn of_input(location: &Location, job: &Job) -> Result<Option<String>> {
     if path.is_file() {
         match add_side_files(&mut digest, &std::path::absolute(path)?, job) {
             // `convert` will say what is wrong with it.
-            Err(error) if is_about_data(&error) => {}
+            Err(error) if error.is_about_data() => {}
             added => added?,
         }
     }

@@ -51,9 +51,7 @@ pub struct Repair {
 pub fn repair(from: &Location, to: &Location, options: &RepairOptions, job: &Job) -> Result<Repair> {
     let output = Output::new(to, options.output.format_of(to)?, &options.output)?;
     output.spare(from)?;
-    if output.format != Format::Dir {
-        output.destination.check_file()?;
-    }
+    output.check_early()?;
     let faults = Findings::default();
     let reader = ReadOptions { faults: Some(faults.clone()), ..options.open.for_reader(Some(to))? };
     let is_folder = from.as_path().is_some_and(|path| path.is_dir());

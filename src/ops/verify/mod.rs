@@ -17,7 +17,7 @@ use super::damaged::{self, Opened};
 use super::open::{self, OpenOptions};
 use crate::base::text::ends_with_ignore_case;
 use crate::base::{Error, Finding, Findings, Job, Result, Severity};
-use crate::container::{Format, Source};
+use crate::container::{Format, Source, total_size};
 use crate::formats::archive3d::{self, level::Grade};
 use crate::formats::zip::check::Inspected;
 use crate::formats::zip::directory::Directory;
@@ -99,7 +99,7 @@ fn examine(check: Check<'_>, result: &mut Verification) -> Result<()> {
     let opened = damaged::open(location, &options.open.for_reader(None)?, findings, job)?;
     let (format, entries) = (opened.source.format(), opened.source.list(job)?);
     (result.format, result.entries) = (Some(format), entries.len() as u64);
-    result.bytes = entries.iter().fold(0, |sum, entry| sum.saturating_add(entry.size));
+    result.bytes = total_size(entries);
     match format {
         Format::Archive3d => archive::check(check, &*check_zip(check, opened)?, &mut result.grade),
         Format::Dir if archive3d::is_archive(&*opened.source)? => {
