@@ -50,6 +50,9 @@ def new_page(browser, width=760, height=360):
 
 def settled(page):
     """The viewer's state, and how many tiles loaded and failed, once it has nothing left to load."""
-    page.wait_for_selector("#status[data-state]:not([data-state=loading])", state="attached")
-    status = page.locator("#status").evaluate("status => ({...status.dataset})")
+    # In one step: choosing the tileset that is on show loads it again, and that can begin between two.
+    status = page.wait_for_function("""() => {
+        const status = document.querySelector("#status[data-state]:not([data-state=loading])");
+        return status && {...status.dataset};
+    }""").json_value()
     return status["state"], int(status["loaded"]), int(status["failed"])
