@@ -11,6 +11,7 @@ use crate::codec::{self, Checked, Compression};
 use crate::storage::Staged;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[allow(non_camel_case_types)]
 pub enum Format {
     Dir,
     /// The 3D Tiles archive: a zip with an index.
@@ -20,15 +21,15 @@ pub enum Format {
     Zip,
     Archive3d,
     /// A BFAST file that is not an A3D model.
-    Bfast,
-    A3d,
-    A3dz,
-    Glb,
-    Gltf,
-    Cmpt,
+    BFAST,
+    A3D,
+    A3DZ,
+    GLB,
+    GLTF,
+    CMPT,
     /// What an Archive-3D is exported as. Neither is ever read.
-    DublinCore,
-    Bagit,
+    DUBLIN_CORE,
+    BAGIT,
 }
 
 impl Format {
@@ -40,14 +41,14 @@ impl Format {
             Self::Package => "3dtiles",
             Self::Zip => "zip",
             Self::Archive3d => "archive3d",
-            Self::Bfast => "bfast",
-            Self::A3d => "bfast-a3d",
-            Self::A3dz => "a3dz",
-            Self::Glb => "glb",
-            Self::Gltf => "gltf",
-            Self::Cmpt => "cmpt",
-            Self::DublinCore => "dc",
-            Self::Bagit => "bagit",
+            Self::BFAST => "bfast",
+            Self::A3D => "bfast-a3d",
+            Self::A3DZ => "a3dz",
+            Self::GLB => "glb",
+            Self::GLTF => "gltf",
+            Self::CMPT => "cmpt",
+            Self::DUBLIN_CORE => "dc",
+            Self::BAGIT => "bagit",
         }
     }
 }

@@ -11,7 +11,11 @@ pub mod container;
 
 pub mod formats;
 
-pub mod content;
+pub mod engine;
+pub mod geometry;
+pub mod input;
+pub mod model;
+pub mod tileset;
 
 pub mod ops;
 

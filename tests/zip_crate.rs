@@ -6,9 +6,9 @@ use std::io::{Read, Write};
 
 use tilecask::base::Job;
 use tilecask::codec::Compression;
+use tilecask::engine::output::OutputOptions;
+use tilecask::engine::writer::Writer;
 use tilecask::formats::{ReadOptions, detect};
-use tilecask::ops::output::OutputOptions;
-use tilecask::ops::writer::Writer;
 use zip::write::SimpleFileOptions;
 use zip::{CompressionMethod, ZipArchive, ZipWriter};
 

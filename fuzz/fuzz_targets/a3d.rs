@@ -2,8 +2,8 @@
 #![no_main]
 
 use tilecask::base::Result;
-use tilecask::content::bridge::export;
 use tilecask::formats::a3d::{self, Buffers, Model};
+use tilecask::model::bridge::export;
 use tilecask_fuzz::{blob, job, read_all};
 
 fn run(data: &[u8]) -> Result<()> {

@@ -3,8 +3,8 @@
 
 use tilecask::base::{Key, Severity};
 use tilecask::container::Source;
-use tilecask::content::bridge::{import, is_gltf};
 use tilecask::formats::a3d;
+use tilecask::model::bridge::{import, is_gltf};
 use tilecask_fuzz::{Bundle, job};
 
 libfuzzer_sys::fuzz_target!(|data: &[u8]| {

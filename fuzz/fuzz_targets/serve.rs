@@ -2,8 +2,8 @@
 #![no_main]
 
 use tilecask::base::Key;
-use tilecask::content::Document;
 use tilecask::serve::{adapt, headers};
+use tilecask::tileset::Document;
 
 libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     if let Ok(value) = axum::http::HeaderValue::from_bytes(data) {

@@ -5,11 +5,12 @@ use std::path::Path;
 
 use tilecask::base::{Key, Result};
 use tilecask::container::Source;
-use tilecask::content::merge::{self, Member};
-use tilecask::content::subset::{Filter, plan};
-use tilecask::content::walk::{Options, Tile, Visitor, walk};
-use tilecask::content::{Bbox, Document};
+use tilecask::geometry::Bbox;
 use tilecask::storage::Location;
+use tilecask::tileset::Document;
+use tilecask::tileset::merge::{self, Member};
+use tilecask::tileset::subset::{Filter, plan};
+use tilecask::tileset::walk::{Options, Tile, Visitor, walk};
 use tilecask_fuzz::{Bundle, job};
 
 /// Counts tiles, and looks no further once there are too many to cut quickly.

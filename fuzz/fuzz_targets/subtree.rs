@@ -1,8 +1,8 @@
 //! A binary or JSON subtree, after one byte that chooses its tiling.
 #![no_main]
 
-use tilecask::content::Document;
-use tilecask::content::subtree::SubtreeFile;
+use tilecask::tileset::Document;
+use tilecask::tileset::subtree::SubtreeFile;
 
 libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     let [choice, file @ ..] = data else { return };

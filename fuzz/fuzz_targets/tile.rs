@@ -3,8 +3,8 @@
 
 use tilecask::base::{Key, Severity};
 use tilecask::container::Entry;
-use tilecask::content::Scan;
 use tilecask::formats::cmpt::{self, CmptSource, Packer, Rewrite, Split, Tree};
+use tilecask::tileset::Scan;
 use tilecask_fuzz::{blob, read_all};
 
 libfuzzer_sys::fuzz_target!(|data: &[u8]| {

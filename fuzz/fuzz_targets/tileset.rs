@@ -2,8 +2,9 @@
 #![no_main]
 
 use tilecask::base::{Error, Finding, Key, Result};
-use tilecask::content::walk::{Options, Tile, Visitor, walk};
-use tilecask::content::{extent, mentioned_names, root_candidates};
+use tilecask::geometry::extent;
+use tilecask::tileset::walk::{Options, Tile, Visitor, walk};
+use tilecask::tileset::{mentioned_names, root_candidates};
 use tilecask_fuzz::{Bundle, job};
 
 /// Goes on past every finding, for so many tiles: a few bytes may honestly describe millions.

@@ -2,7 +2,7 @@
 #![no_main]
 
 use tilecask::base::Key;
-use tilecask::content::uri::{self, Target};
+use tilecask::tileset::uri::{self, Target};
 
 libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     let text = String::from_utf8_lossy(data);

@@ -7,7 +7,7 @@ use std::sync::{Arc, LazyLock};
 use tilecask::base::{Job, Key, Result};
 use tilecask::container::{Entry, Format, Source, Stream};
 use tilecask::formats::ReadOptions;
-use tilecask::ops::open::OpenOptions;
+use tilecask::input::files::OpenOptions;
 use tilecask::storage::Blob;
 
 /// Starts each file of a `Bundle`. Its name and a newline follow.

@@ -7,13 +7,14 @@ use super::info::row;
 use super::{Session, Status};
 use crate::base::{Error, Result};
 use crate::codec::Compression;
-use crate::formats::archive3d::{metadata, path, template::template};
+use crate::engine::output::OutputOptions;
+use crate::formats::archive3d::template::template;
+use crate::formats::archive3d::{metadata, path};
 use crate::ops::archive3d::Metadata;
 use crate::ops::archive3d::create::{CreateOptions, create};
 use crate::ops::archive3d::edit::{EditOptions, edit};
 use crate::ops::archive3d::export::{ExportOptions, Standard, export};
 use crate::ops::archive3d::info::ArchiveInfo;
-use crate::ops::output::OutputOptions;
 use crate::storage::Location;
 
 const EXAMPLES: &str = "\

@@ -6,9 +6,9 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 use serde::de::DeserializeOwned;
 
 use crate::codec::Compression;
+use crate::engine::output::OutputOptions;
 use crate::formats::target;
-use crate::ops::open::OpenOptions;
-use crate::ops::output::OutputOptions;
+use crate::input::files::OpenOptions;
 
 /// Takes the names that Python's options use for the same value.
 pub fn one_of<T: DeserializeOwned + Clone + Send + Sync + 'static>(

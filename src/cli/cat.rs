@@ -4,7 +4,8 @@ use std::io::{self, BufReader};
 use super::args::OpenArgs;
 use super::{Session, Status};
 use crate::base::{Error, Result};
-use crate::ops::{cat::cat, open::open};
+use crate::input::files::open;
+use crate::ops::cat::cat;
 
 const EXAMPLES: &str = "\
 Examples:

@@ -5,10 +5,10 @@ use clap::builder::PossibleValuesParser;
 use super::args::{OpenArgs, StoreArgs, one_of};
 use super::{Session, Status};
 use crate::base::{Error, Result};
+use crate::engine::output::OutputOptions;
+use crate::engine::transform::gzip_layer::Content;
 use crate::formats::target;
 use crate::ops::convert::{ConvertOptions, convert};
-use crate::ops::gzip_layer::Content;
-use crate::ops::output::OutputOptions;
 
 const EXAMPLES: &str = "\
 The input is recognised by its content, and the output by its name: one with no extension is a folder.

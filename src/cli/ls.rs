@@ -6,7 +6,8 @@ use super::args::OpenArgs;
 use super::{Session, Status};
 use crate::base::Result;
 use crate::base::text::printable;
-use crate::ops::{list::list, open::open};
+use crate::input::files::open;
+use crate::ops::list::list;
 
 const EXAMPLES: &str = "\
 Examples:

@@ -12,7 +12,7 @@ use super::args::Common;
 use super::signals::Signals;
 use crate::base::text::{self, printable};
 use crate::base::{Error, Finding, Job, Progress, Result};
-use crate::ops::output::Report;
+use crate::engine::output::Report;
 use crate::storage::{Access, Location};
 
 const BAR: &str = "{wide_bar} {percent:>3}%  {msg}  {decimal_bytes_per_sec}  {eta} left";

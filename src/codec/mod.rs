@@ -2,6 +2,7 @@
 
 mod decode;
 pub mod deflate;
+pub mod digest;
 pub mod gzip;
 pub mod zstd;
 

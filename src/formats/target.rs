@@ -18,15 +18,15 @@ const EXTENSIONS: &[(&str, Format)] = &[
     (".zip", Format::Zip),
     (".a3d", Format::Archive3d),
     (".a3z", Format::Archive3d),
-    (".a3dz", Format::A3dz),
-    (".glb", Format::Glb),
+    (".a3dz", Format::A3DZ),
+    (".glb", Format::GLB),
 ];
 
 /// The containers that can be written.
 pub const WRITABLE: &[Format] = &[Format::Dir, Format::Tz, Format::Package, Format::Zip, Format::Archive3d];
 
 /// The formats that only `convert` writes, and only from a model.
-pub const MODELS: &[Format] = &[Format::A3d, Format::A3dz, Format::Glb];
+pub const MODELS: &[Format] = &[Format::A3D, Format::A3DZ, Format::GLB];
 
 /// What `--format` takes.
 pub fn names() -> Vec<&'static str> {

@@ -9,17 +9,17 @@ use std::sync::Mutex;
 use serde::{Deserialize, Serialize};
 
 use super::convert::{ConvertOptions, copy_all};
-use super::open::{Input, OpenOptions};
-use super::output::{Output, OutputOptions, Report, spare};
-use super::transfer::{self, Transfer};
 use crate::base::{Context, Error, Finding, Job, Key, Result, limits, lock, text};
 use crate::codec::{deflate, gzip};
 use crate::container::{Entry, Format, Stream};
-use crate::content::SNIFF_BYTES;
-use crate::content::uri::{Target, decode, path_of, resolve};
-use crate::formats::cmpt::{self, Gltf, Kind, Packer, Rewrite, Split, Tree};
+use crate::engine::copy::{self, Transfer};
+use crate::engine::output::{Output, OutputOptions, Report, spare};
+use crate::formats::cmpt::{self, Gltf, Packer, Rewrite, Split, TileType, Tree};
 use crate::formats::target;
+use crate::input::files::{Input, OpenOptions};
 use crate::storage::{Location, OutputFile, add_files};
+use crate::tileset::SNIFF_BYTES;
+use crate::tileset::uri::{Target, decode, path_of, resolve};
 
 /// Packs tile files, in order, into one Composite.
 pub fn pack(tiles: &[Location], to: &Location, overwrite: bool, job: &Job) -> Result<Report> {
@@ -54,7 +54,7 @@ pub struct SplitOptions {
 pub struct Part {
     pub path: String,
     #[serde(rename = "type")]
-    pub kind: Kind,
+    pub kind: TileType,
     pub size: u64,
 }
 
@@ -87,7 +87,7 @@ pub fn split(from: &Location, to: &Location, options: SplitOptions, job: &Job) -
     job.plan(files.len() as u64, tiles.iter().map(|tile| tile.bytes.len() as u64).sum());
     add_files(folder, &files, options.overwrite, job)?;
     warn_if_moved(&bytes, from, Some(folder), job);
-    let others = names.iter().zip(&tiles).filter(|(_, tile)| options.glb && tile.kind != Kind::Glb);
+    let others = names.iter().zip(&tiles).filter(|(_, tile)| options.glb && tile.kind != TileType::Glb);
     if others.clone().next().is_some() {
         let names = text::some_of(others.map(|(name, _)| name));
         job.note(Finding::note(
@@ -123,7 +123,7 @@ pub fn rewrite(
     if !from.as_path().is_some_and(Path::is_dir) {
         let blob = from.open()?;
         let head = blob.read_up_to(0, SNIFF_BYTES as u64)?;
-        if cmpt::is_tile(&head) || Kind::of(&head) == Some(Kind::Glb) {
+        if cmpt::is_tile(&head) || TileType::of(&head) == Some(TileType::Glb) {
             let output = tile_output(to, &options.output, std::slice::from_ref(from))?;
             let bytes = blob.read(0, blob.size())?;
             let new = rewritten(how, &bytes).in_file(from)?;
@@ -200,7 +200,7 @@ impl EveryTile {
     }
 }
 
-impl transfer::Rewrite for EveryTile {
+impl copy::Rewrite for EveryTile {
     fn whole(&self, key: &Key, bytes: &[u8]) -> Result<Option<Vec<u8>>> {
         let new = if self.concerns(bytes) { rewritten(self.how, bytes)? } else { None };
         if new.is_some() {
@@ -238,7 +238,7 @@ fn tile_output(to: &Location, options: &OutputOptions, inputs: &[Location]) -> R
     if names_container || options.format.is_some() || to.to_string().ends_with(std::path::is_separator) {
         return Err(Error::usage("the output is one tile file, not a container or a folder").in_file(to));
     }
-    let output = Output::new(to, Format::Cmpt, options)?;
+    let output = Output::new(to, Format::CMPT, options)?;
     inputs.iter().try_for_each(|input| output.spare(input))?;
     output.destination.check_file()?;
     Ok(output)
@@ -247,7 +247,7 @@ fn tile_output(to: &Location, options: &OutputOptions, inputs: &[Location]) -> R
 fn publish(output: &Output, bytes: &[u8], input: &str, read: (u64, u64), job: &Job) -> Result<Report> {
     let mut file = OutputFile::create(&output.destination)?;
     file.append(bytes)?;
-    output.conclude(Some(file.finish()?), (input, Format::Cmpt), read, job)
+    output.conclude(Some(file.finish()?), (input, Format::CMPT), read, job)
 }
 
 fn folder_of(file: &Location) -> Option<&Path> {

@@ -4,19 +4,19 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::gzip_layer::{Content, GzipLayer};
 use super::list::Globs;
-use super::open::{Input, OpenOptions};
-use super::output::{Output, OutputOptions, Report};
-use super::read_back;
-use super::transfer::{Rewrite, Transfer};
-use super::view::View;
 use crate::base::{Context, Error, Finding, Job, Key, Result, text};
 use crate::codec::{Compression, Encoding, deflate};
 use crate::container::{Entry, Format, Source, total_size};
-use crate::content::root_candidates;
+use crate::engine::copy::{Rewrite, Transfer};
+use crate::engine::output::{Output, OutputOptions, Report};
+use crate::engine::read_back;
+use crate::engine::transform::gzip_layer::{Content, GzipLayer};
 use crate::formats::{ReadOptions, target};
+use crate::input::files::{Input, OpenOptions};
+use crate::input::overlay::View;
 use crate::storage::Location;
+use crate::tileset::root_candidates;
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]

@@ -2,13 +2,13 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::open::{self, OpenOptions};
-use super::pipeline::{batches, ordered};
-use super::watched::Watched;
 use crate::base::{Context, Job, Key, Result, limits};
 use crate::codec::gzip;
 use crate::container::{Entry, Source, search, total_size};
+use crate::engine::metered::Watched;
+use crate::engine::pipeline::{batches, ordered};
 use crate::formats::listing::same_bytes;
+use crate::input::files::{self, OpenOptions};
 use crate::storage::Location;
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -39,7 +39,7 @@ impl Diff {
 /// Equal checksums prove nothing, so files count as the same only once their bytes have been compared.
 pub fn diff(a: &Location, b: &Location, options: &DiffOptions, job: &Job) -> Result<Diff> {
     let reading = OpenOptions { name_encoding: options.name_encoding.clone(), ..OpenOptions::default() };
-    let (a, b) = (open::open(a, &reading, job)?, open::open(b, &reading, job)?);
+    let (a, b) = (files::open(a, &reading, job)?, files::open(b, &reading, job)?);
     let (olds, news) = (a.list(job)?, b.list(job)?);
     job.note_all(a.notes().into_iter().chain(b.notes()));
     let added = news.iter().filter(|new| search(olds, &new.key).is_none());

@@ -6,11 +6,11 @@ use serde::Serialize;
 
 use super::archive3d::info::ArchiveInfo;
 use super::model::info::{self as model, ModelInfo};
-use super::open::{self, OpenOptions};
 use super::tileset_info::{self, TilesetInfo};
 use crate::base::{ErrorKind, Job, Result};
 use crate::container::{Format, Source};
 use crate::formats::cmpt::Tree;
+use crate::input::files::{self, OpenOptions};
 use crate::storage::Location;
 
 #[derive(Clone, Debug, Serialize)]
@@ -35,7 +35,7 @@ pub struct Info {
 }
 
 pub fn info(location: &Location, options: &OpenOptions, job: &Job) -> Result<Info> {
-    let source = match open::open(location, options, job) {
+    let source = match files::open(location, options, job) {
         Err(error) if error.kind() == ErrorKind::Unsupported => {
             return model::of_gltf(location, job)?.ok_or(error);
         }
@@ -43,7 +43,7 @@ pub fn info(location: &Location, options: &OpenOptions, job: &Job) -> Result<Inf
     };
     let mut info = describe(&*source, job)?;
     info.model = model::of_a3d(location, info.format, job)?;
-    info.tile = (info.format == Format::Cmpt).then(|| super::cmpt::tree(location)).transpose()?;
+    info.tile = (info.format == Format::CMPT).then(|| super::cmpt::tree(location)).transpose()?;
     info.archive3d = ArchiveInfo::read(&*source)?;
     job.note_all(source.notes());
     Ok(info)

@@ -6,15 +6,15 @@ use std::sync::Arc;
 use serde::Deserialize;
 
 use super::chosen::Chosen;
-use super::once::Once;
-use super::open::{Input, OpenOptions};
-use super::output::{Output, OutputOptions, Report};
 use super::subset::require_relative;
-use super::transfer::Transfer;
 use crate::base::{Context, Error, Job, Key, Result};
 use crate::container::{Entry, Source, total_size};
-use crate::content::merge::{self, Member};
+use crate::engine::copy::Transfer;
+use crate::engine::output::{Output, OutputOptions, Report};
+use crate::input::cache::Once;
+use crate::input::files::{Input, OpenOptions};
 use crate::storage::Location;
+use crate::tileset::merge::{self, Member};
 
 #[derive(Clone, Debug, Default, Deserialize)]
 #[serde(default)]

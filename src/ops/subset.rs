@@ -4,15 +4,15 @@ use serde::Deserialize;
 
 use super::chosen::Chosen;
 use super::convert::{ConvertOptions, copy_all};
-use super::once::Once;
-use super::open::{Input, OpenOptions};
-use super::output::{Output, OutputOptions, Report};
-use super::transfer::Transfer;
 use crate::base::{Context, Error, Job, Result};
 use crate::container::{Entry, Format};
-use crate::content::Bbox;
-use crate::content::subset::{self, Filter};
+use crate::engine::copy::Transfer;
+use crate::engine::output::{Output, OutputOptions, Report};
+use crate::geometry::Bbox;
+use crate::input::cache::Once;
+use crate::input::files::{Input, OpenOptions};
 use crate::storage::Location;
+use crate::tileset::subset::{self, Filter};
 
 #[derive(Clone, Debug, Default, Deserialize)]
 #[serde(default)]

@@ -4,12 +4,12 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::Serialize;
 
-use super::kinds::kinds;
 use crate::base::{Finding, Job, Key, Result, Severity};
 use crate::container::{Entry, Format, Source, search};
-use crate::content::uri::Target;
-use crate::content::walk::{self, Address, Follow, Link, Tile, Unresolved, Visitor};
-use crate::content::{self, Document, Kind, Role};
+use crate::engine::kinds::kinds;
+use crate::tileset::uri::Target;
+use crate::tileset::walk::{self, Address, Follow, Link, Tile, Unresolved, Visitor};
+use crate::tileset::{self, Document, Kind, Role};
 
 #[derive(Clone, Debug, Default, Serialize)]
 pub struct TilesetInfo {
@@ -42,7 +42,7 @@ pub fn of(source: &dyn Source, job: &Job) -> Result<Option<TilesetInfo>> {
     let roots = match search(entries, &Key::TILESET) {
         Some(root) => vec![root.key.clone()],
         None if source.is_remote() => Vec::new(),
-        None => content::root_candidates(source, "")?,
+        None => tileset::root_candidates(source, "")?,
     };
     let [root] = &roots[..] else { return Ok(None) };
     let mut counter =
@@ -84,8 +84,8 @@ impl Visitor for Counter<'_> {
         if self.info.tiles == 0 {
             // About a millimetre.
             let round = |degrees: f64| (degrees * 1e8).round() / 1e8;
-            self.info.extent =
-                content::extent(&tile.volume.transformed(tile.transform)).map(|sides| sides.map(round));
+            self.info.extent = crate::geometry::extent(&tile.volume.transformed(tile.transform))
+                .map(|sides| sides.map(round));
         }
         self.info.tiles += 1;
         self.info.depth = self.info.depth.max(tile.depth);

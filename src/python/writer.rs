@@ -8,7 +8,7 @@ use pyo3::prelude::*;
 use super::call::{Call, briefly};
 use super::values::from_python;
 use crate::base::{Error, Job, Result};
-use crate::ops::writer;
+use crate::engine::writer;
 
 #[pyclass(module = "tilecask._core")]
 pub struct Writer {

@@ -6,7 +6,7 @@ use serde::de::IgnoredAny;
 
 use super::route::encode;
 use crate::base::{Error, Key, Result, json};
-use crate::content::uri::{self, Target};
+use crate::tileset::uri::{self, Target};
 
 /// Clients refuse a tileset that requires it, though the server does all that it asks for.
 pub const EXTENSION: &str = "MAXAR_content_3tz";

@@ -1,7 +1,8 @@
 //! A container that may be replaced while it is served, and one version of it.
 
 use std::hash::{DefaultHasher, Hash, Hasher};
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex, OnceLock};
 use std::time::{Duration, Instant};
 
@@ -9,8 +10,8 @@ use super::aside;
 use crate::base::{Error, ErrorKind, Finding, Job, Key, Result, lock};
 use crate::container::{Format, Source};
 use crate::formats::listing::remember;
+use crate::input::files::{Input, OpenOptions};
 use crate::ops::info::{self, Info};
-use crate::ops::open::{Input, OpenOptions};
 use crate::storage::{Location, Version};
 
 /// How long a remote object is taken to be unchanged, unless a read from it fails.

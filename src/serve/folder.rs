@@ -11,9 +11,9 @@ use crate::base::{Context, ErrorKind, Finding, Job, Key, Result, lock, text};
 use crate::container::{Entry, Source};
 use crate::formats::ReadOptions;
 use crate::formats::folder::FolderSource;
+use crate::input::files::{self, Input, OpenOptions};
+use crate::input::overlay::View;
 use crate::ops::info::{self, Info};
-use crate::ops::open::{self, Input, OpenOptions};
-use crate::ops::view::View;
 use crate::storage::{Location, Version, is_staging_name};
 
 /// The most archives of one folder that are kept open.
@@ -169,7 +169,7 @@ impl Folder {
         let top =
             self.wrapper.as_ref().filter(|_| key.is_empty()).map_or(path.clone(), |name| path.join(name));
         let options = OpenOptions { root: self.root.clone().filter(|_| key.is_empty()), name_encoding: None };
-        let (source, served) = (open::open(&Location::Path(top.clone()), &options, job)?, self.path.clone());
+        let (source, served) = (files::open(&Location::Path(top.clone()), &options, job)?, self.path.clone());
         let leads_out = move |entry: &Entry| {
             fs::canonicalize(top.join(&*entry.key)).is_ok_and(|real| !real.starts_with(&served))
         };

@@ -8,14 +8,14 @@ use bytes::Bytes;
 use flate2::CrcReader;
 
 use super::archive::Edition;
+use super::check_cache::{self, Verdict};
 use super::site::{Place, Site};
-use super::verdict::{self, Verdict};
 use super::{adapt, aside, body, pool};
 use crate::base::limits::{self, KIB, MIB};
 use crate::base::{Context, Error, Key, Result};
 use crate::codec::{Checked, Compression, gzip};
 use crate::container::{Entry, Format, Stream};
-use crate::content::Kind;
+use crate::tileset::Kind;
 
 /// A local entry up to this size is read whole, on the worker. A larger one is streamed.
 const HELD: u64 = MIB;
@@ -217,13 +217,13 @@ fn check(site: &Site, edition: &Edition, entry: &Entry, stored: Option<&[u8]>) -
                 Compression::Store => gzip::is_gzip(stored),
                 _ => entry.size > QUICKLY_DECODED,
             };
-            let verdict = aside(is_slow, || verdict::inspect(entry, stored, is_loose, job));
+            let verdict = aside(is_slow, || check_cache::inspect(entry, stored, is_loose, job));
             verdict.map(|verdict| Verdict { stored_crc: Some(crc32fast::hash(stored)), ..verdict })
         }
         None => aside(true, || {
             let mut stored =
                 BufReader::with_capacity(body::PIECE, CrcReader::new(source.stream_stored(entry)?));
-            let verdict = verdict::inspect(entry, &mut stored, is_loose, job)?;
+            let verdict = check_cache::inspect(entry, &mut stored, is_loose, job)?;
             let stored_crc = stored.fill_buf()?.is_empty().then(|| stored.get_ref().crc().sum());
             Ok(Verdict { stored_crc, ..verdict })
         }),

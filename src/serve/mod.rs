@@ -6,15 +6,15 @@
 pub mod adapt;
 mod archive;
 mod body;
+mod check_cache;
 mod folder;
 pub mod headers;
 mod item;
-mod lanes;
 mod pool;
 mod reply;
 mod route;
+mod runtimes;
 mod site;
-mod verdict;
 mod viewer;
 
 use std::io;
@@ -27,11 +27,11 @@ use std::time::Duration;
 use serde::Deserialize;
 use tokio::net::{TcpListener, TcpSocket};
 
+use self::runtimes::Lanes;
+use self::site::{Log, Site};
 use crate::base::{Context, Error, Job, Result, lock};
-use crate::ops::open::OpenOptions;
+use crate::input::files::OpenOptions;
 use crate::storage::Location;
-use lanes::Lanes;
-use site::{Log, Site};
 
 /// How long responses that are under way may take to finish, once the server is told to stop.
 const GRACE: Duration = Duration::from_secs(2);

@@ -12,7 +12,7 @@ use super::item::Item;
 use super::site::{Place, Site};
 use super::{reply, viewer};
 use crate::base::{Key, Result};
-use crate::content::uri;
+use crate::tileset::uri;
 
 const METHODS: &str = "GET, HEAD, OPTIONS";
 /// How often a request starts again because its archive changed under it.

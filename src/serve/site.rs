@@ -4,17 +4,16 @@ use std::path::Path;
 use std::sync::Arc;
 use std::sync::mpsc::SyncSender;
 
-use super::ServeOptions;
 use super::archive::{Archive, Edition};
+use super::check_cache::Verdicts;
 use super::folder::Folder;
-use super::verdict::Verdicts;
-use super::viewer;
+use super::{ServeOptions, viewer};
 use crate::base::text::printable;
 use crate::base::{Error, ErrorKind, Finding, Job, Key, Result, Severity};
-use crate::content::{Kind, SNIFF_BYTES, uri};
-use crate::ops::gzip_layer::kind_within;
-use crate::ops::open::OpenOptions;
+use crate::engine::transform::gzip_layer::kind_within;
+use crate::input::files::OpenOptions;
 use crate::storage::Location;
+use crate::tileset::{Kind, SNIFF_BYTES, uri};
 
 pub enum Mount {
     Archive(Archive),

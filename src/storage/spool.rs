@@ -5,14 +5,14 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::slot::Slot;
+use super::scratch_dir::ScratchDir;
 use super::{Blob, Location, Section};
 use crate::base::{Context, Error, Result, waiting};
 
 /// A local file itself, or a temporary copy of a remote one, which goes when this is dropped.
 pub struct Spool {
     path: PathBuf,
-    _slot: Option<Slot>,
+    _slot: Option<ScratchDir>,
 }
 
 impl Spool {
@@ -21,7 +21,7 @@ impl Spool {
         if let Some(path) = location.as_path() {
             return Ok(Self { path: path.into(), _slot: None });
         }
-        let slot = Slot::temporary().in_file(location)?;
+        let slot = ScratchDir::temporary().in_file(location)?;
         let path = slot.folder().join("copy");
         let cannot = |error: io::Error| {
             let doing = format!("cannot copy it to {}", std::env::temp_dir().display());

@@ -5,7 +5,7 @@ use std::fs::{self, File};
 use std::io;
 use std::path::{Path, PathBuf};
 
-use super::slot::{Slot, is_staging_name};
+use super::scratch_dir::{ScratchDir, is_staging_name};
 use super::{LocalFile, Location, remote, swap};
 use crate::base::{Context, Error, ErrorKind, Job, Result};
 
@@ -98,7 +98,7 @@ pub struct Staged {
     destination: Destination,
     name: String,
     target: PathBuf,
-    slot: Slot,
+    slot: ScratchDir,
     /// The output, inside `slot`.
     path: PathBuf,
     folder_size: Option<u64>,
@@ -111,7 +111,7 @@ impl Staged {
     pub fn file(destination: &Destination) -> Result<Self> {
         destination.check_file()?;
         if destination.location.as_path().is_none() {
-            let slot = Slot::temporary().in_file(&destination.location)?;
+            let slot = ScratchDir::temporary().in_file(&destination.location)?;
             return Ok(Self::within(slot, destination, PathBuf::new(), Vec::new()));
         }
         let target = destination.resolve()?;
@@ -141,11 +141,11 @@ impl Staged {
             fs::create_dir_all(parent).map_err(cannot)?;
         }
         let stem = target.file_name().unwrap_or_default().to_string_lossy();
-        let slot = Slot::claim(parent, &stem).map_err(cannot)?;
+        let slot = ScratchDir::claim(parent, &stem).map_err(cannot)?;
         Ok(Self::within(slot, destination, target.into(), made))
     }
 
-    fn within(slot: Slot, destination: &Destination, target: PathBuf, made: Vec<PathBuf>) -> Self {
+    fn within(slot: ScratchDir, destination: &Destination, target: PathBuf, made: Vec<PathBuf>) -> Self {
         let (name, path) = (destination.location.to_string(), slot.folder().join("new"));
         Self { destination: destination.clone(), name, target, slot, path, folder_size: None, made }
     }

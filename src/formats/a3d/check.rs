@@ -9,7 +9,7 @@ use crate::container::Format;
 /// With `quick`, only the tables and the mesh buffers are read.
 pub fn check(model: &Model, quick: bool, job: &Job) -> Result<Vec<Finding>> {
     let mut findings = model.quirks.clone();
-    if model.format != Format::A3dz {
+    if model.format != Format::A3DZ {
         let message = "BFAST keeps no checksums, so a changed byte that still makes sense goes unseen";
         findings.push(Finding::note("no-checksums", message));
     }
@@ -21,7 +21,7 @@ pub fn check(model: &Model, quick: bool, job: &Job) -> Result<Vec<Finding>> {
             job.advance(1, buffer.size());
         }
         if damage.is_empty()
-            && model.format == Format::A3dz
+            && model.format == Format::A3DZ
             && let Some(frame) = &model.frame
         {
             let frame = super::Buffer::plain(super::a3dz::MARKER, frame.clone());
@@ -31,7 +31,7 @@ pub fn check(model: &Model, quick: bool, job: &Job) -> Result<Vec<Finding>> {
             return Ok([findings, damage].concat());
         }
     }
-    if model.format != Format::Bfast {
+    if model.format != Format::BFAST {
         let checked = check_meaning(model, quick, job, &mut findings);
         as_finding(checked, &mut findings)?;
     }

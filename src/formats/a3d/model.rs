@@ -103,7 +103,7 @@ pub struct Model {
 
 impl Model {
     pub fn new(name: &str, buffers: Vec<Buffer>) -> Self {
-        Self { name: name.into(), format: Format::A3d, buffers, frame: None, quirks: Vec::new() }
+        Self { name: name.into(), format: Format::A3D, buffers, frame: None, quirks: Vec::new() }
     }
 
     /// Which of the three formats a BFAST file is in.
@@ -113,11 +113,11 @@ impl Model {
         // The packed names tell an A3DZ whose marker is damaged.
         let is_packed = |name| a3dz::split_name(name).is_some_and(|(name, _)| is_known(name));
         if names().any(is_known) {
-            Format::A3d
+            Format::A3D
         } else if names().next() == Some(a3dz::MARKER) || names().any(is_packed) {
-            Format::A3dz
+            Format::A3DZ
         } else {
-            Format::Bfast
+            Format::BFAST
         }
     }
 
@@ -127,7 +127,7 @@ impl Model {
         let file = Bfast::open(blob)?;
         let format = Self::format_of(&file);
         let stored = file.buffers.iter().map(|(name, range)| (name, file.slice(range)));
-        let (frame, buffers) = if format == Format::A3dz {
+        let (frame, buffers) = if format == Format::A3DZ {
             let frame = a3dz::read_marker(&file).in_file(&name)?;
             let buffers = stored.skip(1).map(|(name, stored)| a3dz::read_buffer(name, stored));
             (frame, buffers.collect::<Result<_>>().in_file(&name)?)
@@ -141,7 +141,7 @@ impl Model {
     /// Like `open`, but refuses a BFAST file that holds something else.
     pub fn open_a3d(blob: Arc<dyn Blob>) -> Result<Self> {
         let model = Self::open(blob)?;
-        if model.format == Format::Bfast {
+        if model.format == Format::BFAST {
             let cause = "it is a BFAST file but not an A3D model: it has none of A3D's buffers";
             return Err(Error::unsupported(cause).in_file(&model.name));
         }

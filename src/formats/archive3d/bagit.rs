@@ -1,8 +1,8 @@
 //! The tag files of a BagIt 1.0 bag (RFC 8493), whose payload is an unpacked archive.
 
-use super::digest::sha256;
 use super::integrity::Digests;
 use super::{Manifest, dublin_core};
+use crate::codec::digest::sha256;
 use crate::container::Entry;
 
 /// Goes before each key.

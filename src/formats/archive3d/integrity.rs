@@ -4,9 +4,9 @@ use std::collections::{BTreeMap, HashMap};
 
 use serde_json::{Map, Value, json};
 
-use super::digest::sha256;
 use super::{Manifest, is_blank, metadata, names, path};
 use crate::base::{Finding, Key};
+use crate::codec::digest::sha256;
 use crate::container::{Entry, search};
 
 const ALGORITHM: &str = "SHA-256";

@@ -4,7 +4,6 @@ pub mod asset;
 pub mod bagit;
 pub mod check;
 pub mod complete;
-pub mod digest;
 pub mod dublin_core;
 pub mod integrity;
 pub mod level;

@@ -1,7 +1,7 @@
 //! Padding tiles as their formats say.
 
 use super::check::{misalignment, padded_with_nul};
-use super::read::{COMPOSITE_HEADER, Fault, Kind, Tile, walk, word};
+use super::read::{COMPOSITE_HEADER, Fault, Tile, TileType, walk, word};
 use super::tables::{Gltf, Tables, unpadded};
 use super::write::length_field;
 use crate::base::{Error, Result};
@@ -10,7 +10,7 @@ use crate::base::{Error, Result};
 pub(super) fn align(bytes: &[u8]) -> Result<Option<Vec<u8>>> {
     let mut sound = true;
     walk(bytes, |path, tile| {
-        sound &= is_sound(tile)? || (tile.kind == Kind::Glb && path.is_empty());
+        sound &= is_sound(tile)? || (tile.kind == TileType::Glb && path.is_empty());
         Ok(())
     })?;
     let tile = Tile::parse(bytes)?;
@@ -59,14 +59,14 @@ pub(super) fn rebuild(tile: Tile<'_>) -> Result<Vec<u8>> {
 /// `out` ends on an 8-byte boundary before and after.
 fn append(tile: Tile<'_>, out: &mut Vec<u8>) -> Result<()> {
     let start = out.len();
-    if tile.kind == Kind::Cmpt {
+    if tile.kind == TileType::Cmpt {
         out.extend(&tile.bytes[..COMPOSITE_HEADER]);
         tile.children().try_for_each(|child| append(child?, out))?;
     } else if is_sound(tile)? {
         out.extend(tile.bytes);
     } else if let Some(tables) = tile.tables()? {
         append_tables(tile, tables, out)?;
-    } else if tile.kind == Kind::Glb {
+    } else if tile.kind == TileType::Glb {
         append_glb(tile, out)?;
     } else {
         append_padded(tile.bytes, 0, out);
@@ -93,7 +93,7 @@ fn append_tables(tile: Tile<'_>, tables: Tables<'_>, out: &mut Vec<u8>) -> Resul
     out.extend(tables.gltf_format.iter().flat_map(|format| format.to_le_bytes()));
     // Only a feature table can fill the gap between a 28-byte header and the next boundary.
     let feature_json = match unpadded(tables.feature_json) {
-        [] if tile.kind == Kind::B3dm => {
+        [] if tile.kind == TileType::B3dm => {
             format!(r#"{{"BATCH_LENGTH":{}}}"#, tables.legacy_batch_length.unwrap_or(0)).into_bytes()
         }
         [] => b"{}".to_vec(),

@@ -1,6 +1,6 @@
 //! What the specifications require of a tile's binary layout.
 
-use super::read::{Fault, Kind, Tile, walk};
+use super::read::{Fault, Tile, TileType, walk};
 use super::tables::{Gltf, Tables, unpadded};
 use crate::base::{Finding, Severity};
 
@@ -30,11 +30,11 @@ fn check_tile(path: &[u32], tile: Tile<'_>, found: &mut Found) -> Result<(), Fau
     tile.check_version()?;
     let tables = tile.tables()?;
     // A GLB on its own need only be a multiple of four bytes.
-    if let Some(what) = misalignment(tile, tables).filter(|_| kind != Kind::Glb || !path.is_empty()) {
+    if let Some(what) = misalignment(tile, tables).filter(|_| kind != TileType::Glb || !path.is_empty()) {
         let fault = Fault::new("tile-unaligned", format!("the {kind}'s {what}, not a multiple of 8"));
         found.add(Severity::Warning, fault, path, ALIGN);
     }
-    if matches!(kind, Kind::Glb | Kind::Vctr | Kind::Geom) && !path.is_empty() {
+    if matches!(kind, TileType::Glb | TileType::Vctr | TileType::Geom) && !path.is_empty() {
         let message = format!("a Composite is not specified to hold a {kind}");
         found.add(Severity::Note, Fault::new("tile-inner-type", message), path, "some clients refuse it");
     }

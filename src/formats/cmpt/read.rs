@@ -15,7 +15,7 @@ pub(super) const COMPOSITE_HEADER: usize = 16;
 const NESTING: &str = "tile-nesting";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Kind {
+pub enum TileType {
     B3dm,
     I3dm,
     Pnts,
@@ -25,7 +25,7 @@ pub enum Kind {
     Geom,
 }
 
-impl Kind {
+impl TileType {
     /// The kind of tile that starts with these bytes, if any does.
     pub fn of(head: &[u8]) -> Option<Self> {
         Some(match head.first_chunk()? {
@@ -54,13 +54,13 @@ impl Kind {
     }
 }
 
-impl Display for Kind {
+impl Display for TileType {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.pad(self.name())
     }
 }
 
-impl Serialize for Kind {
+impl Serialize for TileType {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         serializer.serialize_str(self.name())
     }
@@ -105,7 +105,7 @@ pub(super) fn word(bytes: &[u8], at: usize) -> Option<u32> {
 /// A tile whose stated length lies within the bytes that it was read from.
 #[derive(Clone, Copy, Debug)]
 pub struct Tile<'a> {
-    pub kind: Kind,
+    pub kind: TileType,
     pub version: u32,
     /// From the start of the outermost tile.
     pub offset: usize,
@@ -120,7 +120,7 @@ impl<'a> Tile<'a> {
         let (Some(version), Some(length)) = (word(bytes, 4), word(bytes, 8)) else {
             return Err(Fault::length(format!("{there} bytes are too few for a tile's header")));
         };
-        let Some(kind) = Kind::of(bytes) else {
+        let Some(kind) = TileType::of(bytes) else {
             let magic = bytes[..4].escape_ascii();
             let known = "b3dm, i3dm, pnts, cmpt, GLB, vctr or geom";
             return Err(Fault::new(
@@ -128,7 +128,7 @@ impl<'a> Tile<'a> {
                 format!("it starts with '{magic}', so is not a {known} tile"),
             ));
         };
-        let least = if kind == Kind::Cmpt { COMPOSITE_HEADER } else { COMMON_HEADER };
+        let least = if kind == TileType::Cmpt { COMPOSITE_HEADER } else { COMMON_HEADER };
         match bytes.get(..length as usize) {
             Some(bytes) if bytes.len() >= least => Ok(Self { kind, version, offset: 0, bytes }),
             Some(_) => {
@@ -143,7 +143,7 @@ impl<'a> Tile<'a> {
     /// Fails for a version whose layout is unknown.
     pub fn check_version(&self) -> Result<(), Fault> {
         let (kind, version) = (self.kind, self.version);
-        if version == 1 || (kind, version) == (Kind::Glb, 2) {
+        if version == 1 || (kind, version) == (TileType::Glb, 2) {
             return Ok(());
         }
         Err(Fault::new("tile-version", format!("there is no version {version} of {kind}")))
@@ -158,7 +158,7 @@ impl<'a> Tile<'a> {
 
     /// The tiles directly inside a Composite. Other kinds have none.
     pub fn children(&self) -> Children<'a> {
-        let composite = self.bytes.get(COMPOSITE_HEADER..).filter(|_| self.kind == Kind::Cmpt);
+        let composite = self.bytes.get(COMPOSITE_HEADER..).filter(|_| self.kind == TileType::Cmpt);
         Children {
             count: composite.and_then(|_| word(self.bytes, 12)).unwrap_or(0),
             index: 0,
@@ -208,7 +208,7 @@ pub fn walk<'a>(
     loop {
         let tile =
             next.and_then(|tile| visit(&path, tile).map(|()| tile)).map_err(|fault| fault.within(&path))?;
-        if tile.kind == Kind::Cmpt {
+        if tile.kind == TileType::Cmpt {
             if parents.len() == MAX_NESTING {
                 let message = format!("Composites are nested past the limit of {MAX_NESTING} levels");
                 return Err(Fault::new(NESTING, message));

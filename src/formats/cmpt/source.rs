@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use serde::Serialize;
 
-use super::read::{Kind, Tile, walk};
+use super::read::{Tile, TileType, walk};
 use super::tables::Gltf;
 use crate::base::{Context, Key, Result, limits};
 use crate::codec::gzip;
@@ -15,7 +15,7 @@ use crate::storage::{Blob, Section};
 /// Whether a file that starts with `head` is a tile of 3D Tiles 1.0, with or without a gzip layer.
 pub fn is_tile(head: &[u8]) -> bool {
     let plain = if gzip::is_gzip(head) { &gzip::peek(head, 8) } else { head };
-    Kind::of(plain).is_some_and(|kind| kind != Kind::Glb) && plain.get(5..8) == Some(&[0; 3])
+    TileType::of(plain).is_some_and(|kind| kind != TileType::Glb) && plain.get(5..8) == Some(&[0; 3])
 }
 
 /// A tile file without its gzip layer, and whether it had one.
@@ -24,7 +24,7 @@ pub fn load(blob: &Arc<dyn Blob>) -> Result<(Vec<u8>, bool)> {
     let mut plain = gzip::remove_layer_from(Section::stream(blob, 0, blob.size())?, limits::GUNZIPPED)?;
     // Refuse something else before reading all of it.
     plain.by_ref().take(16).read_to_end(&mut head).in_file(blob.name())?;
-    if Kind::of(&head).is_none() {
+    if TileType::of(&head).is_none() {
         Tile::parse(&head).in_file(blob.name())?;
     }
     let bytes = blob.read(0, blob.size())?;
@@ -44,7 +44,7 @@ impl CmptSource {
         let (bytes, _) = load(blob)?;
         let mut found = Vec::new();
         let walked = walk(&bytes, |path, tile| {
-            if tile.kind == Kind::Cmpt {
+            if tile.kind == TileType::Cmpt {
                 return tile.check_version();
             }
             let steps: Vec<_> = path.iter().map(u32::to_string).collect();
@@ -66,7 +66,7 @@ impl Source for CmptSource {
     }
 
     fn format(&self) -> Format {
-        Format::Cmpt
+        Format::CMPT
     }
 
     fn entries(&self) -> Result<&[Entry]> {
@@ -83,7 +83,7 @@ impl Source for CmptSource {
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
 pub struct Tree {
     #[serde(rename = "type")]
-    pub kind: Kind,
+    pub kind: TileType,
     pub offset: u64,
     pub size: u64,
     /// Of the embedded GLB.

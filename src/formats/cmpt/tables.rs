@@ -1,6 +1,6 @@
 //! The feature table, batch table and glTF of a b3dm, i3dm or pnts.
 
-use super::read::{Fault, Kind, Tile, walk, word};
+use super::read::{Fault, Tile, TileType, walk, word};
 
 /// An old, short header leaves text (`"`, or later in ASCII) in the top byte of what is now a length.
 const TEXT_NOT_LENGTH: u32 = 0x2200_0000;
@@ -34,8 +34,8 @@ impl<'a> Tile<'a> {
     pub fn tables(&self) -> Result<Option<Tables<'a>>, Fault> {
         let (kind, size) = (self.kind, self.bytes.len());
         let header_length = match kind {
-            Kind::B3dm | Kind::Pnts => 28,
-            Kind::I3dm => 32,
+            TileType::B3dm | TileType::Pnts => 28,
+            TileType::I3dm => 32,
             _ => return Ok(None),
         };
         self.check_version()?;
@@ -44,8 +44,8 @@ impl<'a> Tile<'a> {
         }
         let [a, b, c, d] = [12, 16, 20, 24].map(|at| word(self.bytes, at).unwrap_or(0));
         let tables = self.cut(header_length, None, [a, b, c, d]).or_else(|| match kind {
-            Kind::B3dm if c >= TEXT_NOT_LENGTH => self.cut(20, Some(a), [0, 0, b, 0]),
-            Kind::B3dm if d >= TEXT_NOT_LENGTH => self.cut(24, Some(c), [0, 0, a, b]),
+            TileType::B3dm if c >= TEXT_NOT_LENGTH => self.cut(20, Some(a), [0, 0, b, 0]),
+            TileType::B3dm if d >= TEXT_NOT_LENGTH => self.cut(24, Some(c), [0, 0, a, b]),
             _ => None,
         });
         tables.map(Some).ok_or_else(|| {
@@ -60,7 +60,7 @@ impl<'a> Tile<'a> {
         Some(Tables {
             header_length,
             legacy_batch_length: legacy,
-            gltf_format: word(self.bytes, 28).filter(|_| self.kind == Kind::I3dm),
+            gltf_format: word(self.bytes, 28).filter(|_| self.kind == TileType::I3dm),
             feature_json: feature_json?,
             feature_binary: feature_binary?,
             batch_json: batch_json?,
@@ -72,10 +72,10 @@ impl<'a> Tile<'a> {
     /// The model of a b3dm or i3dm, or a GLB itself. Other kinds have none.
     pub fn gltf(&self) -> Result<Option<Gltf<'a>>, Fault> {
         let kind = self.kind;
-        if kind == Kind::Glb {
+        if kind == TileType::Glb {
             return Ok(Some(Gltf::Glb(self.bytes)));
         }
-        let Some(tables) = self.tables()?.filter(|_| kind != Kind::Pnts) else { return Ok(None) };
+        let Some(tables) = self.tables()?.filter(|_| kind != TileType::Pnts) else { return Ok(None) };
         let fault = |what: &str| Fault::new("tile-gltf", format!("the {kind} {what}"));
         match tables.gltf_format {
             Some(0) => match str::from_utf8(unpadded(tables.body)).map(str::trim_ascii_start) {
@@ -84,7 +84,9 @@ impl<'a> Tile<'a> {
                 _ => Err(fault("has a glTF URI that is not UTF-8 text")),
             },
             Some(format @ 2..) => Err(fault(&format!("has gltfFormat {format}, which is neither 0 nor 1"))),
-            _ if Kind::of(tables.body) != Some(Kind::Glb) => Err(fault("has no GLB after its tables")),
+            _ if TileType::of(tables.body) != Some(TileType::Glb) => {
+                Err(fault("has no GLB after its tables"))
+            }
             _ => match Tile::parse(tables.body) {
                 Ok(glb) => Ok(Some(Gltf::Glb(glb.bytes))),
                 Err(inner) => Err(Fault::length(format!("in the {kind}, {}", inner.message))),

@@ -84,7 +84,7 @@ fn flattening_keeps_the_tiles_in_order() {
     for _ in 0..500 {
         let before = random_tile(&mut rng, 0);
         let after = Rewrite::Flatten.apply(&before).unwrap().unwrap_or(before.clone());
-        assert!(split(&after, Split::Children).unwrap().iter().all(|tile| tile.kind != Kind::Cmpt));
+        assert!(split(&after, Split::Children).unwrap().iter().all(|tile| tile.kind != TileType::Cmpt));
         assert_eq!(meaning(&before), meaning(&after));
     }
 }

@@ -1,7 +1,7 @@
 //! Putting tiles together and taking them apart.
 
 use super::align::{align, ensure_whole, rebuild};
-use super::read::{COMPOSITE_HEADER, Kind, MAX_NESTING, Tile, walk};
+use super::read::{COMPOSITE_HEADER, MAX_NESTING, Tile, TileType, walk};
 use super::tables::Gltf;
 use crate::base::{Error, Result};
 
@@ -22,7 +22,7 @@ impl Packer {
     pub fn add(&mut self, bytes: &[u8]) -> Result<()> {
         let mut too_deep = false;
         walk(bytes, |path, tile| {
-            too_deep |= tile.kind == Kind::Cmpt && path.len() + 1 == MAX_NESTING;
+            too_deep |= tile.kind == TileType::Cmpt && path.len() + 1 == MAX_NESTING;
             tile.check_version().and(tile.gltf()).map(drop)
         })?;
         if too_deep {
@@ -62,9 +62,9 @@ pub enum Rewrite {
 impl Rewrite {
     /// Whether it can change a file that starts with these bytes.
     pub fn concerns(self, head: &[u8]) -> bool {
-        match Kind::of(head) {
-            None | Some(Kind::Glb) => false,
-            Some(kind) => self == Self::Align || kind == Kind::Cmpt,
+        match TileType::of(head) {
+            None | Some(TileType::Glb) => false,
+            Some(kind) => self == Self::Align || kind == TileType::Cmpt,
         }
     }
 
@@ -80,7 +80,7 @@ impl Rewrite {
 fn flatten(bytes: &[u8]) -> Result<Option<Vec<u8>>> {
     let mut nested = false;
     walk(bytes, |path, tile| {
-        nested |= tile.kind == Kind::Cmpt && !path.is_empty();
+        nested |= tile.kind == TileType::Cmpt && !path.is_empty();
         tile.check_version()
     })?;
     if !nested {
@@ -115,17 +115,17 @@ impl Split {
 /// The parts of a Composite, in order, each with exactly the bytes that it has there.
 pub fn split(bytes: &[u8], how: Split) -> Result<Vec<Tile<'_>>> {
     let kind = Tile::parse(bytes)?.kind;
-    if kind != Kind::Cmpt && how != Split::Models {
+    if kind != TileType::Cmpt && how != Split::Models {
         return Err(Error::unsupported(format!("it is a {kind}, not a Composite, so has no inner tiles")));
     }
     let mut parts = Vec::new();
     walk(bytes, |path, tile| {
-        if tile.kind == Kind::Cmpt {
+        if tile.kind == TileType::Cmpt {
             tile.check_version()?;
         }
         match how {
             Split::Children if path.len() != 1 => {}
-            Split::Leaves | Split::Models if tile.kind == Kind::Cmpt => {}
+            Split::Leaves | Split::Models if tile.kind == TileType::Cmpt => {}
             Split::Children | Split::Leaves => parts.push(tile),
             Split::Models => parts.push(match tile.gltf()? {
                 Some(Gltf::Glb(glb)) => Tile::parse(glb)?,

@@ -5,15 +5,15 @@ use super::open::Archive;
 use super::pack::{encoding_of, pack};
 use crate::base::{Error, Finding, Job, Key, Result, Severity, text};
 use crate::container::{Entry, Format, total_size};
+use crate::engine::copy::Transfer;
+use crate::engine::output::{Output, Report};
+use crate::engine::read_back;
+use crate::engine::transform::gzip_layer::Content;
 use crate::formats::archive3d::integrity::{self, Recorded};
 use crate::formats::archive3d::{self, Manifest, check};
+use crate::input::files::Input;
 use crate::ops::convert::{ConvertOptions, describe_excluded};
-use crate::ops::gzip_layer::Content;
 use crate::ops::list::Globs;
-use crate::ops::open::Input;
-use crate::ops::output::{Output, Report};
-use crate::ops::read_back;
-use crate::ops::transfer::Transfer;
 
 pub fn applies(input: &Input, output: &Output) -> Result<bool> {
     Ok(output.format == Format::Archive3d || archive3d::is_archive(&*input.source)?)

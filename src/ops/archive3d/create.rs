@@ -7,8 +7,8 @@ use super::draft::{Draft, Metadata, Rehash};
 use super::pack::encoding_of;
 use crate::base::{Error, Finding, Job, Result};
 use crate::container::Format;
+use crate::engine::output::{Output, OutputOptions, Report};
 use crate::formats::archive3d::{self, is_blank, path};
-use crate::ops::output::{Output, OutputOptions, Report};
 use crate::storage::Location;
 
 #[derive(Clone, Debug, Default, Deserialize)]

@@ -10,11 +10,11 @@ use super::parts::Parts;
 use crate::base::{Context, Error, Finding, Job, Key, Result, Severity, limits, text};
 use crate::codec::Encoding;
 use crate::container::{Entry, Source, search, total_size};
+use crate::engine::copy::Transfer;
+use crate::engine::output::{Output, Report};
 use crate::formats::archive3d::integrity::{self, Digests};
 use crate::formats::archive3d::level::Grade;
 use crate::formats::archive3d::{self, Manifest, check, complete, is_blank, metadata, path, schema};
-use crate::ops::output::{Output, Report};
-use crate::ops::transfer::Transfer;
 use crate::storage::{Location, Staged};
 
 /// The fields that only the packer may write.

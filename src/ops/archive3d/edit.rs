@@ -14,9 +14,9 @@ use super::parts::Parts;
 use crate::base::{Context, Error, ErrorKind, Finding, Job, Key, Result, text};
 use crate::codec::{Compression, Encoding, deflate};
 use crate::container::{Entry, Format, search};
+use crate::engine::output::{Output, OutputOptions, Report};
 use crate::formats::archive3d::{Asset, asset, integrity, is_blank, metadata, path};
-use crate::ops::open::OpenOptions;
-use crate::ops::output::{Output, OutputOptions, Report};
+use crate::input::files::OpenOptions;
 use crate::storage::Location;
 
 /// The changes, in the order in which they are made.

@@ -7,10 +7,10 @@ use super::pack::{self, pack};
 use crate::base::{Error, Finding, Job, Key, Result};
 use crate::codec::Encoding;
 use crate::container::{Format, total_size};
+use crate::engine::copy::Transfer;
+use crate::engine::output::{Output, OutputOptions, Report};
 use crate::formats::archive3d::{self, bagit, check, dublin_core, integrity};
-use crate::ops::open::OpenOptions;
-use crate::ops::output::{Output, OutputOptions, Report};
-use crate::ops::transfer::Transfer;
+use crate::input::files::OpenOptions;
 use crate::storage::{Location, OutputFile};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
@@ -30,7 +30,7 @@ pub struct ExportOptions {
 }
 
 pub fn export(from: &Location, to: &Location, options: &ExportOptions, job: &Job) -> Result<Report> {
-    let format = if options.format == Standard::Dc { Format::DublinCore } else { Format::Dir };
+    let format = if options.format == Standard::Dc { Format::DUBLIN_CORE } else { Format::Dir };
     let output =
         Output::new(to, format, &OutputOptions { overwrite: options.overwrite, ..Default::default() })?;
     let reading = OpenOptions { name_encoding: options.name_encoding.clone(), ..OpenOptions::default() };
@@ -38,7 +38,7 @@ pub fn export(from: &Location, to: &Location, options: &ExportOptions, job: &Job
     output.spare(&archive.location)?;
     archive.warn(job)?;
     if options.format == Standard::Bagit {
-        return Ok(Report { format: Format::Bagit, ..bag(&archive, &output, job)? });
+        return Ok(Report { format: Format::BAGIT, ..bag(&archive, &output, job)? });
     }
     let (record, mut file) =
         (dublin_core::record(&archive.manifest), OutputFile::create(&output.destination)?);

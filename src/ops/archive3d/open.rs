@@ -5,11 +5,11 @@ use std::sync::{Arc, Mutex};
 use super::as_warning;
 use super::verify::hash_files;
 use crate::base::{Error, Finding, Job, Key, Result, lock};
+use crate::codec::digest::{Hasher, Hashing};
 use crate::container::{Entry, Format, Source, Stream, search};
-use crate::formats::archive3d::digest::{Hasher, Hashing};
 use crate::formats::archive3d::integrity::{self, Recorded};
 use crate::formats::archive3d::{self, Manifest};
-use crate::ops::open::{Input, OpenOptions};
+use crate::input::files::{Input, OpenOptions};
 use crate::storage::Location;
 
 /// An archive or its unpacked folder, with a manifest that is safe to follow.
@@ -34,7 +34,7 @@ impl Archive {
         let refuse = |cause: String| Err(Error::unsupported(cause).in_file(source.name()));
         match source.format() {
             Format::Archive3d | Format::Dir | Format::Zip => source.list(job)?,
-            Format::A3d | Format::A3dz => {
+            Format::A3D | Format::A3DZ => {
                 return refuse("it is an A3D model, which only shares the extension of an Archive-3D".into());
             }
             other => return refuse(format!("it is not an Archive-3D: its format is {other}")),

@@ -5,12 +5,12 @@ use std::sync::Mutex;
 
 use crate::base::{Context, Job, Key, Result, lock};
 use crate::codec::Encoding;
+use crate::codec::digest::{Hasher, Hashing, sha256};
 use crate::container::{Entry, Sink, Stream, Summary, total_size};
+use crate::engine::copy::{Rewrite, Transfer};
+use crate::engine::stream;
 use crate::formats::archive3d::asset;
-use crate::formats::archive3d::digest::{Hasher, Hashing, sha256};
 use crate::formats::archive3d::integrity::Digests;
-use crate::ops::large;
-use crate::ops::transfer::{Rewrite, Transfer};
 
 /// How an archive that compresses with `wanted` stores a file.
 pub fn encoding_of(entry: &Entry, wanted: Encoding) -> Encoding {
@@ -50,14 +50,21 @@ impl Witness {
         let (key, encoding) = (transfer.key(entry)?, (transfer.encoding)(entry));
         if transfer.passes_through(entry, encoding) {
             let mut hasher = Hasher::new(job.threads())?;
-            large::copy_and_show(transfer.source, entry, sink, &key, &mut |bytes| hasher.update(bytes), job)?;
+            stream::copy_and_show(
+                transfer.source,
+                entry,
+                sink,
+                &key,
+                &mut |bytes| hasher.update(bytes),
+                job,
+            )?;
             return hasher.finish().map(|hash| self.saw(&entry.key, hash));
         }
         let mut open = || -> Result<Box<dyn Read + Send>> {
             let (stream, hasher) = (transfer.source.stream(entry)?, Hasher::new(job.threads())?);
             Ok(Box::new(Hashing::new(stream, entry.size, hasher, |hash| self.saw(&entry.key, hash))))
         };
-        large::write(sink, &key, entry.size, encoding, &mut open, job).map(drop)
+        stream::write(sink, &key, entry.size, encoding, &mut open, job).map(drop)
     }
 }
 

@@ -9,10 +9,10 @@ use crate::base::json::decode_text;
 use crate::base::limits::{self, KIB, MIB};
 use crate::base::{Context, Error, Finding, Job, Key, Result, Severity};
 use crate::container::Source;
-use crate::content::Scan;
-use crate::content::uri::{self, Target};
 use crate::formats::archive3d::asset;
 use crate::storage::Blob;
+use crate::tileset::Scan;
+use crate::tileset::uri::{self, Target};
 
 /// The longest line of an OBJ that is looked at.
 const LINE: u64 = 4 * KIB;

@@ -3,12 +3,12 @@
 use std::io;
 
 use crate::base::{Finding, Job, Result};
+use crate::codec::digest::{Hasher, Hashing, sha256};
 use crate::container::{Entry, Source};
-use crate::formats::archive3d::digest::{Hasher, Hashing, sha256};
+use crate::engine::scan::{self, Body};
 use crate::formats::archive3d::integrity::Recorded;
 use crate::formats::archive3d::level::Grade;
 use crate::formats::archive3d::{self, Manifest};
-use crate::ops::damaged::{self, Body};
 use crate::ops::verify::Check;
 
 /// Sets `grade` as soon as it is known, so that it stands even if the rest fails.
@@ -71,7 +71,7 @@ pub(super) fn hash_files(
         }
         Ok(recorded.mismatch(&entry.key, &found))
     };
-    damaged::read_all(source, job, look, |_, looked| {
+    scan::read_all(source, job, look, |_, looked| {
         looked.unwrap_or_else(Some).into_iter().for_each(&mut report)
     })
 }

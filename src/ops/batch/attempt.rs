@@ -6,10 +6,10 @@ use super::receipt::{Drawer, Receipt};
 use super::{Settings, Task, fingerprint};
 use crate::base::{Context, ErrorKind, Job, Result};
 use crate::container::Source;
+use crate::engine::output::Report;
 use crate::formats::listing::same_bytes;
 use crate::formats::{ReadOptions, detect};
 use crate::ops::convert::convert;
-use crate::ops::output::Report;
 use crate::storage::{Destination, Location, Section, Staged};
 
 /// `None` if the output was already what the task would write.

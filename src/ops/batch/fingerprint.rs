@@ -7,12 +7,11 @@ use sha2::{Digest, Sha256};
 use crate::base::text::ends_with_ignore_case;
 use crate::base::{Error, Job, Key, Result};
 use crate::container::Source;
-use crate::content::uri;
-use crate::content::{Kind, Scan, read_kind};
 use crate::formats::ReadOptions;
 use crate::formats::folder::FolderSource;
 use crate::ops::convert::ConvertOptions;
 use crate::storage::Location;
+use crate::tileset::{Kind, Scan, read_kind, uri};
 
 pub fn of_text(text: &str) -> String {
     hex(Sha256::new_with_prefix(text))

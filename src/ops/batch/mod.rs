@@ -2,7 +2,6 @@
 
 mod attempt;
 mod fingerprint;
-mod inputs;
 mod plan;
 mod receipt;
 
@@ -18,8 +17,8 @@ use serde::{Deserialize, Serialize, Serializer};
 use super::convert::ConvertOptions;
 use crate::base::limits::MIB;
 use crate::base::{Error, Job, Result, lock};
+pub use crate::input::expand::{expand, read_list};
 use crate::storage::{Access, Location};
-pub use inputs::{expand, read_list};
 pub use plan::{TARGETS, plan, refuse_clashes};
 
 /// One conversion.

@@ -5,12 +5,12 @@ use crate::base::text::ends_with_ignore_case;
 use crate::base::{Context, Error, Job, Result, Severity};
 use crate::codec::{Compression, Encoding};
 use crate::container::Format;
-use crate::content::bridge;
+use crate::engine::output::{Output, OutputOptions, Report};
+use crate::engine::transform::gzip_layer::Content;
 use crate::formats::a3d::{self, Model};
 use crate::formats::{bfast, target};
+use crate::model::bridge;
 use crate::ops::convert::ConvertOptions;
-use crate::ops::gzip_layer::Content;
-use crate::ops::output::{Output, OutputOptions, Report};
 use crate::storage::{Blob, Location};
 
 const DEFAULT_LEVEL: i32 = 9;
@@ -23,7 +23,7 @@ pub fn convert(
     job: &Job,
 ) -> Result<Option<Report>> {
     let format = format_for_model(to, &options.output)?;
-    let is_shared_name = format == Format::A3d && options.output.format.is_none();
+    let is_shared_name = format == Format::A3D && options.output.format.is_none();
     if format == Format::Archive3d && identify(from, job)?.is_some() {
         let cause = "it is a model, which converts to .a3d, .a3dz or .glb; the output would be an Archive-3D, \
                      an unrelated format that `tilecask archive3d create` makes";
@@ -40,12 +40,12 @@ pub fn convert(
     saver.output.spare(from)?;
     saver.output.destination.check_file()?;
     let (model, kind) = match kind {
-        Some(Format::Bfast) => {
+        Some(Format::BFAST) => {
             let model = open(from, format, job)?;
             let kind = model.format;
             (model, kind)
         }
-        Some(_) if format == Format::Glb && !options.lossy => {
+        Some(_) if format == Format::GLB && !options.lossy => {
             let cause = "glTF becomes GLB only by way of A3D, which keeps just triangles and colours; \
                          accept that with --lossy (lossy=True)";
             return Err(Error::usage(cause).in_file(from));
@@ -66,7 +66,7 @@ pub fn convert(
 fn format_for_model(to: &Location, options: &OutputOptions) -> Result<Format> {
     match options.format_of(to) {
         Ok(Format::Dir) => Ok(Format::Dir),
-        _ if options.format.is_none() && ends_with_ignore_case(&to.file_name(), ".a3d") => Ok(Format::A3d),
+        _ if options.format.is_none() && ends_with_ignore_case(&to.file_name(), ".a3d") => Ok(Format::A3D),
         format => format,
     }
 }
@@ -77,7 +77,7 @@ fn identify(input: &Location, job: &Job) -> Result<Option<Format>> {
         return Ok(None);
     }
     if bfast::is_bfast(&input.open()?.read_up_to(0, 8)?) {
-        return Ok(Some(Format::Bfast));
+        return Ok(Some(Format::BFAST));
     }
     gltf::identify(input, job)
 }
@@ -97,11 +97,11 @@ fn what_else(input: &Location) -> Result<&'static str> {
 
 fn open(input: &Location, output: Format, job: &Job) -> Result<Model> {
     let mut model = Model::open_a3d(input.open()?)?;
-    if output != Format::Glb {
+    if output != Format::GLB {
         // Every byte is kept, so a fault that the tables show is no reason to stop.
         job.note_all(a3d::misfits(&model, job)?);
     }
-    if (model.format, output) == (Format::A3d, Format::A3d) {
+    if (model.format, output) == (Format::A3D, Format::A3D) {
         model.frame = None;
     }
     Ok(model)
@@ -120,7 +120,7 @@ pub fn create(
     let findings = a3d::check(&model, false, &job.child())?;
     a3d::require_sound(&model, &findings)?;
     job.note_all(findings.into_iter().filter(|finding| finding.severity == Severity::Warning));
-    saver.save(&model, Format::A3d, job)
+    saver.save(&model, Format::A3D, job)
 }
 
 /// A model file that is about to be written.
@@ -140,10 +140,10 @@ impl Saver {
             let cause = format!("a model is written as .a3d, .a3dz or .glb, not as {format}");
             return Err(Error::usage(cause).in_file(to));
         }
-        let method = if format == Format::A3dz { Compression::Zstd } else { Compression::Store };
+        let method = if format == Format::A3DZ { Compression::Zstd } else { Compression::Store };
         let unfit = [
             ("--compression", output.compression.is_some_and(|given| given != method)),
-            ("--level", output.level.is_some() && format != Format::A3dz),
+            ("--level", output.level.is_some() && format != Format::A3DZ),
             ("--content", *content != Content::Keep),
             ("--include", !include.is_empty()),
             ("--exclude", !exclude.is_empty()),
@@ -164,7 +164,7 @@ impl Saver {
         let (format, destination) = (self.output.format, &self.output.destination);
         let read = (model.buffers.len() as u64, model.size());
         // The file, or for an A3DZ the A3D that it stands for.
-        let file = if format == Format::Glb {
+        let file = if format == Format::GLB {
             write::joined(bridge::export(model, job)?)
         } else {
             model.as_a3d()?
@@ -173,7 +173,7 @@ impl Saver {
         if !self.dry_run {
             job.plan(read.0, if self.verify { file.size() } else { 0 });
             let written = staged.insert(match format {
-                Format::A3dz => write::a3dz(model, self.level, destination, job)?,
+                Format::A3DZ => write::a3dz(model, self.level, destination, job)?,
                 _ => write::plain(&file, destination, job)?,
             });
             if self.verify {

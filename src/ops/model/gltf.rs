@@ -7,11 +7,12 @@ use crate::base::text::ends_with_ignore_case;
 use crate::base::{Context, Error, ErrorKind, Job, Key, Result, limits};
 use crate::codec::gzip;
 use crate::container::Format;
-use crate::content::uri::{self, Target};
-use crate::content::{Kind, SNIFF_BYTES, bridge};
+use crate::engine::transform::gzip_layer::kind_within;
 use crate::formats::a3d::{Buffer, Model};
-use crate::ops::gzip_layer::kind_within;
+use crate::model::bridge;
 use crate::storage::Location;
+use crate::tileset::uri::{self, Target};
+use crate::tileset::{Kind, SNIFF_BYTES};
 
 /// Sees each side file before it is read, and may refuse it.
 type Admit<'a> = &'a dyn Fn(&Location) -> Result<()>;
@@ -21,10 +22,10 @@ pub fn identify(input: &Location, job: &Job) -> Result<Option<Format>> {
     let blob = input.open()?;
     let is_named = ends_with_ignore_case(&input.file_name(), ".gltf");
     Ok(match kind_within(&blob.read_up_to(0, SNIFF_BYTES as u64)?) {
-        Kind::Glb => Some(Format::Glb),
-        Kind::Json if is_named => Some(Format::Gltf),
+        Kind::Glb => Some(Format::GLB),
+        Kind::Json if is_named => Some(Format::GLTF),
         Kind::Json if blob.size() <= limits::DOCUMENT => {
-            bridge::is_gltf(&read_document(input, limits::DOCUMENT, job)?).then_some(Format::Gltf)
+            bridge::is_gltf(&read_document(input, limits::DOCUMENT, job)?).then_some(Format::GLTF)
         }
         _ => None,
     })
@@ -33,7 +34,7 @@ pub fn identify(input: &Location, job: &Job) -> Result<Option<Format>> {
 /// Fails, saying what to do instead, if a file that is wanted for its entries or buffers is a glTF.
 pub fn refuse(input: &Location, job: &Job) -> Result<()> {
     let Ok(Some(format)) = identify(input, job) else { return Ok(()) };
-    let name = if format == Format::Glb { "GLB" } else { "glTF" };
+    let name = if format == Format::GLB { "GLB" } else { "glTF" };
     let cause = format!(
         "it is a {name} model, not a container: `info` and `verify` take it as it is, and `convert` makes an \
          .a3d or .a3dz of it"

@@ -26,7 +26,7 @@ pub struct BufferInfo {
 
 /// `None` for any other format, and, with a warning, for a model whose buffers do not fit together.
 pub fn of_a3d(location: &Location, format: Format, job: &Job) -> Result<Option<ModelInfo>> {
-    if !matches!(format, Format::A3d | Format::A3dz) {
+    if !matches!(format, Format::A3D | Format::A3DZ) {
         return Ok(None);
     }
     let model = Model::open(location.open()?)?;

@@ -6,16 +6,16 @@ use std::sync::Arc;
 use super::write::chunks;
 use crate::base::{Error, Job, Result};
 use crate::container::Format;
+use crate::engine::pipeline::ordered;
 use crate::formats::a3d::Model;
 use crate::formats::a3d::packed::CHUNK;
 use crate::formats::bfast::Spliced;
-use crate::ops::pipeline::ordered;
 use crate::storage::{Blob, Location, Staged};
 
 /// Fails unless the output is `expected`, or, as an A3DZ, decodes to it.
 pub fn compare(expected: &Spliced, staged: &Staged, format: Format, job: &Job) -> Result<()> {
     let file = Location::from(staged.path()).open()?;
-    let found: Arc<dyn Blob> = if format == Format::A3dz { Model::open(file)?.as_a3d()? } else { file };
+    let found: Arc<dyn Blob> = if format == Format::A3DZ { Model::open(file)?.as_a3d()? } else { file };
     let differs = || Error::io("reading the output back: it differs from the input");
     if found.size() != expected.size() {
         return Err(differs());
@@ -47,8 +47,8 @@ mod tests {
         let model = |bytes: &[u8]| Model::new("in", vec![Buffer::plain("a", Arc::new(bytes.to_vec()))]);
         let written = model(b"abcd");
         for (format, staged) in [
-            (Format::A3dz, write::a3dz(&written, 1, &destination, &job).unwrap()),
-            (Format::A3d, write::plain(&written.as_a3d().unwrap(), &destination, &job).unwrap()),
+            (Format::A3DZ, write::a3dz(&written, 1, &destination, &job).unwrap()),
+            (Format::A3D, write::plain(&written.as_a3d().unwrap(), &destination, &job).unwrap()),
         ] {
             let holds = |bytes| compare(&model(bytes).as_a3d().unwrap(), &staged, format, &job).is_ok();
             assert!(holds(b"abcd") && !holds(b"abce") && !holds(&[0; 100]));

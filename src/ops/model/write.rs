@@ -4,10 +4,10 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use crate::base::{Job, Result};
+use crate::engine::pipeline::ordered;
 use crate::formats::a3d::packed::{self, CHUNK};
 use crate::formats::a3d::{Filter, Model, a3dz};
 use crate::formats::bfast::{Spliced, Writer};
-use crate::ops::pipeline::ordered;
 use crate::storage::{Blob, Destination, OutputFile, Staged};
 
 /// A buffer of several chunks has its filter chosen on this many of them, at no higher a level than this.

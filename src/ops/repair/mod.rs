@@ -8,16 +8,17 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::convert::{ConvertOptions, copy_all};
-use super::damaged::{self, Opened};
-use super::open::{self, Input, OpenOptions};
-use super::output::{Output, OutputOptions, Report};
-use super::transfer::Transfer;
 use super::verify::{Check, VerifyOptions, check_tileset};
 use crate::base::{Error, Finding, Findings, Job, Key, Result, Severity, text};
 use crate::codec::{Compression, Encoding};
 use crate::container::{Entry, Format, Source};
-use crate::formats::package::{PackageSource, salvage::whole_pages};
+use crate::engine::copy::Transfer;
+use crate::engine::output::{Output, OutputOptions, Report};
+use crate::engine::scan::{self, Opened};
+use crate::formats::package::PackageSource;
+use crate::formats::package::salvage::whole_pages;
 use crate::formats::{ReadOptions, target};
+use crate::input::files::{self, Input, OpenOptions};
 use crate::storage::Location;
 
 /// The faults of a listing that leave something out of it. Writing the copy mends the others.
@@ -65,7 +66,7 @@ pub fn repair(from: &Location, to: &Location, options: &RepairOptions, job: &Job
             package.list(job)?;
             Opened { source: Arc::new(package), is_salvaged: false }
         }
-        None => damaged::open(from, &reader, &faults, job)?,
+        None => scan::open(from, &reader, &faults, job)?,
     };
     let format = opened.source.format();
     if !target::is_zip(format) && !matches!(format, Format::Dir | Format::Package) {
@@ -112,7 +113,7 @@ fn as_tileset(
     job: &Job,
 ) -> Result<Arc<dyn Source>> {
     let root = options.open.root.clone();
-    let input = Input { source: open::unwrap(source, root.as_deref(), job)?, location: from.clone(), root };
+    let input = Input { source: files::unwrap(source, root.as_deref(), job)?, location: from.clone(), root };
     // If the root may be among what is lost, no other tileset takes its place unasked.
     let is_root = |loss: &Finding| loss.key.as_ref().is_none_or(|key| key.ends_with(Key::TILESET.as_str()));
     let source = match input.root.is_none() && lost.iter().any(is_root) {

@@ -5,14 +5,14 @@ use std::sync::Arc;
 
 use crate::base::{Finding, Findings, Job, Key, Result, text};
 use crate::container::{Format, Source, search};
-use crate::content;
+use crate::engine::scan::{Opened, read_all};
 use crate::formats::zip::check::Inspected;
 use crate::formats::zip::directory::Directory;
 use crate::formats::zip::rescue::Rescued;
 use crate::formats::{target, tz};
-use crate::ops::damaged::{Opened, read_all};
-use crate::ops::view::View;
+use crate::input::overlay::View;
 use crate::storage::Location;
+use crate::tileset;
 
 /// Reads every entry, and leaves out those that are damaged or that an output of `format` cannot hold.
 pub fn without_losses(
@@ -87,7 +87,7 @@ pub fn without_losses(
 
 /// The path segments that the files refer to, or that the formats fix. They settle which of two names is right.
 fn known_names(source: &dyn Source) -> HashSet<String> {
-    let mut names = content::mentioned_names(source);
+    let mut names = tileset::mentioned_names(source);
     names.extend([Key::TILESET.to_string(), tz::index::NAME.into()]);
     names
 }

@@ -6,10 +6,10 @@ use std::sync::Arc;
 use super::Check;
 use crate::base::{ErrorKind, Finding, Key, Result};
 use crate::container::{Entry, Format, Source, search};
-use crate::content::uri::Target;
-use crate::content::walk::{Link, Unresolved};
 use crate::formats::{ReadOptions, detect};
 use crate::storage::Location;
+use crate::tileset::uri::Target;
+use crate::tileset::walk::{Link, Unresolved};
 
 /// Each holds a file open.
 const MOST_OPEN: usize = 32;

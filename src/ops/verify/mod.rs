@@ -11,18 +11,19 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-pub use self::tileset::check_tileset;
 use super::archive3d::verify as archive;
-use super::damaged::{self, Opened};
-use super::open::{self, OpenOptions};
 use crate::base::text::ends_with_ignore_case;
 use crate::base::{Error, Finding, Findings, Job, Result, Severity};
 use crate::container::{Format, Source, total_size};
-use crate::formats::archive3d::{self, level::Grade};
+use crate::engine::scan::{self, Opened};
+use crate::formats::archive3d::level::Grade;
 use crate::formats::zip::check::Inspected;
 use crate::formats::zip::directory::Directory;
-use crate::formats::{a3d, folder, tz};
+use crate::formats::{a3d, archive3d, folder, tz};
+use crate::input::files::{self, OpenOptions};
 use crate::storage::Location;
+
+pub use self::tileset::check_tileset;
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
@@ -93,10 +94,10 @@ fn examine(check: Check<'_>, result: &mut Verification) -> Result<()> {
     if tile::check_if_tile(check, result)? {
         return Ok(());
     }
-    let (folder, root) = open::tileset_file(location)?.unzip();
+    let (folder, root) = files::tileset_file(location)?.unzip();
     let (location, root) = (folder.as_ref().unwrap_or(location), options.open.root.clone().or(root));
     let check = Check { location, ..check };
-    let opened = damaged::open(location, &options.open.for_reader(None)?, findings, job)?;
+    let opened = scan::open(location, &options.open.for_reader(None)?, findings, job)?;
     let (format, entries) = (opened.source.format(), opened.source.list(job)?);
     (result.format, result.entries) = (Some(format), entries.len() as u64);
     result.bytes = total_size(entries);
@@ -120,7 +121,7 @@ fn examine(check: Check<'_>, result: &mut Verification) -> Result<()> {
             check_tileset(check, check_zip(check, opened)?, root.as_deref())
         }
         Format::Zip => check_tileset(check, check_zip(check, opened)?, root.as_deref()),
-        Format::Bfast | Format::A3d | Format::A3dz => {
+        Format::BFAST | Format::A3D | Format::A3DZ => {
             findings.add_all(opened.source.notes());
             findings.add_all(a3d::check(&a3d::Model::open(location.open()?)?, options.quick, job)?);
             Ok(())
@@ -149,7 +150,7 @@ fn check_bytes(check: Check<'_>, source: &dyn Source) -> Result<()> {
     if check.options.quick {
         return Ok(());
     }
-    damaged::read_all(source, check.job, |_, _| Ok(()), |_, read| check.findings.add_all(read.err()))
+    scan::read_all(source, check.job, |_, _| Ok(()), |_, read| check.findings.add_all(read.err()))
 }
 
 fn check_extension(check: Check<'_>, has_it: bool, extension: &str) {

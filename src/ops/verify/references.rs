@@ -11,9 +11,9 @@ use super::links::Links;
 use super::survey::Survey;
 use crate::base::{Finding, Result, Severity};
 use crate::container::{Entry, Format, Source};
-use crate::content::uri::{self, Target};
-use crate::content::walk::{Address, Follow, Link, Unresolved, Visitor};
-use crate::content::{Document, Kind, Role, Scan};
+use crate::tileset::uri::{self, Target};
+use crate::tileset::walk::{Address, Follow, Link, Unresolved, Visitor};
+use crate::tileset::{Document, Kind, Role, Scan};
 
 const EXTENSION: &str = "MAXAR_content_3tz";
 

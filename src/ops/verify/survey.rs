@@ -2,16 +2,17 @@
 
 use std::collections::HashMap;
 use std::io::Cursor;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
 
 use bytes::Bytes;
 
 use crate::base::limits::{KIB, MIB};
 use crate::base::{Finding, Job, Key, Result};
 use crate::container::{Entry, Format, Source, Stream};
-use crate::content::{Kind, Scan};
-use crate::ops::damaged::{Body, read_all};
-use crate::ops::kinds::kinds;
+use crate::engine::kinds::kinds;
+use crate::engine::scan::{Body, read_all};
+use crate::tileset::{Kind, Scan};
 
 /// How much is kept of the files that the walker may read for itself: subtrees and their buffers.
 const KEPT: u64 = 32 * MIB;

@@ -5,10 +5,10 @@ use std::io;
 use super::{Check, Verification};
 use crate::base::{Finding, Key, Result};
 use crate::container::{Entry, Format};
-use crate::content::{SNIFF_BYTES, Scan, uri};
-use crate::ops::gzip_layer::kind_within;
+use crate::engine::transform::gzip_layer::kind_within;
 use crate::ops::model::gltf;
 use crate::storage::{Location, Section};
+use crate::tileset::{SNIFF_BYTES, Scan, uri};
 
 /// False if the file is something else.
 pub fn check_if_tile(check: Check<'_>, result: &mut Verification) -> Result<bool> {
@@ -22,7 +22,7 @@ pub fn check_if_tile(check: Check<'_>, result: &mut Verification) -> Result<bool
     if !kind.is_tile() && model.is_none() {
         return Ok(false);
     }
-    result.format = model.or(Some(Format::Cmpt));
+    result.format = model.or(Some(Format::CMPT));
     (result.entries, result.bytes) = (1, blob.size());
     let entry = Entry::plain(Key::TILESET, blob.size(), 0);
     let mut stream = io::BufReader::new(Section::stream(&blob, 0, blob.size())?);

@@ -7,8 +7,8 @@ use super::references::References;
 use super::survey::{Replay, Survey};
 use crate::base::{Finding, Key, Result, text};
 use crate::container::{Entry, Format, Source, search};
-use crate::content::{self, walk};
-use crate::ops::open;
+use crate::input::files;
+use crate::tileset::{self, walk};
 
 /// `root` is the one that the user chose. A 3TZ and a package must have a `tileset.json` whatever it is.
 pub fn check_tileset(check: Check<'_>, mut source: Arc<dyn Source>, root: Option<&str>) -> Result<()> {
@@ -16,7 +16,7 @@ pub fn check_tileset(check: Check<'_>, mut source: Arc<dyn Source>, root: Option
     // Clients take a 3TZ or a package as it is, so only what people unpack or pack first is tidied.
     let is_loose = matches!(source.format(), Format::Dir | Format::Zip);
     if is_loose {
-        source = open::tidy(source, root, job)?;
+        source = files::tidy(source, root, job)?;
     }
     let entries = source.list(job)?;
     // The check of the index says more than this note does.
@@ -26,7 +26,7 @@ pub fn check_tileset(check: Check<'_>, mut source: Arc<dyn Source>, root: Option
 
     let lacks_root = search(entries, &Key::TILESET).is_none();
     let candidates =
-        if lacks_root && root.is_none() { content::root_candidates(&replay, "")? } else { Vec::new() };
+        if lacks_root && root.is_none() { tileset::root_candidates(&replay, "")? } else { Vec::new() };
     let start = match (root, &candidates[..]) {
         (Some(root), _) => Some(Key::new(root)?),
         (None, [only]) => Some(only.clone()),

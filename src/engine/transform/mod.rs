@@ -1,0 +1,3 @@
+//! Changes to entries on their way to an output.
+
+pub mod gzip_layer;

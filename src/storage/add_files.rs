@@ -1,0 +1,75 @@
+//! Adding several files to a folder that may hold others: all of them, or none.
+
+use std::io::ErrorKind::AlreadyExists;
+use std::path::Path;
+use std::{fs, io};
+
+use super::{Destination, Location, Staged, swap};
+use crate::base::{Context, Error, ErrorKind, Job, Result};
+
+/// Writes `files`, which have plain names, into `folder`. Only files of those names are ever replaced.
+///
+/// A new folder appears in one step. In an existing one, a failure takes back the files already moved in.
+pub fn add_files(folder: &Path, files: &[(&str, &[u8])], overwrite: bool, job: &Job) -> Result<()> {
+    let at = |path: &Path| Destination { location: Location::from(path), overwrite };
+    if !folder.is_dir() {
+        at(folder).check_folder(&|_| false)?;
+        let staged = Staged::folder(&at(folder))?;
+        write_all(&staged, files, job)?;
+        return staged.publish(job);
+    }
+    files.iter().try_for_each(|(name, _)| at(&folder.join(name)).check_file())?;
+    // It is never published: it only lends a hidden place on the same disk, which a later run can sweep.
+    let staged = Staged::folder(&at(&folder.join(".parts")))?;
+    write_all(&staged, files, job)?;
+    swap::sync(staged.path(), true).in_file(folder.display())?;
+    job.checkpoint()?;
+    let names: Vec<_> = files.iter().map(|(name, _)| *name).collect();
+    move_in(staged.path(), folder, &names, overwrite)
+}
+
+fn write_all(staged: &Staged, files: &[(&str, &[u8])], job: &Job) -> Result<()> {
+    for (name, bytes) in files {
+        job.check()?;
+        fs::write(staged.path().join(name), bytes).in_entry(name).in_file(staged.name())?;
+        job.advance(1, bytes.len() as u64);
+    }
+    Ok(())
+}
+
+fn move_in(from: &Path, to: &Path, names: &[&str], overwrite: bool) -> Result<()> {
+    let old = tempfile::tempdir_in(from).in_file(to.display())?;
+    let put = |name: &str| -> io::Result<()> {
+        let (target, saved) = (to.join(name), old.path().join(name));
+        if overwrite && fs::symlink_metadata(&target).is_ok() {
+            fs::hard_link(&target, &saved).or_else(|_| fs::copy(&target, &saved).map(drop))?;
+        }
+        swap::file(&from.join(name), &target, overwrite)
+    };
+    for (done, name) in names.iter().enumerate() {
+        let Err(error) = put(name) else { continue };
+        for name in &names[..done] {
+            fs::rename(old.path().join(name), to.join(name)).or_else(|_| fs::remove_file(to.join(name))).ok();
+        }
+        let error = match error.kind() {
+            AlreadyExists => Error::new(ErrorKind::Exists, "it already exists"),
+            _ => error.into(),
+        };
+        return Err(error.in_file(to.join(name).display()));
+    }
+    swap::sync_names(to).in_file(to.display())
+}
+
+#[test]
+fn a_failure_part_way_puts_the_folder_back_as_it_was() {
+    let (from, to) = (tempfile::tempdir().unwrap(), tempfile::tempdir().unwrap());
+    for name in ["added", "replaced", "blocked"] {
+        fs::write(from.path().join(name), "new").unwrap();
+    }
+    fs::write(to.path().join("replaced"), "old").unwrap();
+    fs::create_dir_all(to.path().join("blocked/inner")).unwrap();
+    let error = move_in(from.path(), to.path(), &["added", "replaced", "blocked"], true).unwrap_err();
+    assert!(error.file().unwrap().ends_with("blocked"));
+    assert_eq!(fs::read(to.path().join("replaced")).unwrap(), b"old");
+    assert!(!to.path().join("added").exists());
+}

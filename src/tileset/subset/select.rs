@@ -1,0 +1,233 @@
+//! The walk that chooses a subset's tiles, and notes the files that they lead to.
+
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
+use std::rc::Rc;
+use std::sync::Arc;
+
+use serde_json::Value;
+
+use super::Filter;
+use super::implicit::{self, StatedVolumes};
+use crate::base::{Context, Error, Finding, Key, Result};
+use crate::container::{Entry, Source};
+use crate::geometry::Volume;
+use crate::geometry::enclose::is_local;
+use crate::tileset::subtree::{Cell, Subtree};
+use crate::tileset::tiles::Tiling;
+use crate::tileset::walk::{Address, Follow, Link, Tile, Unresolved, Visitor};
+use crate::tileset::{CopyPolicy, Document, Role, TilesetHeader};
+
+#[derive(Default)]
+pub struct Selection {
+    /// Every file that the walk reached.
+    pub files: HashMap<Key, Entry>,
+    /// What each file refers to, beside contents and subtrees.
+    pub needs: HashMap<Key, BTreeSet<Key>>,
+    /// The tiles of each tileset JSON that pass the filter, wherever it is placed.
+    pub tilesets: HashMap<Key, BTreeSet<usize>>,
+    /// The implicit trees of each tileset JSON, by the number of their root.
+    pub trees: HashMap<Key, HashMap<usize, Tree>>,
+}
+
+pub struct Tree {
+    tiling: Tiling,
+    pub templates: Vec<String>,
+    /// Of its tileset.
+    pub schema: Rc<Value>,
+    /// Whether its tiles' metadata can give them bounding volumes of their own.
+    may_state_volumes: bool,
+    pub cells: HashSet<Cell>,
+    pub is_cut: bool,
+    /// By the cell at their root.
+    pub subtrees: HashMap<Cell, (Key, Subtree)>,
+    volumes: HashMap<Cell, StatedVolumes>,
+}
+
+pub struct Selector<'a> {
+    source: &'a dyn Source,
+    filter: Filter,
+    policy: CopyPolicy<'a>,
+    selection: Selection,
+    /// The contents, by tileset and URI, of subtree roots that their own metadata ruled out.
+    ruled_out: HashSet<(Key, String)>,
+}
+
+impl<'a> Selector<'a> {
+    pub fn new(source: &'a dyn Source, filter: Filter, policy: CopyPolicy<'a>) -> Self {
+        Self { source, filter, policy, selection: Selection::default(), ruled_out: HashSet::new() }
+    }
+
+    /// The selection, and the archives that it reaches into.
+    pub fn finish(self) -> (Selection, BTreeMap<Key, Entry>) {
+        (self.selection, self.policy.archives)
+    }
+
+    fn check_root(&self, root: &Tile<'_>) -> Result<()> {
+        let volume = root.volume.transformed(root.transform);
+        let cause = match self.filter.bbox {
+            Some(_) if is_local(&volume) => {
+                "it is not placed on the Earth, so a bbox in degrees cannot cut it"
+            }
+            Some(bbox) if !bbox.meets(&volume) => {
+                "no tile lies in the bbox, which is west, south, east, north; `tilecask info` gives the extent"
+            }
+            _ => return Ok(()),
+        };
+        Err(Error::invalid(cause))
+    }
+}
+
+impl Filter {
+    fn meets(&self, tile: &Tile<'_>, volume: Volume) -> bool {
+        self.bbox.is_none_or(|bbox| bbox.meets(&volume.transformed(tile.transform)))
+    }
+
+    fn is_shallow(&self, tile: &Tile<'_>) -> bool {
+        self.max_depth.is_none_or(|most| tile.depth <= most)
+    }
+}
+
+impl Tree {
+    /// Decides a tile below the root. The root of a subtree is only let in when that subtree has been read.
+    fn admit(&mut self, filter: Filter, tile: &Tile<'_>, cell: Cell) -> bool {
+        let level = (u64::from(cell.level) % self.tiling.subtree_levels.0) as u32;
+        let meets = || match self.volumes.get(&implicit::ancestor(cell, level)) {
+            _ if level == 0 && self.may_state_volumes => true,
+            Some(stated) => filter.meets(tile, stated.of(cell, level, self.tiling.axes())),
+            None => filter.meets(tile, tile.volume),
+        };
+        let passes = self.cells.contains(&implicit::ancestor(cell, 1)) && filter.is_shallow(tile) && meets();
+        if passes && level > 0 {
+            self.cells.insert(cell);
+        }
+        self.is_cut |= !passes;
+        passes
+    }
+}
+
+impl Selection {
+    fn tree(&mut self, tile: &Tile<'_>) -> Option<&mut Tree> {
+        self.trees.get_mut(&tile.tileset.key).filter(|_| tile.tileset.archive.is_none())?.get_mut(&tile.index)
+    }
+}
+
+impl Visitor for Selector<'_> {
+    fn tileset(&mut self, file: &Address, document: &Document) -> Result<()> {
+        let Some(tiles) = document.tiles.as_ref().filter(|_| file.archive.is_none()) else { return Ok(()) };
+        self.selection.tilesets.entry(file.key.clone()).or_default();
+        let mut tilings = (0..tiles.count()).filter_map(|tile| Some((tile, tiles.tiling(tile)?))).peekable();
+        if tilings.peek().is_none() {
+            return Ok(());
+        }
+        let schema_of =
+            |key| TilesetHeader::read(self.source, &self.selection.files[key])?.schema(self.source, key);
+        let schema = match schema_of(&file.key)? {
+            Value::Null => Rc::new(schema_of(&Key::TILESET)?),
+            own => Rc::new(own),
+        };
+        let may_state_volumes = self.filter.bbox.is_some() && StatedVolumes::are_in(&schema);
+        let trees = tilings.map(|(tile, tiling)| {
+            let (cells, subtrees, volumes) = Default::default();
+            let (tiling, templates) = (tiling.clone(), tiles.contents(tile).map(String::from).collect());
+            let schema = schema.clone();
+            (
+                tile,
+                Tree {
+                    tiling,
+                    templates,
+                    schema,
+                    may_state_volumes,
+                    cells,
+                    is_cut: false,
+                    subtrees,
+                    volumes,
+                },
+            )
+        });
+        self.selection.trees.insert(file.key.clone(), trees.collect());
+        Ok(())
+    }
+
+    fn tile(&mut self, tile: &Tile<'_>) -> Result<bool> {
+        let filter = self.filter;
+        if tile.tileset.archive.is_some() {
+            return Ok(true);
+        }
+        if let Some(cell) = tile.cell.filter(|cell| cell.level > 0) {
+            return Ok(self.selection.tree(tile).is_some_and(|tree| tree.admit(filter, tile, cell)));
+        }
+        if tile.depth == 0 {
+            self.check_root(tile)?;
+        }
+        if filter.bbox.is_some() && tile.volume == Volume::Unknown {
+            let message = "it has tiles with no region, box or sphere, which the bbox cannot rule out";
+            self.policy.warn(Finding::warning("volume-unknown", message).at(tile.tileset));
+        }
+        let passes = filter.is_shallow(tile) && filter.meets(tile, tile.volume);
+        if let Some(kept) = self.selection.tilesets.get_mut(&tile.tileset.key).filter(|_| passes) {
+            kept.insert(tile.index);
+        }
+        Ok(passes)
+    }
+
+    fn subtree(&mut self, file: &Address, root: &Tile<'_>, subtree: &Subtree) -> Result<()> {
+        let (cell, entry) = (root.cell.unwrap_or_default(), self.selection.files.get(&file.key).cloned());
+        let (Some(tree), Some(entry)) = (self.selection.tree(root), entry) else { return Ok(()) };
+        let mut passes = true;
+        if tree.may_state_volumes {
+            let stated = StatedVolumes::read(self.source, &entry, subtree, &tree.schema).in_entry(file)?;
+            let volume = stated.as_ref().map_or(root.volume, |stated| stated.of(cell, 0, tree.tiling.axes()));
+            passes = cell.level == 0 || tree.cells.contains(&cell) || self.filter.meets(root, volume);
+            tree.volumes.extend(stated.map(|stated| (cell, stated)));
+            for content in tree.templates.iter().map(|uri| (root.tileset.key.clone(), cell.fill(uri))) {
+                if passes {
+                    self.ruled_out.remove(&content)
+                } else {
+                    self.ruled_out.insert(content)
+                };
+            }
+        }
+        if passes {
+            tree.cells.insert(cell);
+            tree.subtrees.insert(cell, (entry.key, subtree.clone()));
+        }
+        tree.is_cut |= !passes;
+        Ok(())
+    }
+
+    fn file(&mut self, link: &Link, file: &Address, entry: &Entry) -> Result<Follow> {
+        if file.archive.is_some() {
+            return Ok(Follow::Read);
+        }
+        match (link.role, &link.referrer) {
+            (_, Some(referrer)) if referrer.archive.is_some() => {
+                let cause = format!("'{referrer}' refers to it from a linked archive, which cannot be cut");
+                return Err(Error::unsupported(cause).in_entry(file));
+            }
+            (Role::Content, Some(tileset))
+                if !self.ruled_out.is_empty()
+                    && self.ruled_out.contains(&(tileset.key.clone(), link.uri.clone())) =>
+            {
+                return Ok(Follow::Skip);
+            }
+            (Role::Content | Role::Subtree, _) | (_, None) => {}
+            (_, Some(referrer)) => {
+                self.selection.needs.entry(referrer.key.clone()).or_default().insert(file.key.clone());
+            }
+        }
+        self.selection.files.insert(file.key.clone(), entry.clone());
+        Ok(Follow::Read)
+    }
+
+    fn archive(&mut self, link: &Link, path: &str) -> Result<Option<Arc<dyn Source>>> {
+        self.policy.archive(link, path)
+    }
+
+    fn unresolved(&mut self, link: &Link, why: &Unresolved) -> Result<()> {
+        self.policy.unresolved(link, why)
+    }
+
+    fn finding(&mut self, finding: Finding) -> Result<()> {
+        self.policy.finding(finding)
+    }
+}

@@ -1,0 +1,212 @@
+//! Stepping through the tiles of one tileset JSON or one subtree, and noting the links that they need.
+
+use std::sync::Arc;
+
+use super::{Address, Link, Tile, Visitor};
+use crate::base::{Error, Result, limits};
+use crate::container::Source;
+use crate::geometry::Transform;
+use crate::tileset::Role;
+use crate::tileset::subtree::{Availability, Cell, Subtree, tiles_above};
+use crate::tileset::tiles::{Tiles, Tiling};
+
+/// A file, and the other archive that holds it if the walked container does not.
+#[derive(Clone)]
+pub struct Place {
+    pub address: Address,
+    pub home: Option<Arc<dyn Source>>,
+}
+
+/// A tileset JSON, as one link has placed it.
+pub struct Placed {
+    pub place: Place,
+    pub tiles: Arc<Tiles>,
+    /// The tileset that refers to it.
+    pub parent: Option<Arc<Placed>>,
+}
+
+impl Drop for Placed {
+    /// Without recursion, since the chain may be thousands long.
+    fn drop(&mut self) {
+        let mut parent = self.parent.take();
+        while let Some(mut last) = parent.and_then(Arc::into_inner) {
+            parent = last.parent.take();
+        }
+    }
+}
+
+/// A tile, with all that it takes to go on from it later.
+#[derive(Clone)]
+pub struct Anchor {
+    pub tileset: Arc<Placed>,
+    pub index: usize,
+    pub cell: Option<Cell>,
+    pub depth: u32,
+    pub transform: Arc<Transform>,
+}
+
+/// A link that has yet to be followed.
+pub struct Pending {
+    pub link: Link,
+    /// The file that the link is relative to.
+    pub from: Place,
+    /// Set for a tile's contents and subtrees.
+    pub anchor: Option<Anchor>,
+}
+
+impl Anchor {
+    pub fn tiling(&self) -> Option<&Tiling> {
+        self.tileset.tiles.tiling(self.index)
+    }
+
+    pub fn tile(&self) -> Tile<'_> {
+        let mut volume = self.tileset.tiles.volume(self.index);
+        if let Some((cell, tiling)) = self.cell.zip(self.tiling()) {
+            volume = volume.cell(cell.level, cell.at, tiling.axes());
+        }
+        let Self { index, cell, depth, .. } = *self;
+        Tile { tileset: &self.tileset.place.address, index, cell, depth, transform: &self.transform, volume }
+    }
+
+    fn pending(&self, role: Role, uri: String) -> Pending {
+        let from = self.tileset.place.clone();
+        Pending {
+            link: Link { referrer: Some(from.address.clone()), uri, role },
+            from,
+            anchor: Some(self.clone()),
+        }
+    }
+}
+
+pub struct Explicit {
+    tileset: Arc<Placed>,
+    next: usize,
+    root_depth: u32,
+    /// Where each open ancestor ends, and its transform. The first stands for the tile above the root.
+    above: Vec<(usize, Arc<Transform>)>,
+}
+
+impl Explicit {
+    pub fn new(tileset: Arc<Placed>, root_depth: u32, transform: Arc<Transform>) -> Self {
+        Self { tileset, next: 0, root_depth, above: vec![(usize::MAX, transform)] }
+    }
+
+    /// Visits one tile. False when there are no more.
+    pub fn step(&mut self, visitor: &mut dyn Visitor, links: &mut Vec<Pending>) -> Result<bool> {
+        let (tiles, index) = (&self.tileset.tiles, self.next);
+        while self.above.pop_if(|(end, _)| *end <= index).is_some() {}
+        let Some((_, outer)) = self.above.last().filter(|_| index < tiles.count()) else { return Ok(false) };
+        let anchor = Anchor {
+            tileset: self.tileset.clone(),
+            index,
+            cell: tiles.tiling(index).map(|_| Cell::default()),
+            depth: self.root_depth + self.above.len() as u32 - 1,
+            transform: tiles.transform(index).map_or_else(|| outer.clone(), |own| Arc::new(outer.times(own))),
+        };
+        if !visitor.tile(&anchor.tile())? {
+            self.next = tiles.end(index);
+            return Ok(true);
+        }
+        match anchor.tiling() {
+            Some(tiling) => {
+                links.push(anchor.pending(Role::Subtree, Cell::default().fill(tiling.subtrees())))
+            }
+            None => links.extend(tiles.contents(index).map(|uri| anchor.pending(Role::Content, uri.into()))),
+        }
+        self.above.push((tiles.end(index), anchor.transform));
+        self.next += 1;
+        Ok(true)
+    }
+}
+
+pub struct Implicit {
+    pub address: Address,
+    /// The tile at the root of the subtree, which the visitor has seen and kept.
+    root: Anchor,
+    subtree: Subtree,
+    axes: usize,
+    subtree_levels: u32,
+    /// How many levels exist from the subtree's root down, in it or beyond it.
+    levels_left: u64,
+    /// Tiles to visit, with their level and Morton index within the subtree.
+    stack: Vec<(Cell, u32, u64)>,
+}
+
+impl Implicit {
+    pub fn new(address: Address, root: Anchor, tiling: &Tiling, subtree: Subtree) -> Result<Self> {
+        let cell = root.cell.unwrap_or_default();
+        if tiling.available_levels() == 0 {
+            return Err(Error::invalid("its tileset has no availableLevels"));
+        }
+        if subtree.contents.len() > root.tileset.tiles.contents(root.index).len()
+            && subtree.contents.iter().any(|content| *content != Availability::Constant(false))
+        {
+            return Err(Error::invalid("it makes more contents available than its tile has URIs for"));
+        }
+        let levels_left = tiling.available_levels().saturating_sub(cell.level.into());
+        let subtree_levels = tiling.subtree_levels.0 as u32;
+        if u64::from(cell.level) + levels_left.min(u64::from(subtree_levels) + 1) > u64::from(u64::BITS) {
+            return Err(Error::limit("its tiles lie past the limit of 64 implicit levels"));
+        }
+        Ok(Self {
+            address,
+            root,
+            subtree,
+            axes: tiling.axes(),
+            subtree_levels,
+            levels_left,
+            stack: vec![(cell, 0, 0)],
+        })
+    }
+
+    pub fn subtree(&self) -> &Subtree {
+        &self.subtree
+    }
+
+    /// How many tiles it has by a constant, which costs its file nothing.
+    pub fn claimed(&self) -> u64 {
+        let levels = self.levels_left.min(self.subtree_levels.into()) as u32;
+        if self.subtree.tiles == Availability::Constant(true) { tiles_above(levels, self.axes) } else { 0 }
+    }
+
+    /// Visits one tile. False when there are no more.
+    pub fn step(&mut self, visitor: &mut dyn Visitor, links: &mut Vec<Pending>) -> Result<bool> {
+        let Some((cell, level, morton)) = self.stack.pop() else { return Ok(false) };
+        let anchor = Anchor { cell: Some(cell), depth: self.root.depth + level, ..self.root.clone() };
+        if level > 0 && !visitor.tile(&anchor.tile())? {
+            return Ok(true);
+        }
+        if level == self.subtree_levels {
+            links.extend(
+                anchor.tiling().map(|tiling| anchor.pending(Role::Subtree, cell.fill(tiling.subtrees()))),
+            );
+            return Ok(true);
+        }
+        let index = tiles_above(level, self.axes) + morton;
+        for (template, content) in anchor.tileset.tiles.contents(anchor.index).zip(&self.subtree.contents) {
+            if content.get(index) {
+                links.push(anchor.pending(Role::Content, cell.fill(template)));
+            }
+        }
+        let level = level + 1;
+        if u64::from(level) < self.levels_left {
+            let (available, first) = match level == self.subtree_levels {
+                true => (&self.subtree.children, 0),
+                false => (&self.subtree.tiles, tiles_above(level, self.axes)),
+            };
+            let children = (0..1 << self.axes)
+                .rev()
+                .map(|child| (cell.child(child), level, morton << self.axes | child));
+            self.stack.extend(children.filter(|&(.., morton)| available.get(first + morton)));
+        }
+        Ok(true)
+    }
+}
+
+/// Fails for an external tileset that would start below the deepest level allowed.
+pub fn require_depth(depth: u32) -> Result<()> {
+    if depth >= limits::TILE_DEPTH {
+        return Err(Error::limit(format!("it nests deeper than the limit of {} levels", limits::TILE_DEPTH)));
+    }
+    Ok(())
+}

@@ -1,0 +1,307 @@
+//! From links that have been looked up, through the visitor's choices, to new work.
+
+use std::collections::{HashMap, VecDeque};
+use std::sync::Arc;
+
+use super::cursor::{Explicit, Implicit, Pending, Place, Placed, require_depth};
+use super::load::{Loaded, Wanted, load};
+use super::{Address, Follow, Frame, Link, Located, Unresolved, Walker, budget, in_parallel};
+use crate::base::limits::MIB;
+use crate::base::{Error, ErrorKind, Finding, Key, Result, Severity};
+use crate::container::{Entry, Format};
+use crate::geometry::Transform;
+use crate::tileset::scan::fault;
+use crate::tileset::subtree::Subtree;
+use crate::tileset::uri::{self, Target};
+use crate::tileset::{Document, Kind, Reference, Role, Scan};
+
+/// A round stops early at so many bytes to read, or at so many links into archives, which each hold a file open.
+const BYTES_A_ROUND: u64 = 64 * MIB;
+const ARCHIVES_A_ROUND: usize = 32;
+
+impl Walker<'_> {
+    pub(super) fn follow(&mut self, mut located: VecDeque<Located>) -> Result<()> {
+        let mut wanted: Vec<Wanted> = Vec::new();
+        let mut positions = HashMap::<Address, usize>::new();
+        let (mut bytes, mut archives) = (0u64, 0);
+        while bytes < BYTES_A_ROUND && archives < ARCHIVES_A_ROUND {
+            let Some(Located { pending, target, entry }) = located.pop_front() else { break };
+            archives += usize::from(matches!(target, Target::Archive { .. }));
+            let Some((place, entry)) = self.reach(&pending, target, entry)? else { continue };
+            let known = match self.visitor.file(&pending.link, &place.address, &entry)? {
+                Follow::Skip => continue,
+                Follow::Read if !matches!(pending.link.role, Role::Content | Role::Model | Role::Subtree) => {
+                    continue;
+                }
+                Follow::Read => None,
+                Follow::Known(scan) => Some(scan),
+            };
+            if !self.is_due(&pending, &place.address)? {
+                continue;
+            }
+            // A subtree means something else to each tree that uses it, so each reads it for itself.
+            if pending.link.role != Role::Subtree {
+                let position = *positions.entry(place.address.clone()).or_insert(wanted.len());
+                if let Some(same) = wanted.get_mut(position) {
+                    same.others.push(pending);
+                    continue;
+                }
+            }
+            bytes = bytes.saturating_add(if known.is_some() { 0 } else { entry.size });
+            wanted.push(Wanted { place, entry, first: pending, others: Vec::new(), known });
+        }
+        if !located.is_empty() {
+            self.frames.push(Frame::Located(located));
+        }
+        let (source, worth_threads) =
+            (self.source, wanted.iter().filter(|file| file.known.is_none()).count() > 1);
+        let loaded = in_parallel(self.job, source, worth_threads, wanted, |mut file| {
+            Ok((load(source, &mut file), file))
+        })?;
+        let first_new = self.frames.len();
+        for (loaded, file) in loaded {
+            match loaded {
+                Ok(Loaded::File(scan)) => self.take_file(file, scan)?,
+                Ok(Loaded::Subtree { buffers, subtree, bytes }) => {
+                    self.budget.earn(bytes.saturating_mul(budget::SUBTREE_BYTE));
+                    self.refer(&file.place, buffers);
+                    self.take_subtree(file, subtree)?;
+                }
+                Err(error) => {
+                    self.scanned.insert(file.place.address.clone());
+                    self.report(&file, "entry-damaged", error)?;
+                }
+            }
+        }
+        self.frames[first_new..].reverse();
+        Ok(())
+    }
+
+    /// The file that a link leads to, in another archive if need be. Tells the visitor if there is none.
+    fn reach(
+        &mut self,
+        pending: &Pending,
+        target: Target,
+        entry: Option<Entry>,
+    ) -> Result<Option<(Place, Entry)>> {
+        let from = &pending.from;
+        let from_top = |path: &str| uri::beneath(from.address.archive.as_deref().unwrap_or_default(), path);
+        let found = match target {
+            Target::Inline => return Ok(None),
+            Target::Inside(key) => {
+                let address = Address { archive: from.address.archive.clone(), key };
+                Ok((Place { address, home: from.home.clone() }, entry))
+            }
+            Target::Archive { archive, key } => {
+                let in_archive = from.address.archive.is_some() || self.source.format() == Format::Tz;
+                let paths = uri::archive_paths(&archive, in_archive);
+                let (mut archive, mut home) = (from_top(&paths[0]), None);
+                for path in paths.iter().map(|path| from_top(path)) {
+                    home = self.visitor.archive(&pending.link, &path)?;
+                    if home.is_some() {
+                        archive = path;
+                        break;
+                    }
+                }
+                match home {
+                    Some(home) => {
+                        let entry = home.find(&key)?;
+                        Ok((
+                            Place {
+                                address: Address { archive: Some(archive.into()), key },
+                                home: Some(home),
+                            },
+                            entry,
+                        ))
+                    }
+                    None => Err(Target::Archive { archive, key }),
+                }
+            }
+            // From another archive, a path may climb back into the container that is walked.
+            Target::Outside(path) => match Key::new(&from_top(&path)) {
+                Ok(key) => {
+                    let entry = self.source.find(&key)?;
+                    Ok((Place { address: Address { archive: None, key }, home: None }, entry))
+                }
+                Err(_) => Err(Target::Outside(from_top(&path))),
+            },
+            other => Err(other),
+        };
+        let why = match found {
+            Ok((place, Some(entry))) => return Ok(Some((place, entry))),
+            Ok((place, None)) => Unresolved::Missing(place.address),
+            Err(target) => Unresolved::Elsewhere(target),
+        };
+        if pending.anchor.as_ref().is_some_and(|anchor| anchor.cell.is_some()) {
+            self.budget.spend(budget::UNRESOLVED_LINK);
+        }
+        self.visitor.unresolved(&pending.link, &why).map(|()| None)
+    }
+
+    /// Whether the file has to be read for this link, given what has been read before.
+    fn is_due(&mut self, pending: &Pending, file: &Address) -> Result<bool> {
+        match (pending.link.role, &pending.anchor) {
+            (Role::Subtree, Some(anchor)) => {
+                let cell = anchor.cell.unwrap_or_default();
+                let tree = (file.clone(), anchor.tileset.place.address.clone(), anchor.index);
+                let fresh = *self.subtrees.entry(tree).or_insert(cell) == cell;
+                if !fresh {
+                    let message = "it stands for several subtrees; put {level}, {x}, {y} and any {z} in the path of their template";
+                    self.visitor
+                        .finding(pending.link.about(file, Finding::error("subtree-invalid", message)))?;
+                }
+                Ok(fresh)
+            }
+            (Role::Content, _) if self.tilesets.contains(file) => {
+                self.tilesets.add(pending.link.referrer.as_ref(), file);
+                Ok(self.options.every_placement && !is_above(pending, file))
+            }
+            _ => Ok(!self.scanned.contains(file)),
+        }
+    }
+
+    fn take_file(&mut self, file: Wanted, mut scan: Scan) -> Result<()> {
+        let Wanted { place, first, others, .. } = file;
+        let (address, link) = (&place.address, &first.link);
+        let repeated = self.tilesets.contains(address);
+        if !repeated {
+            scan.findings.extend(misuse(link, &address.key, &scan));
+            scan.findings
+                .into_iter()
+                .try_for_each(|finding| self.visitor.finding(link.about(address, finding)))?;
+            if matches!(link.role, Role::Content | Role::Model) {
+                self.refer(&place, scan.references);
+            }
+        }
+        match scan.tileset {
+            Some(document) if link.role == Role::Content => {
+                self.take_tileset(&place, *document, repeated, std::iter::once(first).chain(others))
+            }
+            _ => {
+                self.scanned.insert(place.address);
+                Ok(())
+            }
+        }
+    }
+
+    fn take_tileset(
+        &mut self,
+        place: &Place,
+        mut document: Document,
+        mut repeated: bool,
+        links: impl Iterator<Item = Pending>,
+    ) -> Result<()> {
+        let address = &place.address;
+        if !repeated {
+            self.visitor.tileset(address, &document)?;
+        }
+        let tiles = Arc::new(document.tiles.take().unwrap_or_default());
+        for pending in links.filter(|pending| pending.link.role == Role::Content) {
+            self.tilesets.add(pending.link.referrer.as_ref(), address);
+            let count = tiles.count() as u64;
+            match (std::mem::replace(&mut repeated, true), self.options.every_placement) {
+                (false, false) => {}
+                (false, true) => self.budget.earn(count * 2 * budget::REREAD),
+                (true, false) => continue,
+                (true, true) => {
+                    self.budget.spend(budget::REREAD + count);
+                    if !self.budget.allows(0, self.source)? {
+                        self.report_overrun(address)?;
+                        continue;
+                    }
+                }
+            }
+            let (depth, transform, parent) = match pending.anchor {
+                Some(anchor) => (anchor.depth + 1, anchor.transform, Some(anchor.tileset)),
+                None => (0, Arc::new(Transform::IDENTITY), None),
+            };
+            if let Err(error) = require_depth(depth) {
+                self.visitor.finding(pending.link.about(address, fault("limit-exceeded", &error)))?;
+                continue;
+            }
+            let placed = Arc::new(Placed { place: place.clone(), tiles: tiles.clone(), parent });
+            self.frames.push(Frame::Explicit(Explicit::new(placed, depth, transform)));
+        }
+        Ok(())
+    }
+
+    fn take_subtree(&mut self, file: Wanted, subtree: Result<Subtree>) -> Result<()> {
+        let Some((root, tiling)) = file.first.anchor.as_ref().zip(file.first.tiling()) else { return Ok(()) };
+        let address = &file.place.address;
+        let cursor =
+            subtree.and_then(|subtree| Implicit::new(address.clone(), root.clone(), tiling, subtree));
+        match cursor {
+            Ok(cursor) if self.budget.allows(cursor.claimed(), self.source)? => {
+                self.visitor.subtree(address, &root.tile(), cursor.subtree())?;
+                self.frames.push(Frame::Implicit(cursor));
+                Ok(())
+            }
+            Ok(cursor) => {
+                let cause = format!(
+                    "it claims {} tiles, far more than the container's files account for",
+                    cursor.claimed()
+                );
+                self.report(&file, "limit-exceeded", Error::limit(cause))
+            }
+            // The link to the buffer says so.
+            Err(error) if error.kind() == ErrorKind::MissingKey => Ok(()),
+            Err(error) => self.report(&file, "subtree-invalid", error),
+        }
+    }
+
+    fn refer(&mut self, from: &Place, references: Vec<Reference>) {
+        let pending = references.into_iter().map(|Reference { role, uri }| Pending {
+            link: Link { referrer: Some(from.address.clone()), uri, role },
+            from: from.clone(),
+            anchor: None,
+        });
+        if pending.len() > 0 {
+            self.frames.push(Frame::Links(pending.collect()));
+        }
+    }
+
+    fn report(&mut self, file: &Wanted, code: &'static str, error: Error) -> Result<()> {
+        if !error.is_about_data() {
+            return Err(error);
+        }
+        self.visitor.finding(file.first.link.about(&file.place.address, fault(code, &error)))
+    }
+}
+
+/// Whether `tileset` is one of those on the way to the link.
+fn is_above(pending: &Pending, tileset: &Address) -> bool {
+    let nearest = pending.anchor.as_ref().map(|anchor| &anchor.tileset);
+    std::iter::successors(nearest, |placed| placed.parent.as_ref())
+        .any(|placed| placed.place.address == *tileset)
+}
+
+/// A file that is sound in itself, but is not what its link needs.
+fn misuse(link: &Link, key: &Key, scan: &Scan) -> Option<Finding> {
+    if scan.findings.iter().any(|finding| finding.severity == Severity::Error) {
+        return None;
+    }
+    let usable = scan.kind.is_tile() || matches!(scan.kind, Kind::Json | Kind::Glb);
+    // An unknown format may suit some client. Zeros or an error page in place of a known one suit none.
+    let is_misnamed = Kind::by_name(key).is_some_and(Kind::is_tileset_content);
+    let unknown = |what: &str| {
+        let (severity, advice) = match is_misnamed {
+            true => (Severity::Error, "copy or export it again"),
+            false => (Severity::Warning, "check that clients can read it"),
+        };
+        Some(Finding::new(severity, "content-unknown", format!("{what}; {advice}")))
+    };
+    match link.role {
+        _ if link.referrer.is_none() && scan.tileset.is_none() => Some(Finding::error(
+            "root-invalid",
+            "it is not a tileset, which is a JSON object with a root tile; put one in its place",
+        )),
+        Role::Content | Role::Model if !usable => {
+            unknown("its first bytes are not those of a tile, a glTF or a tileset")
+        }
+        Role::Content | Role::Model if scan.is_other_json => {
+            unknown("it is JSON, but not a tileset or a glTF")
+        }
+        Role::Schema if scan.kind != Kind::Json => unknown("it is not JSON, as a schema is"),
+        _ => None,
+    }
+}

@@ -1,0 +1,65 @@
+//! The part of a walk that workers do: reading a file that a link has led to.
+
+use super::cursor::{Pending, Place};
+use crate::base::{Error, ErrorKind, Result};
+use crate::codec::gzip;
+use crate::container::{Entry, Source};
+use crate::tileset::scan::{parse_limit, require_parsable};
+use crate::tileset::subtree::{Subtree, SubtreeFile, read_buffer};
+use crate::tileset::tiles::Tiling;
+use crate::tileset::{Reference, Scan, uri};
+
+/// A file to read, with every link of this round that leads to it.
+pub struct Wanted {
+    pub place: Place,
+    pub entry: Entry,
+    pub first: Pending,
+    pub others: Vec<Pending>,
+    pub known: Option<Scan>,
+}
+
+pub enum Loaded {
+    File(Scan),
+    Subtree {
+        buffers: Vec<Reference>,
+        /// A `MissingKey` error means that one of the buffers is missing.
+        subtree: Result<Subtree>,
+        /// The size of all that was read for it.
+        bytes: u64,
+    },
+}
+
+pub fn load(top: &dyn Source, wanted: &mut Wanted) -> Result<Loaded> {
+    let source = wanted.place.home.as_deref().unwrap_or(top);
+    let entry = &wanted.entry;
+    match wanted.first.tiling() {
+        Some(tiling) => subtree(source, entry, tiling),
+        None => wanted.known.take().map_or_else(|| Scan::read(source, entry), Ok).map(Loaded::File),
+    }
+}
+
+impl Pending {
+    /// Set for a link to a subtree.
+    pub fn tiling(&self) -> Option<&Tiling> {
+        self.anchor.as_ref().filter(|_| self.link.role == crate::tileset::Role::Subtree)?.tiling()
+    }
+}
+
+fn subtree(source: &dyn Source, entry: &Entry, tiling: &Tiling) -> Result<Loaded> {
+    require_parsable(entry)?;
+    let mut bytes = entry.size;
+    let file = match gzip::remove_layer(source.read(entry)?, parse_limit(entry)).and_then(SubtreeFile::parse)
+    {
+        Ok(file) => file,
+        Err(error) => return Ok(Loaded::Subtree { buffers: Vec::new(), subtree: Err(error), bytes }),
+    };
+    let subtree = file.load(tiling, |text| {
+        if uri::is_inline(text) {
+            return Err(Error::invalid("a subtree's buffer may not be a data URI"));
+        }
+        let (_, buffer) = uri::locate(&entry.key, text, |key| source.find(key))?;
+        let buffer = buffer.ok_or_else(|| Error::new(ErrorKind::MissingKey, text))?;
+        read_buffer(source, &buffer).inspect(|_| bytes += buffer.size)
+    });
+    Ok(Loaded::Subtree { buffers: file.references(), subtree, bytes })
+}
