@@ -1,20 +1,19 @@
 use std::ffi::OsString;
 use std::io::{self, Write};
 
-use clap::builder::{PossibleValuesParser, TypedValueParser};
+use clap::builder::TypedValueParser;
 
-use super::info::row;
-use super::{Session, Status};
+use super::args::OutputArgs;
+use super::session::{Session, Status};
+use super::table::row;
 use crate::base::{Error, Result};
-use crate::codec::Compression;
-use crate::engine::output::OutputOptions;
 use crate::formats::archive3d::template::template;
 use crate::formats::archive3d::{metadata, path};
 use crate::ops::archive3d::Metadata;
 use crate::ops::archive3d::create::{CreateOptions, create};
 use crate::ops::archive3d::edit::{EditOptions, edit};
 use crate::ops::archive3d::export::{ExportOptions, Standard, export};
-use crate::ops::archive3d::info::ArchiveInfo;
+use crate::ops::info::ArchiveInfo;
 use crate::storage::Location;
 
 const EXAMPLES: &str = "\
@@ -63,7 +62,7 @@ pub struct Args {
 #[derive(clap::Subcommand)]
 enum Verb {
     /// Make an archive from 3D files and their metadata
-    #[command(after_help = CREATE)]
+    #[command(after_help = CREATE, override_usage = "tilecask archive3d create [OPTIONS] <OUT> <ASSET>...")]
     Create(Create),
     /// Print a commented TOML file of metadata to fill in
     #[command(after_help = TEMPLATE)]
@@ -82,33 +81,33 @@ enum Verb {
 
 #[derive(clap::Args)]
 struct Create {
-    /// The archive to write: .a3d or .a3z
-    #[arg(value_name = "OUT")]
-    output: OsString,
-    /// Meshes, point clouds and splats; also a preview image, and any supporting files
-    #[arg(value_name = "ASSET", required = true)]
-    assets: Vec<OsString>,
+    /// The archive to write (.a3d or .a3z), and then its meshes, point clouds and splats, a preview image and any supporting files; globs; or @FILE for a list
+    #[arg(value_name = "PATH")]
+    paths: Vec<OsString>,
+    /// One more asset, by name; may be repeated
+    #[arg(short, long, value_name = "ASSET")]
+    input: Vec<OsString>,
+    /// The archive to write, by name
+    #[arg(short, long, value_name = "OUT")]
+    output: Option<OsString>,
     /// The archive's title, in place of the metadata's
     #[arg(long)]
     title: Option<String>,
     /// A JSON or TOML file in the shape that `archive3d template` prints
     #[arg(long, value_name = "FILE")]
     metadata: Option<OsString>,
-    /// How files are stored [default: store; for .a3z, deflate]
-    #[arg(long, value_parser = PossibleValuesParser::new(["store", "deflate"]).try_map(|name| name.parse::<Compression>()))]
-    compression: Option<Compression>,
-    /// Deflate level, 1 to 12 [default: 6]
-    #[arg(long, value_name = "N")]
-    level: Option<i32>,
-    /// Replace an existing output
-    #[arg(short, long)]
-    force: bool,
+    #[command(flatten)]
+    written: OutputArgs,
 }
 
 #[derive(clap::Args)]
 struct Edit {
-    #[command(flatten)]
-    archive: Existing,
+    /// An archive, or a folder that is an unpacked one
+    #[arg(required_unless_present = "input", conflicts_with = "input")]
+    path: Option<OsString>,
+    /// The archive, by name
+    #[arg(short, long)]
+    input: Option<OsString>,
     /// Take out an asset by its key, an annotation by its id, or a file by its name; may be repeated
     #[arg(long, value_name = "KEY")]
     remove: Vec<String>,
@@ -133,15 +132,16 @@ struct Edit {
     /// Write a changed copy, and leave the archive as it is
     #[arg(short, long, value_name = "OUT")]
     output: Option<OsString>,
-    /// Replace an existing copy
-    #[arg(short, long)]
-    force: bool,
+    #[command(flatten)]
+    written: OutputArgs,
+    #[command(flatten)]
+    names: Names,
 }
 
 #[derive(clap::Args)]
 struct Export {
-    #[command(flatten)]
-    archive: Existing,
+    /// An archive, or a folder that is an unpacked one
+    path: OsString,
     /// The XML file, or the bag's folder
     #[arg(value_name = "OUT")]
     output: OsString,
@@ -151,20 +151,18 @@ struct Export {
     /// Replace an existing output
     #[arg(short, long)]
     force: bool,
+    #[command(flatten)]
+    names: Names,
 }
 
 #[derive(clap::Args)]
-struct Existing {
-    /// An archive, or a folder that is an unpacked one
-    path: OsString,
+struct Names {
     /// The encoding of zip names that declare none, such as cp850 or shift_jis
     #[arg(long, value_name = "CODEPAGE", display_order = 100)]
     name_encoding: Option<String>,
 }
 
 pub fn run(args: Args, session: &Session) -> Result<Status> {
-    let all =
-        |paths: Vec<OsString>| paths.into_iter().map(|path| session.locate(path)).collect::<Result<Vec<_>>>();
     let any = |path: Option<OsString>| -> Result<Option<Location>> {
         path.map(|path| session.locate(path)).transpose()
     };
@@ -174,9 +172,12 @@ pub fn run(args: Args, session: &Session) -> Result<Status> {
             session.report(&metadata::parse_toml(&text)?, |out| out.write_all(text.as_bytes()))?;
             return Ok(Status::Done);
         }
-        Verb::Create(Create { output, assets, title, metadata, compression, level, force }) => {
-            let (to, assets) = (session.locate(output)?, all(assets)?);
-            let output = OutputOptions { compression, level, overwrite: force, ..Default::default() };
+        Verb::Create(Create { paths, input, output, title, metadata, written }) => {
+            let mut paths = paths.into_iter();
+            let usage =
+                || Error::usage("give the archive and its assets: tilecask archive3d create OUT ASSET...");
+            let to = session.locate(output.or_else(|| paths.next()).ok_or_else(usage)?)?;
+            let (assets, output) = (session.locate_files(paths.chain(input).collect())?, written.into());
             let options = CreateOptions { title, metadata: any(metadata)?.map(Metadata::File), output };
             session.run(|job| create(&to, &assets, &options, job))?
         }
@@ -190,20 +191,20 @@ pub fn run(args: Args, session: &Session) -> Result<Status> {
             };
             let options = EditOptions {
                 remove: args.remove,
-                add: all(args.add)?,
+                add: session.locate_files(args.add)?,
                 unset: args.unset,
                 metadata: any(args.metadata)?.map(Metadata::File),
                 set: args.set.iter().map(assignment).collect::<Result<_>>()?,
                 annotate: args.annotate.iter().map(annotation).collect::<Result<_>>()?,
                 rehash: args.rehash,
-                output: any(args.output)?,
-                overwrite: args.force,
-                name_encoding: args.archive.name_encoding,
+                to: any(args.output)?,
+                output: args.written.into(),
+                name_encoding: args.names.name_encoding,
             };
-            let location = session.locate(args.archive.path)?;
+            let location = session.locate(args.path.or(args.input).unwrap_or_default())?;
             session.run(|job| edit(&location, &options, job))?
         }
-        Verb::Export(Export { archive: Existing { path, name_encoding }, output, format, force }) => {
+        Verb::Export(Export { path, output, format, force, names: Names { name_encoding } }) => {
             let (from, to) = (session.locate(path)?, session.locate(output)?);
             let options = ExportOptions { format, overwrite: force, name_encoding };
             session.run(|job| export(&from, &to, &options, job))?

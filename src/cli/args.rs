@@ -1,14 +1,17 @@
 //! The groups of options that several verbs share.
 
+use std::ffi::OsString;
 use std::num::NonZeroUsize;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use serde::de::DeserializeOwned;
+use serde_json::Value;
 
-use crate::codec::Compression;
-use crate::engine::output::OutputOptions;
+use crate::base::{Error, Result};
+use crate::container::Format;
+use crate::engine::{Content, Method, OutputOptions};
 use crate::formats::target;
-use crate::input::files::OpenOptions;
+use crate::input::OpenOptions;
 
 /// Takes the names that Python's options use for the same value.
 pub fn one_of<T: DeserializeOwned + Clone + Send + Sync + 'static>(
@@ -53,37 +56,73 @@ impl From<OpenArgs> for OpenOptions {
     }
 }
 
-/// How a zip's entries are stored, and whether an output may be replaced.
+/// One input and one output, by position or by name.
 #[derive(clap::Args)]
-pub struct StoreArgs {
-    /// How a zip stores its entries [default: store; for .a3z, deflate]
-    #[arg(long, value_parser = one_of::<Compression>(&["store", "deflate", "zstd"]))]
-    compression: Option<Compression>,
+pub struct Paths {
+    /// The input, and then the output
+    #[arg(value_name = "PATH", num_args = 0..=2)]
+    paths: Vec<OsString>,
+    /// The input, by name
+    #[arg(short, long)]
+    input: Option<OsString>,
+    /// The output, by name
+    #[arg(short, long)]
+    output: Option<OsString>,
+}
+
+impl Paths {
+    /// `verb` is for the message if there is not one of each.
+    pub fn words(self, verb: &str) -> Result<(OsString, OsString)> {
+        let mut paths = self.paths.into_iter();
+        match (self.input.or_else(|| paths.next()), self.output.or_else(|| paths.next()), paths.next()) {
+            (Some(input), Some(output), None) => Ok((input, output)),
+            _ => Err(Error::usage(format!("give one input and one output: tilecask {verb} INPUT OUTPUT"))),
+        }
+    }
+}
+
+/// How an output is written.
+#[derive(clap::Args)]
+pub struct WriteArgs {
+    /// How a zip stores its entries; keep keeps each entry's method [default: store; for .a3z, deflate; in repair and edit, keep]
+    #[arg(long, value_parser = one_of::<Method>(&["store", "deflate", "zstd", "keep"]))]
+    compression: Option<Method>,
     /// Compression level: 1 to 12 for deflate [default: 5; for gzip and .a3z, 6], 1 to 19 for zstd [default: 3; for .a3dz, 9]
     #[arg(long, value_name = "N", allow_negative_numbers = true)]
     level: Option<i32>,
+    /// Add or remove the gzip layer of the tileset's own files
+    #[arg(long, default_value = "keep", value_parser = one_of::<Content>(&["keep", "gzip", "plain"]))]
+    content: Content,
+    /// Read the output back and compare its bytes, before publishing. It follows no references: `tilecask verify` does
+    #[arg(long)]
+    verify: bool,
+    /// Check and report what would be written, and write nothing
+    #[arg(long)]
+    dry_run: bool,
     /// Replace an existing output
     #[arg(short, long)]
     force: bool,
 }
 
-impl From<StoreArgs> for OutputOptions {
-    fn from(StoreArgs { compression, level, force }: StoreArgs) -> Self {
-        Self { format: None, compression, level, overwrite: force }
+impl WriteArgs {
+    pub fn with_format(self, format: Option<String>) -> OutputOptions {
+        let Self { compression, level, content, verify, dry_run, force } = self;
+        OutputOptions { format, compression, level, overwrite: force, content, verify, dry_run }
     }
 }
 
+/// The options of every verb that writes a container.
 #[derive(clap::Args)]
 pub struct OutputArgs {
     /// The output's format, when its name does not say
-    #[arg(long, value_parser = PossibleValuesParser::new(target::WRITABLE.iter().map(|format| format.name())))]
+    #[arg(long, value_parser = PossibleValuesParser::new(target::containers().map(Format::name)))]
     format: Option<String>,
     #[command(flatten)]
-    store: StoreArgs,
+    write: WriteArgs,
 }
 
 impl From<OutputArgs> for OutputOptions {
-    fn from(OutputArgs { format, store }: OutputArgs) -> Self {
-        Self { format, ..store.into() }
+    fn from(OutputArgs { format, write }: OutputArgs) -> Self {
+        write.with_format(format)
     }
 }

@@ -7,11 +7,13 @@ use std::time::Instant;
 use clap::builder::PossibleValuesParser;
 use serde::Serialize;
 
-use super::args::StoreArgs;
+use super::args::WriteArgs;
 use super::convert::ConversionArgs;
-use super::{Session, Status};
+use super::session::{Session, Status};
 use crate::base::text::{count, printable};
 use crate::base::{Job, Result};
+use crate::formats::target;
+use crate::input::expand;
 use crate::ops::batch::{self, Fate, Outcome, Settings, Task};
 
 const EXAMPLES: &str = "\
@@ -29,17 +31,20 @@ pub type Cluster = fn(&str, &[Task], &Settings, Option<usize>, &Job) -> Result<V
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
-    /// Paths, URLs, globs, or @FILE for a list with one a line
-    #[arg(value_name = "INPUT", required_unless_present = "from_file")]
+    /// Paths, URLs, globs, @FILE for a list with one a line, or a folder of archives
+    #[arg(value_name = "INPUT", required_unless_present_any = ["input", "from_file"])]
     inputs: Vec<OsString>,
+    /// One more, by name; may be repeated
+    #[arg(short, long)]
+    input: Vec<OsString>,
     /// Also take the inputs that this file lists; - is standard input
     #[arg(long, value_name = "FILE")]
     from_file: Option<PathBuf>,
     /// The outputs' format
-    #[arg(long, value_name = "FORMAT", value_parser = PossibleValuesParser::new(batch::TARGETS.map(|(name, ..)| name)))]
+    #[arg(long, value_name = "FORMAT", value_parser = PossibleValuesParser::new(target::namings().iter().map(|naming| naming.word)))]
     to: String,
     /// The folder, or s3:// prefix, for the outputs
-    #[arg(long, value_name = "DIR")]
+    #[arg(short, long, value_name = "DIR")]
     out_dir: OsString,
     /// How many inputs to work on at once [default: two for each thread]
     #[arg(short, long, value_name = "N", conflicts_with = "scheduler")]
@@ -51,7 +56,7 @@ pub struct Args {
     #[arg(long, value_name = "ADDRESS")]
     scheduler: Option<String>,
     #[command(flatten)]
-    store: StoreArgs,
+    write: WriteArgs,
     #[command(flatten)]
     conversion: ConversionArgs,
 }
@@ -66,11 +71,12 @@ struct Summary {
 }
 
 pub fn run(args: Args, session: &Session, cluster: Cluster) -> Result<Status> {
-    let (started, mut words) = (Instant::now(), args.inputs);
-    words.extend(args.from_file.as_deref().map(batch::read_list).transpose()?.unwrap_or_default());
-    let (folder, options) = (session.locate(args.out_dir)?, args.conversion.with(args.store.into()));
-    let tasks =
-        batch::plan(batch::expand(words, &session.access)?, &args.to, &folder, &options, &session.access)?;
+    let (started, mut words) = (Instant::now(), [args.inputs, args.input].concat());
+    words.extend(args.from_file.as_deref().map(expand::read_list).transpose()?.unwrap_or_default());
+    let (folder, options) =
+        (session.locate(args.out_dir)?, args.conversion.with(args.write.with_format(None)));
+    let inputs = session.locate_containers(words, &options.open)?;
+    let tasks = batch::plan(inputs, &args.to, &folder, &options, &session.access)?;
     let settings = Settings { resume: args.resume, max_jobs: args.jobs.map(usize::from), run: None };
     let threads = session.threads;
     let jobs = session.run(|job| match &args.scheduler {
@@ -81,7 +87,7 @@ pub fn run(args: Args, session: &Session, cluster: Cluster) -> Result<Status> {
     let those = |fate| jobs.iter().filter(|outcome| outcome.status == fate).count();
     let [converted, skipped, failed] = [Fate::Converted, Fate::Skipped, Fate::Failed].map(those);
     let summary = Summary { converted, skipped, failed, seconds: started.elapsed().as_secs_f64(), jobs };
-    session.report(&summary, |out| describe(out, &summary, options.dry_run))?;
+    session.report(&summary, |out| describe(out, &summary, options.output.dry_run))?;
     Ok(if failed == 0 { Status::Done } else { Status::Failed })
 }
 

@@ -2,9 +2,9 @@ use std::ffi::OsString;
 use std::io::{self, BufReader};
 
 use super::args::OpenArgs;
-use super::{Session, Status};
+use super::session::{Session, Status};
 use crate::base::{Error, Result};
-use crate::input::files::open;
+use crate::input::browse;
 use crate::ops::cat::cat;
 
 const EXAMPLES: &str = "\
@@ -31,7 +31,7 @@ pub fn run(args: Args, session: &Session) -> Result<Status> {
     if session.json {
         return Err(Error::usage("cat prints an entry's own bytes, so it has no --json"));
     }
-    let source = open(&session.locate(args.path)?, &args.open.into(), &session.job)?;
+    let source = browse(&session.locate(args.path)?, &args.open.into(), &session.job)?;
     let stream = cat(&*source, &args.key, args.decode);
     let notes = source.notes();
     session.show(&notes);

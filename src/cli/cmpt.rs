@@ -1,10 +1,11 @@
 use std::ffi::OsString;
 use std::io::{self, Write};
 
-use super::args::{OpenArgs, OutputArgs};
-use super::{Session, Status};
+use super::args::{OpenArgs, OutputArgs, Paths, WriteArgs};
+use super::session::{Session, Status};
 use crate::base::Result;
 use crate::base::text::{count, printable};
+use crate::engine::model::write;
 use crate::formats::cmpt::{Rewrite, Tree};
 use crate::ops::cmpt::{self, RewriteOptions, SplitOptions};
 
@@ -27,11 +28,15 @@ Examples:
   tilecask cmpt split block.cmpt -o models/ --glb";
 
 const FLATTEN: &str = "\
+A tile gives a tile, and a container or folder of tiles gives a container or folder.
+
 Examples:
   tilecask cmpt flatten nested.cmpt flat.cmpt
   tilecask cmpt flatten city.3tz flat.3tz";
 
 const ALIGN: &str = "\
+A tile gives a tile, and a container or folder of tiles gives a container or folder.
+
 Examples:
   tilecask cmpt align old.b3dm mended.b3dm
   tilecask cmpt align city/ mended.3tz";
@@ -49,15 +54,17 @@ enum Verb {
     /// Put tiles together as one Composite
     #[command(after_help = PACK)]
     Pack {
-        /// b3dm, i3dm, pnts, cmpt or GLB files, in order
-        #[arg(value_name = "TILE", required = true)]
+        /// b3dm, i3dm, pnts, cmpt or GLB files, in order; globs; or @FILE for a list
+        #[arg(value_name = "TILE", required_unless_present = "input")]
         tiles: Vec<OsString>,
+        /// One more, by name; may be repeated
+        #[arg(short, long)]
+        input: Vec<OsString>,
         /// The Composite to write
         #[arg(short, long)]
         output: OsString,
-        /// Replace an existing output
-        #[arg(short, long)]
-        force: bool,
+        #[command(flatten)]
+        write: WriteArgs,
     },
     /// Write each inner tile of a Composite to a file of its own
     #[command(after_help = SPLIT)]
@@ -78,19 +85,17 @@ enum Verb {
         force: bool,
     },
     /// Replace each nested Composite by its inner tiles
-    #[command(after_help = FLATTEN)]
+    #[command(after_help = FLATTEN, override_usage = "tilecask cmpt flatten [OPTIONS] <INPUT> <OUTPUT>")]
     Flatten(RewriteArgs),
     /// Pad tiles and their tables to 8-byte boundaries, as their formats require
-    #[command(after_help = ALIGN)]
+    #[command(after_help = ALIGN, override_usage = "tilecask cmpt align [OPTIONS] <INPUT> <OUTPUT>")]
     Align(RewriteArgs),
 }
 
 #[derive(clap::Args)]
 struct RewriteArgs {
-    /// A tile, or a container or folder of tiles
-    input: OsString,
-    /// A tile for a tile, and otherwise a container or folder
-    output: OsString,
+    #[command(flatten)]
+    paths: Paths,
     #[command(flatten)]
     written: OutputArgs,
     #[command(flatten)]
@@ -99,10 +104,10 @@ struct RewriteArgs {
 
 pub fn run(args: Args, session: &Session) -> Result<Status> {
     match args.verb {
-        Verb::Pack { tiles, output, force } => {
-            let tiles = tiles.into_iter().map(|tile| session.locate(tile)).collect::<Result<Vec<_>>>()?;
-            let output = session.locate(output)?;
-            session.report_output(&session.run(|job| cmpt::pack(&tiles, &output, force, job))?)
+        Verb::Pack { tiles, input, output, write } => {
+            let (tiles, output) = (session.locate_files([tiles, input].concat())?, session.locate(output)?);
+            let options = write.with_format(None);
+            session.report_output(&session.run(|job| cmpt::pack(&tiles, &output, &options, job))?)
         }
         Verb::Split { input, output, recursive, glb, force } => {
             let (input, output) = (session.locate(input)?, session.locate(output)?);
@@ -120,7 +125,8 @@ pub fn run(args: Args, session: &Session) -> Result<Status> {
 }
 
 fn rewrite(how: Rewrite, args: RewriteArgs, session: &Session) -> Result<()> {
-    let (input, output) = (session.locate(args.input)?, session.locate(args.output)?);
+    let verb = if how == Rewrite::Align { "cmpt align" } else { "cmpt flatten" };
+    let (input, output) = session.locate_pair(args.paths, verb)?;
     let options = RewriteOptions { open: args.open.into(), output: args.written.into() };
     session.report_output(&session.run(|job| cmpt::rewrite(how, &input, &output, &options, job))?)
 }

@@ -1,7 +1,6 @@
-use clap::CommandFactory;
 use clap_complete::Shell;
 
-use super::{Cli, Session, Status};
+use super::session::{Session, Status};
 use crate::base::Result;
 
 const EXAMPLES: &str = "\
@@ -16,9 +15,9 @@ pub struct Args {
     shell: Shell,
 }
 
-pub fn run(args: Args, session: &Session) -> Result<Status> {
+pub fn run(args: Args, mut command: clap::Command, session: &Session) -> Result<Status> {
     let mut script = Vec::new();
-    clap_complete::generate(args.shell, &mut Cli::command(), "tilecask", &mut script);
+    clap_complete::generate(args.shell, &mut command, "tilecask", &mut script);
     session.print(|out| out.write_all(&script))?;
     Ok(Status::Done)
 }

@@ -1,12 +1,10 @@
-use std::ffi::OsString;
-
 use clap::builder::PossibleValuesParser;
 
-use super::args::{OpenArgs, StoreArgs, one_of};
-use super::{Session, Status};
-use crate::base::{Error, Result};
-use crate::engine::output::OutputOptions;
-use crate::engine::transform::gzip_layer::Content;
+use super::args::{OpenArgs, Paths, WriteArgs};
+use super::session::{Session, Status};
+use crate::base::Result;
+use crate::container::Format;
+use crate::engine::OutputOptions;
 use crate::formats::target;
 use crate::ops::convert::{ConvertOptions, convert};
 
@@ -24,20 +22,13 @@ Examples:
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES, override_usage = "tilecask convert [OPTIONS] <INPUT> <OUTPUT>")]
 pub struct Args {
-    /// The input, and then the output
-    #[arg(value_name = "PATH", num_args = 0..=2)]
-    paths: Vec<OsString>,
-    /// The input, by name
-    #[arg(short, long)]
-    input: Option<OsString>,
-    /// The output, by name
-    #[arg(short, long)]
-    output: Option<OsString>,
+    #[command(flatten)]
+    paths: Paths,
     /// The output's format, when its name does not say
-    #[arg(long, value_parser = PossibleValuesParser::new(target::names()))]
+    #[arg(long, value_parser = PossibleValuesParser::new(target::all().map(Format::name)))]
     format: Option<String>,
     #[command(flatten)]
-    store: StoreArgs,
+    write: WriteArgs,
     #[command(flatten)]
     conversion: ConversionArgs,
 }
@@ -45,9 +36,6 @@ pub struct Args {
 /// What `convert` takes beside the output's own options.
 #[derive(clap::Args)]
 pub struct ConversionArgs {
-    /// Add or remove the gzip layer of the tileset's own files
-    #[arg(long, default_value = "keep", value_parser = one_of::<Content>(&["keep", "gzip", "plain"]))]
-    content: Content,
     /// Take only the entries that match; may be repeated
     #[arg(long, value_name = "GLOB")]
     include: Vec<String>,
@@ -56,12 +44,7 @@ pub struct ConversionArgs {
     exclude: Vec<String>,
     #[command(flatten)]
     open: OpenArgs,
-    /// Read the output back and compare it, before publishing
-    #[arg(long)]
-    verify: bool,
-    /// Check and report what would be written, and write nothing
-    #[arg(long)]
-    dry_run: bool,
+
     /// Import a glTF even if float32 moves its coordinates by over 1 mm
     #[arg(long)]
     lossy: bool,
@@ -69,19 +52,14 @@ pub struct ConversionArgs {
 
 impl ConversionArgs {
     pub fn with(self, output: OutputOptions) -> ConvertOptions {
-        let Self { content, include, exclude, open, verify, dry_run, lossy } = self;
-        ConvertOptions { open: open.into(), output, content, include, exclude, verify, dry_run, lossy }
+        let Self { include, exclude, open, lossy } = self;
+        ConvertOptions { open: open.into(), output, include, exclude, lossy }
     }
 }
 
 pub fn run(args: Args, session: &Session) -> Result<Status> {
-    let mut paths = args.paths.into_iter();
-    let (input, output) = (args.input.or_else(|| paths.next()), args.output.or_else(|| paths.next()));
-    let (Some(input), Some(output), None) = (input, output, paths.next()) else {
-        return Err(Error::usage("give one input and one output: tilecask convert INPUT OUTPUT"));
-    };
-    let (input, output) = (session.locate(input)?, session.locate(output)?);
-    let options = args.conversion.with(OutputOptions { format: args.format, ..args.store.into() });
+    let (input, output) = session.locate_pair(args.paths, "convert")?;
+    let options = args.conversion.with(args.write.with_format(args.format));
     session.report_output(&session.run(|job| convert(&input, &output, &options, job))?)?;
     Ok(Status::Done)
 }

@@ -1,6 +1,6 @@
 use std::ffi::OsString;
 
-use super::{Session, Status};
+use super::session::{Session, Status};
 use crate::base::Result;
 use crate::base::text::printable;
 use crate::ops::diff::{DiffOptions, diff};

@@ -1,13 +1,12 @@
 use std::ffi::OsString;
-use std::fmt::Display;
 use std::io::{self, Write};
 
 use super::args::OpenArgs;
-use super::{Session, Status};
+use super::session::{Session, Status};
+use super::table::row;
 use crate::base::Result;
-use crate::base::text::{count, printable, size};
-use crate::ops::info::{Info, info};
-use crate::ops::tileset_info::TilesetInfo;
+use crate::base::text::{count, size};
+use crate::ops::info::{Info, TilesetInfo, info};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -29,11 +28,6 @@ pub fn run(args: Args, session: &Session) -> Result<Status> {
     let info = session.run(|job| info(&location, &options, job))?;
     session.report(&info, |out| describe(out, &info))?;
     Ok(Status::Done)
-}
-
-/// One labelled line, safe for a terminal.
-pub fn row(out: &mut dyn Write, label: &str, value: impl Display) -> io::Result<()> {
-    writeln!(out, "{:<14} {}", printable(label), printable(&value.to_string()))
 }
 
 fn describe(out: &mut dyn Write, info: &Info) -> io::Result<()> {

@@ -3,10 +3,11 @@ use std::ffi::OsString;
 use serde::Serializer;
 
 use super::args::OpenArgs;
-use super::{Session, Status};
+use super::session::{Session, Status};
 use crate::base::Result;
 use crate::base::text::printable;
-use crate::input::files::open;
+use crate::engine::model::write;
+use crate::input::browse;
 use crate::ops::list::list;
 
 const EXAMPLES: &str = "\
@@ -30,7 +31,7 @@ pub struct Args {
 }
 
 pub fn run(args: Args, session: &Session) -> Result<Status> {
-    let source = open(&session.locate(args.path)?, &args.open.into(), &session.job)?;
+    let source = browse(&session.locate(args.path)?, &args.open.into(), &session.job)?;
     let mut entries = list(&*source, args.glob.as_deref(), &session.job)?;
     session.show(&source.notes());
     session.print(|out| {

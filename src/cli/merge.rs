@@ -1,7 +1,7 @@
 use std::ffi::OsString;
 
 use super::args::{OpenArgs, OutputArgs};
-use super::{Session, Status};
+use super::session::{Session, Status};
 use crate::base::Result;
 use crate::ops::merge::{MergeOptions, merge};
 
@@ -16,9 +16,12 @@ Examples:
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
-    /// Tilesets: containers or folders
-    #[arg(value_name = "INPUT", required = true)]
+    /// Tilesets: containers, folders, globs, @FILE for a list, or a folder of archives
+    #[arg(value_name = "INPUT", required_unless_present = "input")]
     inputs: Vec<OsString>,
+    /// One more, by name; may be repeated
+    #[arg(short, long)]
+    input: Vec<OsString>,
     /// A container, or a folder if it has no extension
     #[arg(short, long)]
     output: OsString,
@@ -29,9 +32,9 @@ pub struct Args {
 }
 
 pub fn run(args: Args, session: &Session) -> Result<Status> {
-    let inputs = args.inputs.into_iter().map(|input| session.locate(input)).collect::<Result<Vec<_>>>()?;
-    let output = session.locate(args.output)?;
     let options = MergeOptions { open: args.open.into(), output: args.written.into() };
+    let output = session.locate(args.output)?;
+    let inputs = session.locate_containers([args.inputs, args.input].concat(), &options.open)?;
     session.report_output(&session.run(|job| merge(&inputs, &output, &options, job))?)?;
     Ok(Status::Done)
 }

@@ -3,6 +3,7 @@
 mod args;
 mod session;
 mod signals;
+mod table;
 
 mod archive3d;
 mod batch;
@@ -22,11 +23,11 @@ mod verify;
 
 use std::ffi::OsString;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 
+use self::session::{Session, Status};
 use crate::base::{ErrorKind, Result};
 use crate::storage::without_secrets;
-use session::Session;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -62,16 +63,6 @@ enum Command {
     Serve(serve::Args),
     Archive3d(archive3d::Args),
     Completions(completions::Args),
-}
-
-/// How a command that ran to its end came out. It is the exit status.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Status {
-    Done = 0,
-    /// A part of the work failed, and has been reported.
-    Failed = 1,
-    /// It found an error, a difference or a loss.
-    Found = 3,
 }
 
 /// Runs the command line `words`, whose first is the program's name, and returns the exit status.
@@ -127,11 +118,11 @@ fn dispatch(command: Command, session: &Session, cluster: batch::Cluster) -> Res
         Command::Cmpt(args) => cmpt::run(args, session),
         Command::Serve(args) => serve::run(args, session),
         Command::Archive3d(args) => archive3d::run(args, session),
-        Command::Completions(args) => completions::run(args, session),
+        Command::Completions(args) => completions::run(args, Cli::command(), session),
     }
 }
 
 #[test]
 fn the_arguments_are_consistent() {
-    <Cli as clap::CommandFactory>::command().debug_assert();
+    Cli::command().debug_assert();
 }

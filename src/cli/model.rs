@@ -2,9 +2,9 @@
 
 use std::io::{self, Write};
 
-use super::info::row;
+use super::table::row;
 use crate::base::text::size;
-use crate::ops::model::info::ModelInfo;
+use crate::ops::info::ModelInfo;
 
 pub fn describe(out: &mut dyn Write, ModelInfo { summary, buffers }: &ModelInfo) -> io::Result<()> {
     row(out, "meshes", summary.meshes)?;

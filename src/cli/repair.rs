@@ -1,8 +1,6 @@
-use std::ffi::OsString;
-
-use super::args::{OpenArgs, OutputArgs};
+use super::args::{OpenArgs, OutputArgs, Paths};
+use super::session::{Session, Status};
 use super::verify::print_group;
-use super::{Session, Status};
 use crate::base::Result;
 use crate::ops::repair::{RepairOptions, repair};
 
@@ -17,12 +15,10 @@ Examples:
 
 /// Write a sound copy of a damaged container
 #[derive(clap::Args)]
-#[command(after_help = EXAMPLES)]
+#[command(after_help = EXAMPLES, override_usage = "tilecask repair [OPTIONS] <INPUT> <OUTPUT>")]
 pub struct Args {
-    /// A container or a folder
-    input: OsString,
-    /// The copy, whose name gives its format
-    output: OsString,
+    #[command(flatten)]
+    paths: Paths,
     #[command(flatten)]
     written: OutputArgs,
     #[command(flatten)]
@@ -30,7 +26,7 @@ pub struct Args {
 }
 
 pub fn run(args: Args, session: &Session) -> Result<Status> {
-    let (input, output) = (session.locate(args.input)?, session.locate(args.output)?);
+    let (input, output) = session.locate_pair(args.paths, "repair")?;
     let options = RepairOptions { open: args.open.into(), output: args.written.into() };
     let result = session.run(|job| repair(&input, &output, &options, job))?;
     session.report(&result, |out| {

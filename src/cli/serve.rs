@@ -6,7 +6,7 @@ use std::time::Duration;
 use serde_json::json;
 
 use super::args::OpenArgs;
-use super::{Session, Status};
+use super::session::{Session, Status};
 use crate::base::{Error, Result};
 use crate::serve::{ServeOptions, Server};
 
@@ -24,7 +24,7 @@ Examples:
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
-    /// A container, a folder, a folder of containers or a URL
+    /// A container, a folder, a folder of containers, a URL, a glob, or @FILE for a list
     #[arg(value_name = "PATH", required = true)]
     paths: Vec<OsString>,
     /// The address to listen on; 0.0.0.0 lets other machines in
@@ -44,7 +44,7 @@ pub struct Args {
 }
 
 pub fn run(Args { paths, host, port, cors, cesium, open }: Args, session: &Session) -> Result<Status> {
-    let paths = paths.into_iter().map(|path| session.locate(path)).collect::<Result<Vec<_>>>()?;
+    let paths = session.locate_files(paths)?;
     let options = ServeOptions { open: open.into(), host, port, cors, cesium };
     allow_many_connections();
     let server = session.run(|job| Server::start(&paths, &options, job))?;

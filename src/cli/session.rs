@@ -2,17 +2,18 @@
 
 use std::cell::Cell;
 use std::ffi::OsString;
-use std::fmt::Display;
+use std::fmt::{Debug, Display};
 use std::io::{self, BufWriter, IsTerminal, Write};
 
 use indicatif::{ProgressBar, ProgressStyle};
 use serde::Serialize;
 
-use super::args::Common;
+use super::args::{Common, Paths};
 use super::signals::Signals;
 use crate::base::text::{self, printable};
-use crate::base::{Error, Finding, Job, Progress, Result};
-use crate::engine::output::Report;
+use crate::base::{Context, Error, Finding, Job, Progress, Result};
+use crate::engine::Report;
+use crate::input::{OpenOptions, expand};
 use crate::storage::{Access, Location};
 
 const BAR: &str = "{wide_bar} {percent:>3}%  {msg}  {decimal_bytes_per_sec}  {eta} left";
@@ -39,6 +40,22 @@ impl Session {
 
     pub fn locate(&self, text: impl Into<OsString>) -> Result<Location> {
         Location::parse(text, &self.access)
+    }
+
+    pub fn locate_pair(&self, paths: Paths, verb: &str) -> Result<(Location, Location)> {
+        let (input, output) = paths.words(verb)?;
+        Ok((self.locate(input)?, self.locate(output)?))
+    }
+
+    /// The files that paths, URLs, globs and `@FILE`s name.
+    pub fn locate_files(&self, words: Vec<OsString>) -> Result<Vec<Location>> {
+        expand::files(words, &self.access)
+    }
+
+    /// `locate_files`, with each folder of archives replaced by what it holds.
+    pub fn locate_containers(&self, words: Vec<OsString>, options: &OpenOptions) -> Result<Vec<Location>> {
+        let access = &self.access;
+        self.run(|job| expand::containers(words, options, access, job))
     }
 
     /// Does the work with a progress bar and Ctrl-C, and then shows the job's notes.
@@ -137,4 +154,14 @@ fn draw(bar: &mut Option<ProgressBar>, progress: Progress) {
         0 => text::size(progress.bytes_done),
         total => format!("{}/{total}", progress.entries_done),
     });
+}
+
+/// How a command that ran to its end came out. It is the exit status.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Status {
+    Done = 0,
+    /// A part of the work failed, and has been reported.
+    Failed = 1,
+    /// It found an error, a difference or a loss.
+    Found = 3,
 }

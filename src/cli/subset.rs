@@ -1,7 +1,5 @@
-use std::ffi::OsString;
-
-use super::args::{OpenArgs, OutputArgs};
-use super::{Session, Status};
+use super::args::{OpenArgs, OutputArgs, Paths};
+use super::session::{Session, Status};
 use crate::base::Result;
 use crate::ops::subset::{SubsetOptions, subset};
 
@@ -15,12 +13,10 @@ Examples:
 
 /// Write a smaller tileset: an area, the top levels, or both
 #[derive(clap::Args)]
-#[command(after_help = EXAMPLES)]
+#[command(after_help = EXAMPLES, override_usage = "tilecask subset [OPTIONS] <INPUT> <OUTPUT>")]
 pub struct Args {
-    /// A tileset: a container or a folder
-    input: OsString,
-    /// A container, or a folder if it has no extension
-    output: OsString,
+    #[command(flatten)]
+    paths: Paths,
     /// Keep the tiles that reach into this rectangle, in degrees; W is above E across the antimeridian
     #[arg(long, value_name = "W,S,E,N", allow_hyphen_values = true)]
     bbox: Option<String>,
@@ -34,8 +30,8 @@ pub struct Args {
 }
 
 pub fn run(args: Args, session: &Session) -> Result<Status> {
-    let Args { input, output, bbox, max_depth, written, open } = args;
-    let (input, output) = (session.locate(input)?, session.locate(output)?);
+    let Args { paths, bbox, max_depth, written, open } = args;
+    let (input, output) = session.locate_pair(paths, "subset")?;
     let options = SubsetOptions { bbox, max_depth, open: open.into(), output: written.into() };
     session.report_output(&session.run(|job| subset(&input, &output, &options, job))?)?;
     Ok(Status::Done)

@@ -2,7 +2,7 @@ use std::ffi::OsString;
 use std::io::{self, Write};
 
 use super::args::OpenArgs;
-use super::{Session, Status};
+use super::session::{Session, Status};
 use crate::base::text::{count, printable, size};
 use crate::base::{ErrorKind, Finding, Result, Severity};
 use crate::ops::verify::{Verification, VerifyOptions, verify};
@@ -23,7 +23,7 @@ const SHOWN: usize = 10;
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
-    /// Containers, folders or tiles
+    /// Containers, folders, tiles, globs, @FILE for a list, or a folder of archives
     #[arg(value_name = "PATH", required = true)]
     paths: Vec<OsString>,
     /// Check structure and the tile tree only, and not the files' bytes
@@ -42,7 +42,7 @@ pub struct Args {
 pub fn run(args: Args, session: &Session) -> Result<Status> {
     let Args { paths, quick, strict, require_level, open } = args;
     let options = VerifyOptions { open: open.into(), quick, strict, require_level };
-    let locations = paths.into_iter().map(|path| session.locate(path)).collect::<Result<Vec<_>>>()?;
+    let locations = session.locate_containers(paths, &options.open)?;
     let mut status = Status::Done;
     for location in locations {
         match session.run(|job| verify(&location, &options, job)) {

@@ -1,11 +1,11 @@
 //! SHA-256, of bytes that are held or of a stream that is being read for another purpose.
 
-use std::fmt::Write;
+use std::fmt::{self, Display};
 use std::io::{self, Read};
 use std::sync::mpsc::{self, Receiver, SyncSender};
 use std::thread::{self, JoinHandle};
 
-use sha2::{Digest, Sha256};
+use sha2::{Digest as _, Sha256};
 
 use crate::base::{Error, Result};
 
@@ -15,14 +15,29 @@ const WAITING: usize = 8;
 
 /// In lower-case hexadecimal.
 pub fn sha256(bytes: &[u8]) -> String {
-    hex(Sha256::new_with_prefix(bytes))
+    Digest::of(bytes).to_string()
 }
 
-fn hex(state: Sha256) -> String {
-    state.finalize().iter().fold(String::new(), |mut text, byte| {
-        write!(text, "{byte:02x}").ok();
-        text
-    })
+/// A SHA-256. It prints in lower-case hexadecimal.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Digest([u8; 32]);
+
+impl Digest {
+    pub fn of(bytes: &[u8]) -> Self {
+        Sha256::new_with_prefix(bytes).into()
+    }
+}
+
+impl From<Sha256> for Digest {
+    fn from(state: Sha256) -> Self {
+        Self(state.finalize().into())
+    }
+}
+
+impl Display for Digest {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.iter().try_for_each(|byte| write!(f, "{byte:02x}"))
+    }
 }
 
 /// Hashes bytes as they arrive.
@@ -68,12 +83,12 @@ impl Hasher {
         }
     }
 
-    pub fn finish(self) -> Result<String> {
+    pub fn finish(self) -> Result<Digest> {
         match self {
-            Self::Here(state) => Ok(hex(state)),
+            Self::Here(state) => Ok(state.into()),
             Self::Beside { full, thread, .. } => {
                 drop(full);
-                thread.join().map(hex).map_err(|_| Error::io("the hashing thread failed"))
+                thread.join().map(Digest::from).map_err(|_| Error::io("the hashing thread failed"))
             }
         }
     }
@@ -100,7 +115,7 @@ impl<R: Read, F: FnOnce(String)> Read for Hashing<R, F> {
             hasher.update(&buffer[..count]);
         }
         if let Some((hasher, done)) = self.pending.take_if(|_| self.left == 0) {
-            done(hasher.finish()?);
+            done(hasher.finish()?.to_string());
         }
         Ok(count)
     }

@@ -14,6 +14,11 @@ pub fn is_gzip(head: &[u8]) -> bool {
     head.starts_with(&HEADER[..3])
 }
 
+/// Whether a file's name says that gzip is its own format, and not a layer that may be taken off.
+pub fn is_format_of(name: &str) -> bool {
+    [".gz", ".tgz", ".spz"].iter().any(|suffix| text::ends_with_ignore_case(name, suffix))
+}
+
 /// What follows the deflate stream.
 pub fn trailer(crc32: u32, size: u64) -> [u8; 8] {
     (u64::from(crc32) | size << 32).to_le_bytes()

@@ -6,12 +6,12 @@ pub mod digest;
 pub mod gzip;
 pub mod zstd;
 
-use std::fmt::{self, Display};
-use std::str::FromStr;
+use std::fmt::{self, Debug, Display};
 
-use serde::{Deserialize, Deserializer, Serialize, Serializer};
+use serde::{Serialize, Serializer};
 
 use crate::base::{Error, Result};
+
 pub use decode::{Checked, decode};
 
 /// How a container stores an entry.
@@ -48,25 +48,6 @@ impl Display for Compression {
 impl Serialize for Compression {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         serializer.collect_str(self)
-    }
-}
-
-impl<'de> Deserialize<'de> for Compression {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        String::deserialize(deserializer)?.parse().map_err(serde::de::Error::custom)
-    }
-}
-
-impl FromStr for Compression {
-    type Err = Error;
-
-    fn from_str(name: &str) -> Result<Self> {
-        match name {
-            "store" => Ok(Self::Store),
-            "deflate" => Ok(Self::Deflate),
-            "zstd" => Ok(Self::Zstd),
-            _ => Err(Error::usage(format!("unknown compression '{name}': choose store, deflate or zstd"))),
-        }
     }
 }
 

@@ -1,11 +1,10 @@
 //! What each entry of a container is, from no more than its first bytes.
 
 use super::pipeline::ordered;
-use super::transform::gzip_layer::kind_within;
 use crate::base::limits::KIB;
 use crate::base::{Job, Result};
 use crate::container::{Entry, Source};
-use crate::tileset::{Kind, read_kind};
+use crate::tileset::{Kind, kind_within, read_kind};
 
 /// Up to this size, entries are cheaper to read whole and together than to open one by one.
 const SMALL: u64 = 16 * KIB;

@@ -4,18 +4,18 @@ use std::io::{self, Read};
 
 use crate::base::Job;
 
-pub struct Watched<'a, R> {
+pub struct Metered<'a, R> {
     stream: R,
     job: &'a Job,
 }
 
-impl<'a, R> Watched<'a, R> {
+impl<'a, R> Metered<'a, R> {
     pub fn new(stream: R, job: &'a Job) -> Self {
         Self { stream, job }
     }
 }
 
-impl<R: Read> Read for Watched<'_, R> {
+impl<R: Read> Read for Metered<'_, R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         self.job.check()?;
         self.stream.read(buffer).inspect(|&count| self.job.advance(0, count as u64))

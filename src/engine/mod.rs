@@ -1,12 +1,25 @@
 //! Reading and writing whole containers on every core, inside a memory budget.
 
-pub mod copy;
+mod copy;
+mod encode;
 pub mod kinds;
+mod ledger;
 pub mod metered;
-pub mod output;
+pub mod model;
+mod options;
+mod output;
+mod overlap;
 pub mod pipeline;
-pub mod read_back;
+mod read_back;
 pub mod scan;
-pub mod stream;
+mod stream;
+#[cfg(test)]
+mod tests;
 pub mod transform;
-pub mod writer;
+mod writer;
+
+pub use copy::Part;
+pub use options::{Content, Method, OutputOptions};
+pub use output::{Output, Report};
+pub use overlap::spare;
+pub use writer::Writer;

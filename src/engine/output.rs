@@ -1,46 +1,36 @@
-//! What every verb that writes a container settles before it starts, and reports when it is done.
+//! What every verb that writes settles before it starts, and reports when it is done.
 
-use std::fs;
+use std::fmt::Debug;
 use std::time::Instant;
 
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 
-use crate::base::{Context, Error, ErrorKind, Finding, Job, Key, Result};
+use super::transform::{self, Body, GzipLayer, Transform};
+use super::{Content, Method, OutputOptions, spare};
+use crate::base::{Context, Error, Finding, Job, Key, Result};
 use crate::codec::{Compression, Encoding, deflate};
-use crate::container::{Entry, Format, Sink, search};
-use crate::formats::package::PackageSink;
-use crate::formats::{ReadOptions, detect, target};
-use crate::input::overlay::View;
-use crate::storage::{Destination, Location, Staged};
-use crate::tileset;
+use crate::container::{Format, Holds};
+use crate::formats::{archive3d, target};
+use crate::input::{Files, Input, OpenOptions};
+use crate::storage::{Destination, Location, OutputFile, Staged};
 
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-#[serde(default)]
-pub struct OutputOptions {
-    /// When the output's name does not say.
-    pub format: Option<String>,
-    pub compression: Option<Compression>,
-    pub level: Option<i32>,
-    pub overwrite: bool,
-}
-
-impl OutputOptions {
-    pub fn format_of(&self, output: &Location) -> Result<Format> {
-        self.format.as_deref().map_or_else(|| target::by_name(output), target::named)
-    }
-
-    pub fn destination(&self, output: &Location) -> Destination {
-        Destination { location: output.clone(), overwrite: self.overwrite }
-    }
-}
-
-/// A container that is about to be written.
+/// An output whose options have been checked. Nothing is created yet.
 pub struct Output {
     pub format: Format,
     pub destination: Destination,
-    pub encoding: Encoding,
+    pub verify: bool,
+    pub dry_run: bool,
+    /// What `--content` asks for. It follows the verb's own transforms.
+    pub(super) layer: Option<GzipLayer>,
+    /// Of the entries that do not keep their own.
+    pub(super) encoding: Encoding,
     /// Whether the user gave a level, so that entries with the right method are still compressed again.
-    pub recompress: bool,
+    pub(super) recompress: bool,
+    method: Option<Method>,
+    /// Those that an entry may keep.
+    methods: &'static [Compression],
+    /// Whether files of types that are compressed already are stored.
+    spares_compressed: bool,
     started: Instant,
 }
 
@@ -61,74 +51,156 @@ pub struct Report {
 }
 
 impl Output {
-    /// Checks the options, and that the output may be written. Nothing is created yet.
-    pub fn new(location: &Location, format: Format, options: &OutputOptions) -> Result<Self> {
-        let compression = options.compression.unwrap_or(target::default_compression(format, location));
-        if format == Format::Archive3d && compression == Compression::Zstd {
-            return Err(Error::usage("an Archive-3D takes only store or deflate").in_file(location));
+    /// An output in the format that its name, or `--format`, asks for.
+    pub fn new(location: &Location, options: &OutputOptions) -> Result<Self> {
+        Self::of(location, options.format_of(location)?, options)
+    }
+
+    pub fn of(location: &Location, format: Format, options: &OutputOptions) -> Result<Self> {
+        let capabilities = format.capabilities;
+        let compression = options.method().unwrap_or(target::default_compression(format, location));
+        let is_archive3d = capabilities.holds == Holds::Archive3d;
+        if is_archive3d {
+            require_fit_for_archive3d(compression, options.content != Content::Keep).in_file(location)?;
         }
-        if compression != Compression::Store && !target::is_zip(format) {
+        if !capabilities.methods.contains(&compression) {
             let advice =
-                if format == Format::Package { "; --content gzip compresses the files in one" } else { "" };
+                if capabilities.is_database { "; --content gzip compresses the files in one" } else { "" };
             let cause = format!("--compression is for zips, and the output's format is {format}{advice}");
             return Err(Error::usage(cause).in_file(location));
         }
-        let deflates_tiles = compression == Compression::Deflate && format != Format::Archive3d;
-        let encoding =
-            Encoding::new(compression, options.level.or(deflates_tiles.then_some(deflate::TILE_LEVEL)))?;
-        let (destination, recompress) = (options.destination(location), options.level.is_some());
-        Ok(Self { format, destination, encoding, recompress, started: Instant::now() })
+        let (mut level, mut gzip_level) = (options.level, deflate::DEFAULT_LEVEL);
+        if options.content == Content::Gzip
+            && compression == Compression::Store
+            && let Encoding::Deflate(given) = Encoding::new(Compression::Deflate, level.take())?
+        {
+            gzip_level = given;
+        }
+        let deflates_tiles = compression == Compression::Deflate && !is_archive3d;
+        let folder = target::folder_of_tileset(location).filter(|_| capabilities.is_folder);
+        Ok(Self {
+            format,
+            destination: Destination {
+                location: folder.unwrap_or_else(|| location.clone()),
+                overwrite: options.overwrite,
+            },
+            verify: options.verify,
+            dry_run: options.dry_run,
+            layer: (options.content != Content::Keep).then(|| GzipLayer::new(options.content, gzip_level)),
+            encoding: Encoding::new(compression, level.or(deflates_tiles.then_some(deflate::TILE_LEVEL)))?,
+            recompress: level.is_some(),
+            method: options.compression,
+            methods: capabilities.methods,
+            spares_compressed: false,
+            started: Instant::now(),
+        })
+    }
+
+    /// An output for an Archive-3D, packed or unpacked. `None` if the format asked for cannot hold one.
+    pub fn for_archive3d(
+        location: &Location,
+        asked: Format,
+        options: &OutputOptions,
+    ) -> Result<Option<Self>> {
+        let Some(format) = target::for_archive3d(asked) else { return Ok(None) };
+        Ok(Some(Self {
+            spares_compressed: true,
+            ..Self::of(location, format, options)?.holding_archive3d()?
+        }))
+    }
+
+    /// Holds it to the rules for the files of an Archive-3D, whatever its own format is.
+    pub fn holding_archive3d(self) -> Result<Self> {
+        require_fit_for_archive3d(self.encoding.compression(), self.layer.is_some())
+            .in_file(self.location())?;
+        let methods = if self.format.capabilities.compresses() { archive3d::FORMAT } else { self.format };
+        Ok(Self { methods: methods.capabilities.methods, ..self })
+    }
+
+    /// Makes each entry keep its method. New files get the one that was chosen, or that the name asks for.
+    pub fn keeping_methods(self) -> Self {
+        Self { method: Some(Method::Keep), ..self }
+    }
+
+    pub fn location(&self) -> &Location {
+        &self.destination.location
     }
 
     /// Fails if writing the output would replace `input`, or a part of it.
     pub fn spare(&self, input: &Location) -> Result<()> {
-        spare(input, &self.destination.location)
+        spare(input, self.location())
     }
 
-    /// Fails if a file output cannot be put in place. Whether a folder can depends on the keys: see `admit`.
+    /// Fails if a file output cannot be put in place. Whether a folder can depends on the keys.
     pub fn check_early(&self) -> Result<()> {
-        if self.format == Format::Dir { Ok(()) } else { self.destination.check_file() }
+        if self.format.capabilities.is_folder { Ok(()) } else { self.destination.check_file() }
     }
 
-    /// `admit`, for entries that are sorted by key.
-    pub fn admit_listing(&self, entries: &[Entry]) -> Result<()> {
-        self.admit(entries.iter().map(|entry| (&entry.key, entry.size)), &|key| {
-            search(entries, key).is_some()
-        })
+    /// Opens an input of this output, and fails early if the output cannot be written beside it.
+    pub fn open_input(&self, location: &Location, options: &OpenOptions, job: &Job) -> Result<Files> {
+        let files = Input::open(location, options, Some(self.location()), job)?.into_files(options, job)?;
+        self.spare(files.location())?;
+        self.check_early().map(|()| files)
     }
 
-    /// Fails, before any work, unless the output can hold these keys and sizes and may be put in place.
-    ///
-    /// `has` says whether a name is one of the keys.
-    pub fn admit<'k>(
+    /// Fails if the format forbids absolute references, and there is one: its URI, and the file that has it.
+    pub fn admit_absolute(&self, reference: Option<&(String, String)>) -> Result<()> {
+        let Some((uri, referrer)) = reference.filter(|_| self.format.capabilities.is_self_contained) else {
+            return Ok(());
+        };
+        let cause = format!(
+            "it refers to '{uri}', and a .{} may have no absolute reference; write a .3tz",
+            self.format
+        );
+        Err(Error::unsupported(cause).in_entry(referrer))
+    }
+
+    pub(super) fn keeps_methods(&self) -> bool {
+        self.method == Some(Method::Keep) && self.format.capabilities.compresses()
+    }
+
+    /// Whether entries are stored only because no method was asked for.
+    pub(super) fn stores_by_default(&self) -> bool {
+        self.method.is_none() && self.encoding == Encoding::Store && self.format.capabilities.compresses()
+    }
+
+    /// How to store an entry. `kept` is its old method, if that is to be kept.
+    pub(super) fn encoding_for(&self, key: &Key, kept: Option<Compression>) -> Encoding {
+        // Deflate stands in for a method that cannot be written here.
+        match kept.map(|old| if self.methods.contains(&old) { old } else { Compression::Deflate }) {
+            Some(method) if method == self.encoding.compression() => self.encoding,
+            Some(method) => Encoding::new(method, None).unwrap_or(self.encoding),
+            None if self.spares_compressed && archive3d::asset::is_compressed(key) => Encoding::Store,
+            None => self.encoding,
+        }
+    }
+
+    /// Writes an output that is one small file, and publishes it. `read` is as in `conclude`.
+    pub fn write_single(
         &self,
-        entries: impl Iterator<Item = (&'k Key, u64)>,
-        has: &dyn Fn(&str) -> bool,
-    ) -> Result<()> {
-        target::require_manifest(self.format, has).in_file(&self.destination.location)?;
-        let mut checked_folder = "";
-        for (key, size) in entries {
-            target::accepts(self.format, key, size).in_file(&self.destination.location)?;
-            if self.format == Format::Dir && key.folder() != checked_folder {
-                checked_folder = key.folder();
-                if let Some(file) =
-                    key.match_indices('/').map(|(at, _)| &key[..at]).find(|folder| has(folder))
-                {
-                    let error =
-                        Error::unsupported(format!("a folder cannot hold it, since '{file}' is a file"));
-                    return Err(error.in_entry(key).in_file(&self.destination.location));
-                }
+        bytes: &[u8],
+        input: (&str, Format),
+        read: (u64, u64),
+        job: &Job,
+    ) -> Result<Report> {
+        self.destination.check_file()?;
+        let layer = Vec::from_iter(self.layer.iter().map(|layer| layer as &dyn Transform));
+        let mut staged = None;
+        let key = Key::new(&self.location().file_name()).unwrap_or(Key::TILESET);
+        transform::run(&layer, &key, Body::original(bytes), &mut |emitted| {
+            if self.dry_run {
+                return Ok(());
             }
-        }
-        match self.format {
-            Format::Dir => self.destination.check_folder(has),
-            Format::Package => self.destination.check_file().and(PackageSink::check_place(&self.destination)),
-            _ => self.destination.check_file(),
-        }
-    }
-
-    pub fn create(&self) -> Result<Box<dyn Sink>> {
-        target::create(self.format, &self.destination)
+            let (bytes, mut file) =
+                (emitted.body.into_bytes(u64::MAX)?, OutputFile::create(&self.destination)?);
+            file.append(&bytes)?;
+            let written = staged.insert(file.finish()?);
+            if self.verify && std::fs::read(written.path()).in_file(written.name())? != *bytes {
+                return Err(Error::io("reading the output back: it differs").in_file(written.name()));
+            }
+            Ok(())
+        })?;
+        self.conclude(staged, input, read, job)
     }
 
     /// Publishes `staged`, or with `None` reports a dry run. `read` is the number of entries and their bytes.
@@ -156,46 +228,12 @@ impl Output {
     }
 }
 
-/// Fails if writing `output` would replace `input`, or a part of it.
-pub fn spare(input: &Location, output: &Location) -> Result<()> {
-    let refuse = |why: &str| {
-        Err(Error::new(ErrorKind::Usage, format!("{why}, and an input is never replaced")).in_file(output))
-    };
-    let real = |location: &Location| fs::canonicalize(location.as_path()?).ok();
-    let (Some(from), Some(to)) = (real(input), real(output)) else {
-        let is_same_url = input.as_path().is_none() && input == output;
-        return if is_same_url { refuse("it is the input") } else { Ok(()) };
-    };
-    if from == to || (from.is_file() && to.is_file() && same_file::is_same_file(&from, &to).unwrap_or(false))
-    {
-        return refuse("it is the input");
+fn require_fit_for_archive3d(compression: Compression, changes_content: bool) -> Result<()> {
+    if changes_content {
+        return Err(Error::usage("--content does not apply to an Archive-3D, whose files never change"));
     }
-    if from.starts_with(&to) {
-        return refuse("it holds the input");
+    if !archive3d::FORMAT.capabilities.methods.contains(&compression) {
+        return Err(Error::usage("an Archive-3D takes only store or deflate"));
     }
-    if !to.starts_with(&from) {
-        return Ok(());
-    }
-    // Inside an input folder, only what an earlier run may have written can go.
-    let is_expendable = match fs::read_dir(&to) {
-        Ok(mut items) => items.next().is_none(),
-        Err(_) => {
-            to.metadata().is_ok_and(|file| file.len() == 0)
-                || detect::open(output, &ReadOptions::default())
-                    .is_ok_and(|old| target::is_zip(old.format()) || old.format() == Format::Package)
-        }
-    };
-    if !is_expendable {
-        return refuse("it is a part of the input");
-    }
-    if to.is_file() && is_mentioned(input, output) { refuse("the input refers to it") } else { Ok(()) }
-}
-
-/// Whether a JSON file in a folder refers to a file of the output's name, as a tileset may to a 3TZ.
-fn is_mentioned(folder: &Location, output: &Location) -> bool {
-    let options = ReadOptions { output: output.as_path().map(Into::into), ..ReadOptions::default() };
-    detect::open(folder, &options).is_ok_and(|all| {
-        let json = View::hiding(all, |entry| !entry.key.has_suffix(".json"), |_| Finding::note("", ""));
-        tileset::mentioned_names(&*json).contains(&output.file_name())
-    })
+    Ok(())
 }

@@ -1,49 +1,57 @@
-//! `--verify`: reading an output back, key by key as a client would, and comparing it with its input.
+//! `--verify`: reading an output back, key by key as a client would, and comparing it with what was written.
 
-use super::pipeline::{batches, ordered};
-use crate::base::{Context, Error, Job, Result, limits};
-use crate::codec::gzip;
-use crate::container::{Entry, Source};
-use crate::formats::listing::same_bytes;
+use super::ledger::Record;
+use super::pipeline::ordered;
+use crate::base::limits::{self, KIB};
+use crate::base::{Context, Error, Job, Result};
+use crate::codec::digest::{Digest, Hasher};
+use crate::container::Stream;
 use crate::formats::{ReadOptions, detect};
 use crate::storage::Staged;
 
-/// Fails unless the output holds just `entries`. With `through_gzip`, a gzip layer makes no difference.
-pub fn compare(
-    source: &dyn Source,
-    entries: &[Entry],
-    staged: &Staged,
-    through_gzip: bool,
-    job: &Job,
-) -> Result<()> {
-    let output = detect::open(&staged.path().into(), &ReadOptions::default())?;
+/// The bytes that make one worker's task.
+const TASK: u64 = 512 * KIB;
+
+/// Fails unless the output holds just `records`. The job advances by `planned` entries and bytes in all.
+pub fn compare(records: &[Record], staged: &Staged, mut planned: (u64, u64), job: &Job) -> Result<()> {
     let differs = |how: &str| Error::io(format!("reading the output back: {how}")).in_file(staged.name());
-    let streamed = |entry: &Entry| {
-        let copy = output.find(&entry.key)?.ok_or_else(|| differs("it is missing").in_entry(&entry.key))?;
-        let plain = |stream| gzip::remove_layer_from(stream, u64::MAX);
-        let same = same_bytes(source.stream(entry)?, output.stream(&copy)?)?
-            || (through_gzip && same_bytes(plain(source.stream(entry)?)?, plain(output.stream(&copy)?)?)?);
-        if same { Ok(()) } else { Err(differs("it differs from the input").in_entry(&entry.key)) }
+    let output = detect::open(&staged.path().into(), &ReadOptions::default(), job)?;
+    let check = |Record { key, size, digest }: &Record| {
+        let (entry, stored) = output.fetch(key)?.ok_or_else(|| differs("it is missing").in_entry(key))?;
+        let found = match entry.is_large() {
+            true => digest_of(output.stream(&entry)?, job)?,
+            false => Digest::of(&output.read_fetched(&entry, stored)?),
+        };
+        let is_same = (entry.size, found) == (*size, *digest);
+        if is_same { Ok(()) } else { Err(differs("it differs from what was written").in_entry(key)) }
     };
-    let check = |batch: &[Entry]| {
-        let mut scratch = Vec::new();
-        match batch {
-            [entry] if entry.is_large() => streamed(entry)?,
-            _ => source.read_stored(batch, &mut |entry, stored| {
-                let bytes = entry.decode(stored?, &mut scratch).in_file(source.name())?;
-                let copy = output.find(&entry.key)?.filter(|copy| copy.size <= limits::WHOLE_ENTRY);
-                match copy {
-                    Some(copy) if copy.size == entry.size && output.read(&copy)? == bytes => Ok(()),
-                    _ => streamed(entry),
-                }
-            })?,
-        }
-        job.advance(batch.len() as u64, batch.iter().map(|entry| entry.size).sum());
+    let mut held = 0;
+    let tasks = records.split_inclusive(|record| {
+        held = held % TASK + record.size.min(TASK) + KIB;
+        held >= TASK
+    });
+    let size_of = |task: &[Record]| task.iter().map(|record| record.size).sum::<u64>();
+    let tasks = tasks.map(|task| Ok((task, size_of(task).min(limits::WHOLE_ENTRY))));
+    let work = |task: &[Record]| task.iter().try_for_each(check).map(|()| (task.len() as u64, size_of(task)));
+    // Transforms make the output differ in count and size from the input, which is what was planned.
+    ordered(job, tasks, work, |(count, bytes)| {
+        let step = (count.min(planned.0), bytes.min(planned.1));
+        planned = (planned.0 - step.0, planned.1 - step.1);
+        job.advance(step.0, step.1);
         Ok(())
-    };
-    ordered(job, batches(source, entries), check, Ok)?;
+    })?;
+    job.advance(planned.0, planned.1);
     match output.list(job)?.len() {
-        count if count == entries.len() => Ok(()),
-        count => Err(differs(&format!("it has {count} entries, not {}", entries.len()))),
+        count if count == records.len() => Ok(()),
+        count => Err(differs(&format!("it has {count} entries, not {}", records.len()))),
     }
+}
+
+fn digest_of(mut stream: Stream, job: &Job) -> Result<Digest> {
+    let (mut hasher, mut piece) = (Hasher::new(job.threads())?, vec![0; 256 << 10]);
+    while let count @ 1.. = stream.read(&mut piece)? {
+        job.check()?;
+        hasher.update(&piece[..count]);
+    }
+    hasher.finish()
 }

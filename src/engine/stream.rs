@@ -5,29 +5,41 @@ use std::io::{self, Read, Write};
 use super::pipeline::ordered;
 use crate::base::limits::MIB;
 use crate::base::{Context, Job, Key, Result};
+use crate::codec::digest::{Digest, Hasher};
 use crate::codec::{Checked, Encoding, deflate, zstd};
 use crate::container::{Entry, Sink, Source, Summary};
+use crate::serve::item::Item;
 
 const PIECE: u64 = MIB;
 
 /// Starts reading an entry's bytes from their beginning.
 pub type Open<'a, 'r> = &'a mut dyn FnMut() -> Result<Box<dyn Read + Send + 'r>>;
 
+/// A large entry that is about to be written.
+pub struct Large<'a> {
+    pub key: &'a Key,
+    /// What is expected, which a zip must know to choose its header.
+    pub size: u64,
+    /// The job advances by just this many bytes, as they are read.
+    pub progress: u64,
+    pub is_hashed: bool,
+}
+
+/// What was written: its size, and its digest if that was asked for.
+pub type Written = (u64, Option<Digest>);
+
 /// Writes the stream that `open` gives, compressed on all threads. If that does not make it smaller,
 /// `open` is called again and the entry is stored.
-///
-/// `size` is what is expected. The job advances by just that many bytes, as they are read.
 pub fn write(
     sink: &mut dyn Sink,
-    key: &Key,
-    size: u64,
-    encoding: Encoding,
+    large: &Large<'_>,
+    mut encoding: Encoding,
     open: Open<'_, '_>,
     job: &Job,
-) -> Result<Summary> {
-    let (mut encoding, mut unreported) = (encoding, size);
+) -> Result<Written> {
+    let Large { key, size, progress: mut unreported, .. } = *large;
     loop {
-        let mut input = Pieces { stream: open()?, job, size: 0, crc: crc32fast::Hasher::new(), unreported };
+        let mut input = Pieces::new(open()?, large, unreported, job)?;
         sink.begin(key, encoding.compression(), Some(size))?;
         let mut out = Counted { sink: &mut *sink, written: 0 };
         encode(&mut input, &mut out, encoding, job)?;
@@ -35,10 +47,11 @@ pub fn write(
             let summary = Summary {
                 compression: encoding.compression(),
                 size: input.size,
-                crc32: input.crc.finalize(),
+                crc32: input.crc.clone().finalize(),
             };
             job.advance(0, input.unreported);
-            return sink.end(summary).map(|()| summary);
+            sink.end(summary)?;
+            return input.finish();
         }
         sink.abandon()?;
         (encoding, unreported) = (Encoding::Store, input.unreported);
@@ -68,30 +81,24 @@ fn encode(input: &mut Pieces<'_>, out: &mut Counted<'_>, encoding: Encoding, job
 }
 
 /// Copies an entry's stored bytes as they are, and decodes them on the way only to check them.
-pub fn copy(source: &dyn Source, entry: &Entry, sink: &mut dyn Sink, key: &Key, job: &Job) -> Result<()> {
-    copy_and_show(source, entry, sink, key, &mut |_| {}, job)
-}
-
-/// `copy`, which also passes the decoded bytes to `see`.
-pub fn copy_and_show(
+pub fn copy(
     source: &dyn Source,
     entry: &Entry,
     sink: &mut dyn Sink,
-    key: &Key,
-    see: &mut dyn FnMut(&[u8]),
+    large: &Large<'_>,
     job: &Job,
-) -> Result<()> {
+) -> Result<Written> {
+    let key = large.key;
     sink.begin(key, entry.compression, Some(entry.size))?;
     let mut tee = Tee { stream: source.stream_stored(entry)?, sink: &mut *sink };
     let checked = Checked::new(entry.compression, &mut tee, entry.size, entry.crc32)?;
-    let crc = crc32fast::Hasher::new();
-    let mut decoded = Pieces { stream: Box::new(checked), job, size: 0, crc, unreported: entry.size };
-    decoded.try_for_each(|piece| piece.map(|piece| see(&piece)))?;
+    let mut decoded = Pieces::new(Box::new(checked), large, large.progress, job)?;
+    decoded.try_for_each(|piece| piece.map(drop))?;
     let summary =
         Summary { compression: entry.compression, size: decoded.size, crc32: decoded.crc.clone().finalize() };
-    drop(decoded);
+    let written = decoded.finish()?;
     io::copy(&mut tee, &mut io::sink()).in_entry(key)?;
-    sink.end(summary)
+    sink.end(summary).map(|()| written)
 }
 
 /// A stream in pieces of one size, so that what is made of them does not depend on how reads fall.
@@ -100,7 +107,24 @@ struct Pieces<'a> {
     job: &'a Job,
     size: u64,
     crc: crc32fast::Hasher,
+    hasher: Option<Hasher>,
     unreported: u64,
+}
+
+impl<'a> Pieces<'a> {
+    fn new(
+        stream: Box<dyn Read + Send + 'a>,
+        large: &Large<'_>,
+        unreported: u64,
+        job: &'a Job,
+    ) -> Result<Self> {
+        let hasher = large.is_hashed.then(|| Hasher::new(job.threads())).transpose()?;
+        Ok(Self { stream, job, size: 0, crc: crc32fast::Hasher::new(), hasher, unreported })
+    }
+
+    fn finish(self) -> Result<Written> {
+        Ok((self.size, self.hasher.map(Hasher::finish).transpose()?))
+    }
 }
 
 impl Iterator for Pieces<'_> {
@@ -115,6 +139,7 @@ impl Iterator for Pieces<'_> {
         self.unreported -= reported;
         self.size += piece.len() as u64;
         self.crc.update(&piece);
+        self.hasher.iter_mut().for_each(|hasher| hasher.update(&piece));
         read.map(|count| (count > 0).then_some(piece)).transpose()
     }
 }

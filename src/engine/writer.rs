@@ -1,141 +1,257 @@
-//! Writing a container from entries that arrive one by one, in the caller's order.
+//! The one way to write a container. It admits the entries, writes them, reads them back and publishes.
 
-use std::collections::HashSet;
-use std::io::Read;
+use std::sync::Arc;
 
-use super::output::{Output, OutputOptions};
+use super::encode::{Encoder, Prepared};
+use super::ledger::Ledger;
 use super::pipeline::ordered;
-use super::stream;
-use crate::base::limits::{KIB, WHOLE_ENTRY};
-use crate::base::{Context, Error, Job, Key, Result};
-use crate::codec::Encoding;
-use crate::container::{Sink, Summary};
-use crate::formats::target;
-use crate::storage::{Location, Section};
+use super::transform::{Body, Reopen, Transform};
+use super::{Output, Part, Report, copy, read_back};
+use crate::base::limits::{self, KIB};
+use crate::base::{Context, Error, Finding, Job, Key, Result};
+use crate::codec::digest::Digest;
+use crate::codec::{Compression, Encoding};
+use crate::container::{Format, Holds, Sink, Source, total_size};
+use crate::formats::{Container, archive3d, registry};
+use crate::serve::item::Item;
+use crate::storage::{Location, Section, Version};
 
 /// The bytes of waiting entries that make one worker's task.
 const TASK: u64 = 256 * KIB;
 
 pub struct Writer {
     output: Output,
-    /// An error once a write has failed part-way, so that what is left is never published.
-    sink: Result<Box<dyn Sink>>,
-    keys: HashSet<Key>,
-    /// Entries that wait to be compressed together, on all threads.
+    container: &'static Container,
+    /// Made at the first write. An error once one has failed part-way, so that what is left is never published.
+    sink: Option<Result<Box<dyn Sink>>>,
+    ledger: Ledger,
+    is_hashed: bool,
+    /// Entries from `put` that wait to be compressed together, on all threads.
     waiting: Vec<(Key, Vec<u8>)>,
     waiting_bytes: u64,
+    /// What has been copied from, and must not have changed when the output is published.
+    sources: Vec<Arc<dyn Source>>,
+    /// The file that the output replaces, with the version that it was made from.
+    replaced: Option<Version>,
+    /// The entries that were given, and their bytes.
+    given: (u64, u64),
+    /// The same, of those that were copied.
+    copied: (u64, u64),
 }
 
 impl Writer {
-    pub fn create(location: &Location, options: &OutputOptions) -> Result<Self> {
-        Self::to(Output::new(location, options.format_of(location)?, options)?)
-    }
-
-    pub fn to(output: Output) -> Result<Self> {
+    pub fn new(output: Output) -> Result<Self> {
+        let container = registry::of(output.format).ok_or_else(|| {
+            Error::usage(format!("{} is not a container of files", output.format)).in_file(output.location())
+        })?;
         Ok(Self {
-            sink: Ok(output.create()?),
-            output,
-            keys: HashSet::new(),
+            container,
+            sink: None,
+            ledger: Ledger::new(container, &output.destination),
+            is_hashed: output.verify,
             waiting: Vec::new(),
             waiting_bytes: 0,
+            sources: Vec::new(),
+            replaced: None,
+            given: (0, 0),
+            copied: (0, 0),
+            output,
         })
     }
 
-    /// Whether adding so many bytes returns at once.
-    pub fn is_quick(&self, size: u64) -> bool {
-        self.waiting_bytes + size < WHOLE_ENTRY
+    /// Writes one part, and publishes it.
+    pub fn write(output: Output, part: Part<'_>, job: &Job) -> Result<Report> {
+        let (mut writer, source) = (Self::new(output)?, part.source);
+        writer.copy(&[part], &[], job)?;
+        writer.commit((source.name(), source.format()), job)
     }
 
-    pub fn write(&mut self, name: &str, bytes: &[u8], job: &Job) -> Result<()> {
-        let size = bytes.len() as u64;
-        let key = self.claim(name, size)?;
-        if size > WHOLE_ENTRY {
-            return self.stream(&key, size, &mut || Ok(Box::new(bytes)), job);
+    /// Makes it hash every entry, for `digests`.
+    pub fn hashing(self) -> Self {
+        Self { is_hashed: true, ..self }
+    }
+
+    /// Makes it fail to publish unless the file at the destination is still that version.
+    pub fn replacing(self, replaced: Option<Version>) -> Self {
+        Self { replaced, ..self }
+    }
+
+    pub fn output(&self) -> &Output {
+        &self.output
+    }
+
+    /// Of the entries that have been written so far. A dry run has none.
+    pub fn digests(&self) -> impl Iterator<Item = (&Key, Digest)> {
+        self.ledger.records.iter().map(|record| (&record.key, record.digest))
+    }
+
+    /// Writes `parts`, once it is known that the output can hold them all. Call it once, before any `put`.
+    ///
+    /// `later` are the keys that will be `put` afterwards.
+    pub fn copy(&mut self, parts: &[Part<'_>], later: &[Key], job: &Job) -> Result<()> {
+        for Part { source, entries, .. } in parts {
+            job.note_all(source.notes());
+            for entry in *entries {
+                entry.compression.require_readable().in_entry(&entry.key).in_file(source.name())?;
+            }
+            self.copied =
+                (self.copied.0 + entries.len() as u64, self.copied.1.saturating_add(total_size(entries)));
+            self.sources.push(Arc::clone(source));
         }
-        if self.output.encoding == Encoding::Store {
+        self.given = self.copied;
+        let planned = copy::planned(parts)?;
+        self.ledger.admit(&planned, later, &self.output.destination)?;
+        if self.output.stores_by_default()
+            && planned.iter().any(|entry| entry.compression != Compression::Store)
+        {
+            let message = "the input is compressed and the output is not; --compression keep keeps it so";
+            job.note(Finding::note("compression-dropped", message));
+        }
+        if self.output.dry_run {
+            return Ok(());
+        }
+        let passes = if self.output.verify { 2 } else { 1 };
+        job.plan(self.copied.0 * passes, self.copied.1.saturating_mul(passes));
+        for part in parts {
+            self.encoding(&part.transforms, job, |encoder, sink, ledger| {
+                copy::copy(part, encoder, sink, ledger, &planned)
+            })?;
+        }
+        job.note_all(parts.iter().flat_map(|part| &part.transforms).filter_map(|transform| transform.note()));
+        Ok(())
+    }
+
+    /// Creates the unpublished output, if that has not been done. `put` and `copy` do it by themselves.
+    pub fn start(&mut self) -> Result<()> {
+        if !self.output.dry_run {
+            let create = || (self.container.create)(&self.output.destination);
+            self.sink.get_or_insert_with(create).as_ref().map_err(Clone::clone)?;
+        }
+        Ok(())
+    }
+
+    /// Whether a `put` of so many bytes returns at once.
+    pub fn is_quick(&self, size: u64) -> bool {
+        self.waiting_bytes + size < limits::WHOLE_ENTRY
+    }
+
+    /// Adds an entry after those before it. A refusal of its key or size leaves the writer fit for use.
+    pub fn put(&mut self, name: &str, bytes: &[u8], job: &Job) -> Result<()> {
+        let size = bytes.len() as u64;
+        let Some(key) = self.claim(name, size)? else { return Ok(()) };
+        if size > limits::WHOLE_ENTRY {
+            self.flush(job)?;
             return self
-                .with_sink(|sink| sink.put(&key, summary(bytes, Encoding::Store.compression()), bytes));
+                .encoding(&[], job, |encoder, sink, ledger| encoder.write_large(&key, bytes, sink, ledger));
+        }
+        if self.output.encoding == Encoding::Store && self.output.layer.is_none() {
+            return self.put_now(&key, size, Body::original(bytes), job);
         }
         self.waiting.push((key, bytes.to_vec()));
         self.waiting_bytes += weight(bytes);
-        if self.waiting_bytes >= WHOLE_ENTRY { self.flush(job) } else { Ok(()) }
+        if self.waiting_bytes >= limits::WHOLE_ENTRY { self.flush(job) } else { Ok(()) }
     }
 
-    pub fn write_file(&mut self, name: &str, file: &Location, job: &Job) -> Result<()> {
+    /// `put`, with the bytes of a file.
+    pub fn put_file(&mut self, name: &str, file: &Location, job: &Job) -> Result<()> {
         let blob = file.open()?;
-        if blob.size() <= WHOLE_ENTRY {
-            return self.write(name, &blob.read(0, blob.size())?, job);
+        let size = blob.size();
+        if size <= limits::WHOLE_ENTRY {
+            return self.put(name, &blob.read(0, size)?, job);
         }
-        let key = self.claim(name, blob.size())?;
-        self.stream(
-            &key,
-            blob.size(),
-            &mut || -> Result<Box<dyn Read + Send>> { Section::stream(&blob, 0, blob.size()) },
-            job,
-        )
-    }
-
-    /// Publishes the container.
-    pub fn finish(mut self, job: &Job) -> Result<()> {
+        let Some(key) = self.claim(name, size)? else { return Ok(()) };
         self.flush(job)?;
-        if target::needs_root(self.output.format) && !self.keys.contains(&Key::TILESET) {
-            let cause = format!("a {} needs a tileset.json, and none was written", self.output.format);
-            return Err(Error::invalid(cause).in_file(&self.output.destination.location));
-        }
-        target::require_manifest(self.output.format, &|name| self.keys.contains(name))
-            .in_file(&self.output.destination.location)?;
-        drop(self.keys);
-        self.sink?.finish(job)?.publish(job)
+        let open: Reopen = Arc::new(move || Section::stream(&blob, 0, size));
+        self.put_now(&key, size, Body::original_stream(open, self.output.layer.is_some())?, job)
     }
 
-    /// A refusal here leaves the writer fit for use.
-    fn claim(&mut self, name: &str, size: u64) -> Result<Key> {
-        self.sink.as_ref().map_err(Clone::clone)?;
-        let location = &self.output.destination.location;
-        let key = Key::new(name).in_file(location)?;
-        target::accepts(self.output.format, &key, size).in_file(location)?;
-        if !self.keys.insert(key.clone()) {
-            return Err(Error::invalid("it has been written already").in_entry(key).in_file(location));
+    /// Completes the output, reads it back if that was asked for, and publishes it.
+    pub fn commit(mut self, input: (&str, Format), job: &Job) -> Result<Report> {
+        let mut staged = None;
+        if !self.output.dry_run {
+            self.flush(job)?;
+            self.ledger.require_complete()?;
+            staged = self.sink.take().map(|sink| sink?.finish(job)).transpose()?;
         }
-        Ok(key)
+        if let Some(staged) = &staged {
+            job.note_all(self.output.layer.as_ref().and_then(Transform::note));
+            if self.output.format.capabilities.holds == Holds::Archive3d {
+                job.note_all(archive3d::beyond_cap(self.given.1, staged.size())?);
+            }
+            if self.output.verify {
+                read_back::compare(&self.ledger.records, staged, self.copied, job)?;
+            }
+            self.require_inputs_unchanged(job)?;
+        }
+        self.output.conclude(staged, input, self.given, job)
     }
 
-    fn with_sink(&mut self, work: impl FnOnce(&mut dyn Sink) -> Result<()>) -> Result<()> {
-        let result = work(&mut **self.sink.as_mut().map_err(|error| error.clone())?);
-        if let Err(error) = &result {
+    fn require_inputs_unchanged(&self, job: &Job) -> Result<()> {
+        let location = self.output.location();
+        if self.replaced.is_some() && location.version()? != self.replaced {
+            let cause = "something else changed it during the edit, so it is left as it is";
+            return Err(Error::io(cause).in_file(location));
+        }
+        self.sources.iter().try_for_each(|source| source.require_unchanged(job))
+    }
+
+    /// `None` in a dry run.
+    fn claim(&mut self, name: &str, size: u64) -> Result<Option<Key>> {
+        self.start()?;
+        let key = Key::new(name).in_file(self.output.location())?;
+        self.ledger.claim(&key, size, &[])?;
+        self.given = (self.given.0 + 1, self.given.1.saturating_add(size));
+        Ok((!self.output.dry_run).then_some(key))
+    }
+
+    /// Does some writing. If it fails, all later writing fails too.
+    fn encoding(
+        &mut self,
+        transforms: &[&dyn Transform],
+        job: &Job,
+        work: impl FnOnce(&Encoder<'_>, &mut dyn Sink, &mut Ledger) -> Result<()>,
+    ) -> Result<()> {
+        self.start()?;
+        let Some(Ok(sink)) = &mut self.sink else { return Ok(()) };
+        let layer = self.output.layer.iter().map(|layer| layer as &dyn Transform);
+        let (transforms, unordered) = (transforms.iter().copied().chain(layer).collect(), sink.unordered());
+        let encoder = Encoder { output: &self.output, transforms, unordered, is_hashed: self.is_hashed, job };
+        work(&encoder, &mut **sink, &mut self.ledger).inspect_err(|error| {
             let abandoned =
                 Error::io(format!("nothing is published, since an earlier write failed: {error}"));
-            self.sink = Err(abandoned.in_file(&self.output.destination.location));
-        }
-        result
+            self.sink = Some(Err(abandoned.in_file(self.output.location())));
+        })
     }
 
-    fn stream(&mut self, key: &Key, size: u64, open: stream::Open<'_, '_>, job: &Job) -> Result<()> {
-        self.flush(job)?;
-        let encoding = self.output.encoding;
-        self.with_sink(|sink| stream::write(sink, key, size, encoding, open, job).map(drop))
+    fn put_now(&mut self, key: &Key, size: u64, body: Body<'_>, job: &Job) -> Result<()> {
+        job.plan(1, size);
+        self.encoding(&[], job, |encoder, sink, ledger| {
+            let mut prepared = Prepared::default();
+            encoder.prepare((key, size, body), None, &[], &mut prepared).in_entry(key)?;
+            encoder.write(prepared, sink, ledger, &[])
+        })
     }
 
     fn flush(&mut self, job: &Job) -> Result<()> {
-        let (waiting, encoding) = (std::mem::take(&mut self.waiting), self.output.encoding);
+        let (waiting, mut held) = (std::mem::take(&mut self.waiting), 0);
         self.waiting_bytes = 0;
-        let mut held = 0;
+        job.plan(waiting.len() as u64, waiting.iter().map(|(_, bytes)| bytes.len() as u64).sum());
         let tasks = waiting.split_inclusive(|(_, bytes)| {
             held = held % TASK + weight(bytes);
             held >= TASK
         });
-        let encode = |bytes: &[u8]| -> Result<_> {
-            let mut stored = Vec::new();
-            Ok((summary(bytes, encoding.append(bytes, &mut stored)?), stored))
-        };
-        self.with_sink(|sink| {
+        self.encoding(&[], job, |encoder, sink, ledger| {
             let work = |task: &[(Key, Vec<u8>)]| {
-                task.iter().map(|(key, bytes)| Ok((key.clone(), encode(bytes)?))).collect()
+                let mut out = Prepared::default();
+                for (key, bytes) in task {
+                    let entry = (key, bytes.len() as u64, Body::original(bytes));
+                    encoder.prepare(entry, None, &[], &mut out).in_entry(key)?;
+                }
+                Ok(out)
             };
-            let take = |done: Vec<(Key, (Summary, Vec<u8>))>| {
-                done.iter().try_for_each(|(key, (summary, stored))| sink.put(key, *summary, stored))
-            };
-            ordered(job, tasks.map(|task| Ok((task, TASK))), work, take)
+            ordered(job, tasks.map(|task| Ok((task, TASK))), work, |out| {
+                encoder.write(out, sink, ledger, &[])
+            })
         })
     }
 }
@@ -143,8 +259,4 @@ impl Writer {
 /// About the memory that a waiting entry takes.
 fn weight(bytes: &[u8]) -> u64 {
     bytes.len() as u64 + 64
-}
-
-fn summary(bytes: &[u8], compression: crate::codec::Compression) -> Summary {
-    Summary { compression, size: bytes.len() as u64, crc32: crc32fast::hash(bytes) }
 }

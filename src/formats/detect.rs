@@ -1,66 +1,72 @@
 //! Recognising an input by its content.
 
+use std::fmt::Debug;
 use std::sync::Arc;
 
 use super::a3d::{Buffers, Model};
 use super::cmpt::{self, CmptSource};
-use super::folder::FolderSource;
-use super::package::{self, PackageSource};
-use super::tz::{self, TzSource};
-use super::zip::ZipSource;
-use super::zip::directory::{Directory, is_about_content};
-use super::{ReadOptions, archive3d, bfast};
-use crate::base::{Error, Result};
-use crate::codec::gzip;
+use super::{Opened, Probe, ReadOptions, bfast, registry};
+use crate::base::{Context, Error, Job, Result};
 use crate::container::{self, Source};
-use crate::storage::{Blob, Location, Spool};
+use crate::storage::Location;
 
-/// Opens a container just as it is, with nothing tidied.
-pub fn open(location: &Location, options: &ReadOptions) -> Result<Arc<dyn Source>> {
-    if let Some(path) = location.as_path().filter(|path| path.is_dir()) {
-        return Ok(Arc::new(FolderSource::open(path, options)?));
-    }
-    let blob = location.open()?;
-    let head = blob.read_up_to(0, 32)?;
-    if head.starts_with(package::MAGIC) {
-        let spool = Spool::new(location, &blob)?;
-        return Ok(Arc::new(PackageSource::open(spool.path(), blob.name(), options)?.holding(spool)));
-    }
-    if bfast::is_bfast(&head) {
-        return Ok(Arc::new(Buffers::new(Model::open(blob)?)?));
-    }
-    let unzipped_head = if gzip::is_gzip(&head) { &blob.read_up_to(0, 4096)? } else { &head };
-    if cmpt::is_tile(unzipped_head) {
-        return Ok(Arc::new(CmptSource::open(&blob)?));
-    }
-    if head.starts_with(b"VD") {
-        return Err(unrecognised(&head, blob.size()).in_file(blob.name()));
-    }
-    match Directory::find(&*blob) {
-        Ok(directory) => open_zip(blob, directory, &location.file_name(), options),
-        Err(error) if head.starts_with(b"PK") || !is_about_content(&error) => Err(error),
-        Err(_) if blob.is_remote() && head.trim_ascii_start().starts_with(b"{") => {
-            let cause = "not a container: it is JSON, and loose files can only be read from a local folder";
-            Err(Error::invalid(cause).in_file(blob.name()))
-        }
-        Err(_) => Err(unrecognised(&head, blob.size()).in_file(blob.name())),
+/// What a file or folder is, by its first bytes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Signature {
+    Container,
+    Bfast,
+    Tile,
+    Unknown,
+}
+
+pub fn signature(opened: &Opened) -> Signature {
+    // A tar starts with the name of a file, which may be that of any other format.
+    match &opened.head {
+        _ if registry::ALL.iter().any(|container| (container.has_signature)(opened)) => Signature::Container,
+        head if bfast::is_bfast(head) => Signature::Bfast,
+        head if cmpt::is_tile(head) => Signature::Tile,
+        _ => Signature::Unknown,
     }
 }
 
-fn open_zip(
-    blob: Arc<dyn Blob>,
-    directory: Directory,
-    file_name: &str,
+/// Opens a location just as it is, with nothing tidied.
+pub fn open(location: &Location, options: &ReadOptions, job: &Job) -> Result<Arc<dyn Source>> {
+    read(&Opened::new(location)?, options, job)
+}
+
+/// The entries of a container, the buffers of a BFAST file, or the tiles in a tile.
+pub fn read(opened: &Opened, options: &ReadOptions, job: &Job) -> Result<Arc<dyn Source>> {
+    let is_unknown = match signature(opened) {
+        Signature::Bfast => return Ok(Arc::new(Buffers::new(Model::open(opened.blob()?.clone())?)?)),
+        Signature::Tile => return Ok(Arc::new(CmptSource::open(opened.blob()?)?)),
+        // A .vdim may end in something like a zip.
+        signature => signature == Signature::Unknown && !opened.head.starts_with(b"VD"),
+    };
+    let mut probe = Probe::new(opened, options, job);
+    for container in registry::ALL {
+        if ((container.has_signature)(opened) || is_unknown && container.has_trailer)
+            && let Some(source) = (container.open)(&mut probe)?
+        {
+            return Ok(source);
+        }
+    }
+    let blob = opened.blob()?;
+    if blob.is_remote() && opened.head.trim_ascii_start().starts_with(b"{") {
+        let cause = "not a container: it is JSON, and loose files can only be read from a local folder";
+        return Err(Error::invalid(cause).in_file(blob.name()));
+    }
+    Err(unrecognised(&opened.head, blob.size()).in_file(blob.name()))
+}
+
+/// What is left of a container that `read` could not open or list, if anything is.
+pub fn salvage(
+    opened: &Opened,
+    error: &Error,
     options: &ReadOptions,
-) -> Result<Arc<dyn Source>> {
-    if TzSource::ends_in_index(&directory) {
-        return Ok(Arc::new(TzSource::open(blob, directory, options)?));
-    }
-    let zip = ZipSource::open(blob.clone(), &directory, options)?;
-    if tz::has_extension(file_name) || container::search(zip.entries()?, tz::index::NAME).is_some() {
-        return Ok(Arc::new(TzSource::from_zip(zip, blob, directory, options)));
-    }
-    Ok(Arc::new(archive3d::recognise(zip, &*blob, &directory, file_name, options)?))
+    job: &Job,
+) -> Result<Option<Arc<dyn Source>>> {
+    let probe = Probe::new(opened, options, job);
+    registry::ALL.iter().find_map(|container| (container.salvage)(&probe, error).transpose()).transpose()
 }
 
 fn unrecognised(head: &[u8], size: u64) -> Error {
@@ -81,7 +87,7 @@ fn unrecognised(head: &[u8], size: u64) -> Error {
             "it is HTML or XML, perhaps from a failed download".into()
         }
         _ if size < 22 => format!("it is too short, at {}", crate::base::text::count(size, "byte", "bytes")),
-        _ => "its first bytes are not those of a zip, a SQLite file or any other format that tilecask reads"
+        _ => "its first bytes are not those of a zip, a tar, a SQLite file or any other format that tilecask reads"
             .into(),
     };
     Error::invalid(format!("not a container: {what}"))

@@ -1,4 +1,4 @@
-//! One folder a format, each with the same parts: read, write and check.
+//! One folder a format, each with the same parts: read, write and check. `registry` lists the containers.
 
 pub mod a3d;
 pub mod archive3d;
@@ -6,12 +6,21 @@ pub mod bfast;
 pub mod cmpt;
 pub mod folder;
 pub mod package;
+pub mod tar;
 pub mod tz;
 pub mod zip;
 
+mod container;
 pub mod detect;
 pub mod listing;
+mod opened;
 mod options;
+mod probe;
+pub mod registry;
+mod spans;
 pub mod target;
 
-pub use options::{Mentions, ReadOptions};
+pub use container::{Container, Repairing, Sifted, no_checksums};
+pub use opened::Opened;
+pub use options::{ReadOptions, ReferencedNames};
+pub use probe::Probe;

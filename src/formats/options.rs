@@ -1,6 +1,7 @@
 //! What a reader may be told beside the file's name.
 
 use std::collections::HashSet;
+use std::fmt::Debug;
 use std::path::PathBuf;
 
 use super::zip::names::CodePage;
@@ -11,11 +12,13 @@ use crate::container::Source;
 pub struct ReadOptions {
     /// The encoding of zip names that do not declare one.
     pub name_encoding: Option<CodePage>,
-    pub mentions: Option<Mentions>,
+    pub referenced: Option<ReferencedNames>,
     /// An output that must not be read as part of an input folder.
     pub output: Option<PathBuf>,
     /// If set, what would stop the listing is reported here and left out of it.
     pub faults: Option<Findings>,
+    /// Whether to go to any length to reach the entries, such as copying the whole file.
+    pub is_repair: bool,
     /// Paths in a folder that the user has left out, so that it is no error if they cannot be listed.
     pub excluded: globset::GlobSet,
 }
@@ -24,7 +27,7 @@ pub struct ReadOptions {
 ///
 /// Finding them is the work of a higher layer, so it is passed down.
 #[derive(Clone, Copy, Debug)]
-pub struct Mentions {
+pub struct ReferencedNames {
     /// Percent-decoded.
     pub names: fn(&dyn Source) -> HashSet<String>,
     /// As written.

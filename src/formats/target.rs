@@ -1,118 +1,117 @@
-//! Choosing an output's format by its name, and starting to write it.
+//! Choosing an output's format by its name.
 
-use super::folder::FolderSink;
-use super::package::PackageSink;
-use super::tz::{self, TzSink};
-use super::zip::ZipSink;
+use std::path::Path;
+
+use super::{archive3d, folder, registry, zip};
 use crate::base::text::ends_with_ignore_case;
 use crate::base::{Context, Error, Key, Result};
 use crate::codec::Compression;
-use crate::container::{Format, Sink};
-use crate::storage::{Destination, Location};
+use crate::container::{Capabilities, Format, Holds};
+use crate::serve::item::Item;
+use crate::storage::Location;
 
-/// Longest first, where one ends in another.
-const EXTENSIONS: &[(&str, Format)] = &[
-    (".3tz", Format::Tz),
-    (".3dtiles.zip", Format::Tz),
-    (".3dtiles", Format::Package),
-    (".zip", Format::Zip),
-    (".a3d", Format::Archive3d),
-    (".a3z", Format::Archive3d),
-    (".a3dz", Format::A3DZ),
-    (".glb", Format::GLB),
-];
+/// The formats that only `convert` writes, and only from a model, with their extensions.
+const MODELS: [(Format, &str); 3] = [(Format::A3D, ".a3d"), (Format::A3DZ, ".a3dz"), (Format::GLB, ".glb")];
 
-/// The containers that can be written.
-pub const WRITABLE: &[Format] = &[Format::Dir, Format::Tz, Format::Package, Format::Zip, Format::Archive3d];
+/// What a BagIt bag is written as.
+pub const BAG: Format = folder::FORMAT;
 
-/// The formats that only `convert` writes, and only from a model.
-pub const MODELS: &[Format] = &[Format::A3D, Format::A3DZ, Format::GLB];
+pub fn is_model(format: Format) -> bool {
+    MODELS.iter().any(|(model, _)| *model == format)
+}
 
-/// What `--format` takes.
-pub fn names() -> Vec<&'static str> {
-    WRITABLE.iter().chain(MODELS).map(|format| format.name()).collect()
+pub fn containers() -> impl Iterator<Item = Format> {
+    registry::ALL.iter().map(|container| container.format)
+}
+
+/// What `convert --format` takes.
+pub fn all() -> impl Iterator<Item = Format> {
+    containers().chain(MODELS.map(|(format, _)| format))
+}
+
+/// Each output extension, with the format that it asks for. Of two that are equal, the first counts.
+fn extensions() -> impl Iterator<Item = (Format, &'static str)> {
+    let containers = registry::ALL.iter().flat_map(|it| it.extensions.iter().map(|end| (it.format, *end)));
+    containers.chain(MODELS)
 }
 
 /// The format that `--format` names.
 pub fn named(name: &str) -> Result<Format> {
-    WRITABLE
-        .iter()
-        .chain(MODELS)
-        .copied()
-        .find(|format| format.name() == name)
-        .ok_or_else(|| Error::usage(format!("unknown format '{name}': choose {}", names().join(", "))))
+    all().find(|format| format.name() == name).ok_or_else(|| {
+        let names: Vec<_> = all().map(Format::name).collect();
+        Error::usage(format!("unknown format '{name}': choose {}", names.join(", ")))
+    })
+}
+
+/// The folder that an output named `…/tileset.json` stands for.
+pub fn folder_of_tileset(output: &Location) -> Option<Location> {
+    let path =
+        output.as_path().filter(|path| !is_named_as_folder(output) && path.ends_with(&*Key::TILESET))?;
+    Some(path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new(".")).into())
+}
+
+fn is_named_as_folder(output: &Location) -> bool {
+    output.to_string().ends_with(std::path::is_separator) || output.as_path().is_some_and(Path::is_dir)
 }
 
 /// The format that an output's name asks for.
 pub fn by_name(output: &Location) -> Result<Format> {
     let name = output.file_name();
-    let ends_in_slash = output.to_string().ends_with(std::path::is_separator);
-    if ends_in_slash || output.as_path().is_some_and(|path| path.is_dir()) {
-        return Ok(Format::Dir);
+    if is_named_as_folder(output) || folder_of_tileset(output).is_some() {
+        return Ok(folder::FORMAT);
     }
-    if let Some((_, format)) =
-        EXTENSIONS.iter().find(|(extension, _)| ends_with_ignore_case(&name, extension))
-    {
-        return Ok(*format);
+    let matching = extensions().filter(|(_, extension)| ends_with_ignore_case(&name, extension));
+    if let Some((format, _)) = matching.min_by_key(|(_, extension)| std::cmp::Reverse(extension.len())) {
+        return Ok(format);
     }
-    let Some(extension) = std::path::Path::new(&name).extension() else { return Ok(Format::Dir) };
-    let choices: Vec<_> = EXTENSIONS.iter().map(|(extension, _)| *extension).collect();
-    let cause = format!(
-        "unknown extension '.{}': choose {}; end the name with a slash for a folder; or give --format",
-        extension.display(),
-        choices.join(", ")
-    );
+    let Some(extension) = Path::new(&name).extension() else { return Ok(folder::FORMAT) };
+    let what = match registry::by_extension(&name) {
+        Some((_, extension)) => format!("'{extension}' files are read, and not written"),
+        None => format!("unknown extension '.{}'", extension.display()),
+    };
+    let mut choices: Vec<_> = extensions().map(|(_, extension)| extension).collect();
+    choices.sort_unstable();
+    choices.dedup();
+    let choices = choices.join(", ");
+    let cause = format!("{what}: choose {choices}; end the name with a slash for a folder; or give --format");
     Err(Error::usage(cause).in_file(output))
 }
 
-/// Whether entries can be compressed.
-pub fn is_zip(format: Format) -> bool {
-    matches!(format, Format::Tz | Format::Zip | Format::Archive3d)
-}
-
-/// Whether the format is not valid without a `tileset.json`.
-pub fn needs_root(format: Format) -> bool {
-    matches!(format, Format::Tz | Format::Package)
-}
-
-/// Fails for an Archive-3D that would have no manifest. `has` says whether a name is one of its keys.
-pub fn require_manifest(format: Format, has: &dyn Fn(&str) -> bool) -> Result<()> {
-    if format == Format::Archive3d && !has(&Key::MANIFEST) {
-        return Err(Error::invalid(
-            "an Archive-3D needs a manifest.json, which `tilecask archive3d create` writes; a .zip or a folder can hold files without one",
-        ));
-    }
-    Ok(())
+/// The format in which an Archive-3D is written when `asked` is asked for. `None` if that cannot hold one.
+pub fn for_archive3d(asked: Format) -> Option<Format> {
+    let Capabilities { holds, needs_root, .. } = asked.capabilities;
+    (*holds != Holds::Parts && !needs_root).then_some(if asked == zip::FORMAT {
+        archive3d::FORMAT
+    } else {
+        asked
+    })
 }
 
 /// The method that an output's name asks for.
 pub fn default_compression(format: Format, output: &Location) -> Compression {
-    let is_a3z = format == Format::Archive3d && ends_with_ignore_case(&output.file_name(), ".a3z");
+    let is_a3z = format == archive3d::FORMAT && ends_with_ignore_case(&output.file_name(), ".a3z");
     if is_a3z { Compression::Deflate } else { Compression::Store }
 }
 
-/// Fails, naming the entry, if the format cannot hold it.
-pub fn accepts(format: Format, key: &Key, size: u64) -> Result<()> {
-    match format {
-        Format::Dir => FolderSink::accepts(key),
-        Format::Tz => TzSink::accepts(key, size),
-        Format::Package => PackageSink::accepts(key, size),
-        // It would be taken for an index when the zip was read.
-        Format::Zip | Format::Archive3d if key.as_str() == tz::index::NAME => TzSink::accepts(key, size),
-        Format::Archive3d => super::archive3d::names::require_safe(key),
-        _ => ZipSink::accepts(key),
-    }
+/// One thing that `batch --to` takes: a format's name, or an extension without its dot.
+pub struct Naming {
+    pub word: &'static str,
+    pub extension: &'static str,
+    /// Set where the extension alone does not settle it.
+    pub format: Option<Format>,
 }
 
-pub fn create(format: Format, destination: &Destination) -> Result<Box<dyn Sink>> {
-    Ok(match format {
-        Format::Dir => Box::new(FolderSink::create(destination)?),
-        Format::Tz => Box::new(TzSink::create(destination)?),
-        Format::Package => Box::new(PackageSink::create(destination)?),
-        Format::Zip | Format::Archive3d => Box::new(ZipSink::create(destination)?),
-        _ => {
-            return Err(Error::usage(format!("{format} is not a container of files")))
-                .in_file(&destination.location);
+pub fn namings() -> Vec<Naming> {
+    let by_format = all().map(|format| {
+        let extension = extensions().find(|(other, _)| *other == format).map_or("", |(_, it)| it);
+        let is_settled = extensions().filter(|(_, other)| *other == extension).count() == 1;
+        Naming { word: format.name(), extension, format: (!is_settled).then_some(format) }
+    });
+    let mut namings: Vec<_> = by_format.collect();
+    for (_, extension) in extensions() {
+        if namings.iter().all(|naming| naming.word != &extension[1..]) {
+            namings.push(Naming { word: &extension[1..], extension, format: None });
         }
-    })
+    }
+    namings
 }

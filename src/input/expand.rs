@@ -1,17 +1,22 @@
-//! The inputs of a batch: paths, URLs, globs and list files.
+//! The inputs of a verb that takes several: paths, URLs, globs, list files and folders of archives.
 
-use std::collections::HashSet;
 use std::ffi::OsString;
 use std::io::Read;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
-use crate::base::{Context, Error, Result, json};
+use super::OpenOptions;
+use crate::base::text::{self, ends_with_ignore_case};
+use crate::base::{Context, Error, Finding, Job, Key, Result, json};
+use crate::container::Source;
+use crate::formats::folder::FolderSource;
+use crate::formats::{ReadOptions, archive3d, registry};
 use crate::storage::{Access, Location};
+use crate::tileset;
 
-/// Each input once, in the order given. `@FILE` stands for the lines of that file.
+/// The files that `words` name, in their order. `@FILE` stands for the lines of that file.
 ///
-/// A name that exists is taken as it is. A glob that matches nothing is kept, to fail as its own job.
-pub fn expand(words: Vec<OsString>, access: &Access) -> Result<Vec<Location>> {
+/// A name that exists is taken as it is. A glob that matches nothing is kept, to fail under its own name.
+pub fn files(words: Vec<OsString>, access: &Access) -> Result<Vec<Location>> {
     let mut inputs = Vec::new();
     for word in words {
         let list =
@@ -28,9 +33,97 @@ pub fn expand(words: Vec<OsString>, access: &Access) -> Result<Vec<Location>> {
             }
         }
     }
-    let mut seen = HashSet::new();
-    inputs.retain(|input| seen.insert(input.full_text()));
+
     Ok(inputs)
+}
+
+/// `files`, with each folder of archives replaced by what it holds.
+pub fn containers(
+    words: Vec<OsString>,
+    options: &OpenOptions,
+    access: &Access,
+    job: &Job,
+) -> Result<Vec<Location>> {
+    let mut inputs = Vec::new();
+    for location in files(words, access)? {
+        let mut shelf = Shelf::default();
+        if let Some(folder) = location.as_path().filter(|path| options.root.is_none() && path.is_dir()) {
+            shelf.add(folder, &mut Vec::new(), job)?;
+        }
+        if !shelf.has_archives {
+            inputs.push(location);
+            continue;
+        }
+        if !shelf.others.is_empty() {
+            let others = text::some_of(shelf.others.iter().map(|path| path.display()));
+            job.note(Finding::note(
+                "not-an-archive",
+                format!("left out what is not named as an archive: {others}"),
+            ));
+        }
+        inputs.extend(shelf.inputs.into_iter().map(Location::Path));
+    }
+    Ok(inputs)
+}
+
+/// What lies in a folder, at any depth, in the order of the names. Hidden files do not count.
+#[derive(Default)]
+struct Shelf {
+    /// Archives, and folders that are tilesets or unpacked archives themselves.
+    inputs: Vec<PathBuf>,
+    others: Vec<PathBuf>,
+    has_archives: bool,
+}
+
+impl Shelf {
+    /// `above` holds the real paths of the folders on the way down, since a link may lead back to one.
+    fn add(&mut self, folder: &Path, above: &mut Vec<PathBuf>, job: &Job) -> Result<()> {
+        job.check()?;
+        let real = folder.canonicalize().in_file(folder.display())?;
+        if above.contains(&real) {
+            return Ok(());
+        }
+        let source: &dyn Source = &FolderSource::open(folder, &ReadOptions::default())?;
+        // What cannot be looked into is an input too, so that the verb says why.
+        let items = std::fs::read_dir(folder).ok().filter(|_| !is_rooted(source).unwrap_or(true));
+        let paths = items.map(|items| items.map(|item| Ok(item?.path())).collect::<Result<Vec<_>>>());
+        let paths = paths.transpose().in_file(folder.display())?;
+        let Some(mut paths) = paths.filter(|paths| !paths.iter().any(|path| is_tileset_file(source, path)))
+        else {
+            self.inputs.push(folder.into());
+            return Ok(());
+        };
+        paths.sort();
+        above.push(real);
+        for path in paths {
+            let name = path.file_name().unwrap_or_default().to_string_lossy();
+            if name.starts_with('.') || name == "__MACOSX" {
+                continue;
+            } else if path.is_dir() {
+                self.add(&path, above, job)?;
+            } else if registry::by_extension(&name).is_some() {
+                self.has_archives = true;
+                self.inputs.push(path);
+            } else {
+                self.others.push(path);
+            }
+        }
+        above.pop();
+        Ok(())
+    }
+}
+
+fn is_rooted(folder: &dyn Source) -> Result<bool> {
+    Ok(folder.find(&Key::TILESET)?.is_some() || archive3d::is_archive(folder)?)
+}
+
+fn is_tileset_file(folder: &dyn Source, path: &Path) -> bool {
+    let name = path.file_name().unwrap_or_default().to_string_lossy();
+    ends_with_ignore_case(&name, ".json")
+        && folder
+            .entry(&name)
+            .and_then(|entry| folder.read_document(&entry))
+            .is_ok_and(|json| tileset::is_tileset(&json))
 }
 
 /// As in a shell, a wildcard does not match a leading dot: that keeps receipts and unfinished outputs out.

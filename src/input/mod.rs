@@ -1,6 +1,24 @@
-//! Opens a location, and says what it is.
+//! Opens a location once, and says what it is.
 
-pub mod cache;
+mod added;
+pub mod archive3d;
+mod cache;
 pub mod expand;
-pub mod files;
-pub mod overlay;
+mod files;
+mod globs;
+pub mod gltf;
+pub mod model;
+mod open;
+mod options;
+mod overlay;
+pub mod root;
+mod salvage;
+pub mod tidy;
+
+pub use added::{Added, Loose};
+pub use cache::Cache;
+pub use files::{Files, Profile};
+pub use globs::Globs;
+pub use open::{Input, Single, browse};
+pub use options::OpenOptions;
+pub use overlay::Overlay;

@@ -1,18 +1,21 @@
 //! `diff`: which files two containers do not have in common.
 
+use std::fmt::Debug;
+use std::io::Read;
+
 use serde::{Deserialize, Serialize};
 
 use crate::base::{Context, Job, Key, Result, limits};
 use crate::codec::gzip;
 use crate::container::{Entry, Source, search, total_size};
-use crate::engine::metered::Watched;
+use crate::engine::metered::Metered;
 use crate::engine::pipeline::{batches, ordered};
 use crate::formats::listing::same_bytes;
-use crate::input::files::{self, OpenOptions};
+use crate::input::{OpenOptions, browse};
 use crate::storage::Location;
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-#[serde(default)]
+#[serde(default, deny_unknown_fields)]
 pub struct DiffOptions {
     /// Whether files are compared without their gzip layers.
     pub decode: bool,
@@ -38,10 +41,10 @@ impl Diff {
 
 /// Equal checksums prove nothing, so files count as the same only once their bytes have been compared.
 pub fn diff(a: &Location, b: &Location, options: &DiffOptions, job: &Job) -> Result<Diff> {
-    let reading = OpenOptions { name_encoding: options.name_encoding.clone(), ..OpenOptions::default() };
-    let (a, b) = (files::open(a, &reading, job)?, files::open(b, &reading, job)?);
+    let reading = OpenOptions::with_name_encoding(&options.name_encoding);
+    let (a, b) = (browse(a, &reading, job)?, browse(b, &reading, job)?);
     let (olds, news) = (a.list(job)?, b.list(job)?);
-    job.note_all(a.notes().into_iter().chain(b.notes()));
+
     let added = news.iter().filter(|new| search(olds, &new.key).is_none());
     let mut diff = Diff { added: added.map(|new| new.key.clone()).collect(), ..Diff::default() };
     let mut doubtful = Vec::new();
@@ -60,6 +63,8 @@ pub fn diff(a: &Location, b: &Location, options: &DiffOptions, job: &Job) -> Res
         Ok(())
     };
     ordered(job, batches(slower, &doubtful), |batch| pair.changed_among(batch), take)?;
+    // Reading adds to them: an Archive-3D checks its hashes as it goes.
+    job.note_all(a.notes().into_iter().chain(b.notes()));
     diff.unchanged = (doubtful.len() - changed.len()) as u64;
     diff.changed.append(&mut changed);
     diff.changed.sort();
@@ -106,7 +111,7 @@ impl Pair<'_> {
     }
 
     fn same_streamed(&self, old: &Entry, new: &Entry) -> Result<bool> {
-        let (first, second) = (Watched::new(self.a.stream(old)?, self.job), self.b.stream(new)?);
+        let (first, second) = (Metered::new(self.a.stream(old)?, self.job), self.b.stream(new)?);
         if self.decode { self.same_decoded(&old.key, first, second) } else { same_bytes(first, second) }
     }
 

@@ -1,23 +1,20 @@
 //! `merge`: several tilesets, each unchanged in a folder of its own, under one new root.
 
 use std::collections::HashSet;
-use std::sync::Arc;
+use std::fmt::Debug;
 
 use serde::Deserialize;
 
-use super::chosen::Chosen;
-use super::subset::require_relative;
 use crate::base::{Context, Error, Job, Key, Result};
-use crate::container::{Entry, Source, total_size};
-use crate::engine::copy::Transfer;
-use crate::engine::output::{Output, OutputOptions, Report};
-use crate::input::cache::Once;
-use crate::input::files::{Input, OpenOptions};
+use crate::engine::transform::Prefix;
+use crate::engine::{Output, OutputOptions, Part, Report, Writer};
+use crate::formats::registry;
+use crate::input::{Cache, OpenOptions, Overlay};
 use crate::storage::Location;
 use crate::tileset::merge::{self, Member};
 
 #[derive(Clone, Debug, Default, Deserialize)]
-#[serde(default)]
+#[serde(default, deny_unknown_fields)]
 pub struct MergeOptions {
     #[serde(flatten)]
     pub open: OpenOptions,
@@ -29,50 +26,32 @@ pub fn merge(from: &[Location], to: &Location, options: &MergeOptions, job: &Job
     if from.is_empty() {
         return Err(Error::usage("give at least one tileset to merge"));
     }
-    let output = Output::new(to, options.output.format_of(to)?, &options.output)?;
+    let output = Output::new(to, &options.output)?;
     output.check_early()?;
-    let (mut parts, mut members, mut taken) = (Vec::new(), Vec::new(), HashSet::new());
+    let (mut inputs, mut members, mut taken) = (Vec::new(), Vec::new(), HashSet::new());
     for location in from {
-        let input = Input::open(location, &options.open, Some(to), job)?;
-        output.spare(&input.location)?;
-        let source = Once::around(input.rooted(true, job)?, job)?;
-        let prefix = folder_for(&input.location, &mut taken) + "/";
+        let input = output.open_input(location, &options.open, job)?;
+        let source = Cache::if_remote(input.rooted(true, job)?, job)?;
+        let prefix = folder_for(input.location(), &mut taken) + "/";
         let uri = format!("{prefix}{}", Key::TILESET);
-        members.push(Member::survey(&*source, &input.location, uri, job).in_file(source.name())?);
-        require_relative(&output, job).in_file(source.name())?;
-        job.note_all(source.notes());
-        parts.push((prefix, source));
+        let member = Member::survey(&*source, input.location(), uri, job).in_file(source.name())?;
+        output.admit_absolute(member.absolute.as_ref()).in_file(source.name())?;
+        members.push(member);
+        inputs.push((Prefix(prefix), source));
     }
-    let first = parts[0].1.clone();
-    let root = Chosen::new(&*first, Vec::new(), [(Key::TILESET, merge::root(&members, job)?)].into());
-    let read = admit(&output, &parts, &root.entries()?[0])?;
-    job.plan(read.0, read.1);
+    let names = from.iter().map(Location::to_string).collect::<Vec<_>>().join(", ");
+    let format = inputs[0].1.format();
+    let root = [(Key::TILESET, merge::root(&members, job)?.into())].into();
+    let root = Overlay::composed(Overlay::nothing(names.clone()), Vec::new(), root);
 
-    let mut all: Vec<(&str, &dyn Source)> = parts.iter().map(|(prefix, it)| (&**prefix, &**it)).collect();
-    all.push(("", &root));
-    all.sort_by_key(|&(prefix, _)| if prefix.is_empty() { "tileset.json" } else { prefix });
-    let (mut sink, encoding) = (output.create()?, |_: &Entry| output.encoding);
-    for (prefix, source) in all {
-        let transfer =
-            Transfer { source, encoding: &encoding, recompress: output.recompress, rewrite: None, prefix };
-        transfer.run(source.entries()?, &mut *sink, job)?;
-    }
-    let names: Vec<_> = from.iter().map(Location::to_string).collect();
-    output.conclude(Some(sink.finish(job)?), (&names.join(", "), first.format()), read, job)
-}
-
-/// Fails unless the output can hold every entry. Gives their number and their bytes.
-fn admit(output: &Output, parts: &[(String, Arc<dyn Source>)], root: &Entry) -> Result<(u64, u64)> {
-    let mut entries = vec![root.clone()];
-    for (prefix, source) in parts {
-        for entry in source.entries()? {
-            entry.compression.require_readable().in_entry(&entry.key).in_file(source.name())?;
-            entries.push(Entry { key: Key::new(&format!("{prefix}{}", entry.key))?, ..entry.clone() });
-        }
-    }
-    entries.sort_by(|a, b| a.key.cmp(&b.key));
-    output.admit_listing(&entries)?;
-    Ok((entries.len() as u64, total_size(&entries)))
+    // In the order of the keys, as in every other output.
+    inputs.sort_by(|a, b| a.0.0.cmp(&b.0.0));
+    let parts = inputs.iter().map(|(prefix, source)| Ok(Part::whole(source, job)?.through(prefix)));
+    let mut parts = parts.collect::<Result<Vec<_>>>()?;
+    parts.insert(inputs.partition_point(|(prefix, _)| *prefix.0 < *Key::TILESET), Part::whole(&root, job)?);
+    let mut writer = Writer::new(output)?;
+    writer.copy(&parts, &[], job)?;
+    writer.commit((&names, format), job)
 }
 
 /// A folder name from the input's own, which needs no escape in a URI and differs from the others on any disk.
@@ -85,10 +64,7 @@ fn folder_for(input: &Location, taken: &mut HashSet<String>) -> String {
         }
         _ => input.file_name(),
     };
-    let stem = match name.rsplit_once('.').filter(|_| folder.is_none()) {
-        Some((stem, _)) => stem.strip_suffix(".3dtiles").unwrap_or(stem),
-        None => &name,
-    };
+    let stem = if folder.is_some() { &name } else { registry::stem(&name) };
     let safe = |c: char| if c.is_alphanumeric() || c == '-' { c } else { '_' };
     let stem: String =
         if stem.is_empty() { "input".into() } else { stem.chars().take(48).map(safe).collect() };

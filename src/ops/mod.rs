@@ -1,4 +1,4 @@
-//! One file a verb, and the one parallel pipeline that they share.
+//! The verbs, and nothing else: a file or a folder each.
 
 pub mod archive3d;
 pub mod batch;
@@ -9,10 +9,6 @@ pub mod diff;
 pub mod info;
 pub mod list;
 pub mod merge;
-pub mod model;
 pub mod repair;
 pub mod subset;
 pub mod verify;
-
-pub mod chosen;
-pub mod tileset_info;

@@ -1,21 +1,18 @@
 //! `subset`: a smaller tileset, with every file that it needs and no other.
 
+use std::fmt::Debug;
+
 use serde::Deserialize;
 
-use super::chosen::Chosen;
-use super::convert::{ConvertOptions, copy_all};
 use crate::base::{Context, Error, Job, Result};
-use crate::container::{Entry, Format};
-use crate::engine::copy::Transfer;
-use crate::engine::output::{Output, OutputOptions, Report};
+use crate::engine::{Output, OutputOptions, Part, Report, Writer};
 use crate::geometry::Bbox;
-use crate::input::cache::Once;
-use crate::input::files::{Input, OpenOptions};
+use crate::input::{Cache, OpenOptions, Overlay};
 use crate::storage::Location;
 use crate::tileset::subset::{self, Filter};
 
 #[derive(Clone, Debug, Default, Deserialize)]
-#[serde(default)]
+#[serde(default, deny_unknown_fields)]
 pub struct SubsetOptions {
     /// West, south, east and north in degrees, with commas between.
     pub bbox: Option<String>,
@@ -39,32 +36,12 @@ impl SubsetOptions {
 
 pub fn subset(from: &Location, to: &Location, options: &SubsetOptions, job: &Job) -> Result<Report> {
     let filter = options.filter()?;
-    let output = Output::new(to, options.output.format_of(to)?, &options.output)?;
-    let input = Input::open(from, &options.open, Some(to), job)?;
-    output.spare(&input.location)?;
-    output.check_early()?;
-    let source = Once::around(input.rooted(true, job)?, job)?;
-    let plan = subset::plan(&*source, &input.location, filter, job)?;
-    require_relative(&output, job).in_file(source.name())?;
-    let transfer = Transfer {
-        source: &Chosen::new(&*source, plan.copied.into_values().collect(), plan.written),
-        encoding: &|_: &Entry| output.encoding,
-        recompress: output.recompress,
-        rewrite: None,
-        prefix: "",
-    };
-    copy_all(&transfer, &output, &ConvertOptions::default(), job)
-}
-
-/// Fails if the walk has met an absolute reference, and the output's format forbids those.
-pub(super) fn require_relative(output: &Output, job: &Job) -> Result<()> {
-    match job.notes().into_iter().find(|note| note.code == "reference-absolute") {
-        Some(note) if output.format == Format::Package => {
-            let (uri, referrer) = (note.key.unwrap_or_default(), note.referrer.unwrap_or_default());
-            let cause =
-                format!("it refers to '{uri}', and a .3dtiles may have no absolute reference; write a .3tz");
-            Err(Error::unsupported(cause).in_entry(referrer))
-        }
-        _ => Ok(()),
-    }
+    let output = Output::new(to, &options.output)?;
+    let input = output.open_input(from, &options.open, job)?;
+    let source = Cache::if_remote(input.rooted(true, job)?, job)?;
+    let plan = subset::plan(&*source, input.location(), filter, job)?;
+    output.admit_absolute(plan.absolute.as_ref()).in_file(source.name())?;
+    let written = plan.written.into_iter().map(|(key, bytes)| (key, bytes.into())).collect();
+    let chosen = Overlay::composed(source, plan.copied.into_values().collect(), written);
+    Writer::write(output, Part::whole(&chosen, job)?, job)
 }

@@ -7,10 +7,11 @@ use pyo3::prelude::*;
 
 use super::call::Call;
 use super::values::{from_python, to_python};
-use crate::base::{Error, ErrorKind, Job, Result};
+use crate::base::{Context, Error, ErrorKind, Job, Result};
 use crate::formats::a3d::packed::CHUNK;
 use crate::formats::a3d::{self, Attribute, Buffer, Element};
-use crate::ops::model;
+use crate::input::model;
+use crate::ops::convert;
 
 #[pyclass(frozen, module = "tilecask._core")]
 pub struct Model(a3d::Model);
@@ -105,7 +106,7 @@ fn write_model<'py>(
     // Copied, so that what is written is what was checked, whatever other threads do to the arrays.
     let buffers = buffers.into_iter().map(|(name, view)| Ok((name, view.to_vec(py)?)));
     let buffers = buffers.collect::<PyResult<_>>()?;
-    to_python(py, &call.run(py, |job| model::convert::create(&location, buffers, &options, job))?)
+    to_python(py, &call.run(py, |job| convert::model::create(&location, buffers, &options, job))?)
 }
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {

@@ -11,7 +11,7 @@ use super::call::{Call, briefly};
 use super::values::to_python;
 use crate::base::{Error, Key, lock};
 use crate::container::{self, Source};
-use crate::input::files;
+use crate::input::{OpenOptions, browse};
 use crate::ops::cat::{self, Body};
 use crate::ops::list;
 use crate::storage::{Access, Location};
@@ -43,8 +43,8 @@ impl Container {
         anonymous: bool,
     ) -> PyResult<Self> {
         let location = Location::parse(path, &Access { endpoint_url, anonymous })?;
-        let options = files::OpenOptions { root, name_encoding };
-        Ok(Self { source: Call::default().run(py, |job| files::open(&location, &options, job))? })
+        let options = OpenOptions { root, name_encoding };
+        Ok(Self { source: Call::default().run(py, |job| browse(&location, &options, job))? })
     }
 
     fn name(&self) -> &str {

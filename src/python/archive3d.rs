@@ -8,17 +8,19 @@ use super::call::Call;
 use super::values::{from_python, to_python};
 use crate::base::Result;
 use crate::formats::archive3d::template::template;
+use crate::input::expand;
+use crate::ops::archive3d::Metadata;
 use crate::ops::archive3d::create::{CreateOptions, create};
 use crate::ops::archive3d::edit::{EditOptions, edit};
-use crate::ops::archive3d::info::ArchiveInfo;
-use crate::ops::archive3d::open::Archive;
-use crate::ops::archive3d::{Metadata, export::export};
+use crate::ops::archive3d::export::export;
+use crate::ops::archive3d::open::open;
+use crate::ops::info::ArchiveInfo;
 use crate::storage::Location;
 
 type Object<'py> = Bound<'py, PyAny>;
 
 fn locate_all(paths: Vec<PathBuf>, call: &Call) -> Result<Vec<Location>> {
-    paths.into_iter().map(|path| call.locate(path)).collect()
+    expand::files(paths.into_iter().map(Into::into).collect(), &call.access())
 }
 
 /// A path, a dict or `None`.
@@ -39,8 +41,7 @@ fn archive3d_open<'py>(
 ) -> PyResult<(Container, Object<'py>, Object<'py>)> {
     let py = options.py();
     let (location, options) = (call.locate(path)?, from_python(options)?);
-    let (source, manifest) =
-        call.run(py, |job| Archive::open(&location, &options, None, job)?.into_reader(check_hashes, job))?;
+    let (source, manifest) = call.run(py, |job| open(&location, &options, check_hashes, job))?;
     let info = ArchiveInfo::of(&*source, &manifest)?;
     Ok((Container { source }, to_python(py, &manifest.root)?, to_python(py, &info)?))
 }
@@ -75,7 +76,7 @@ fn archive3d_edit<'py>(
 ) -> PyResult<Object<'py>> {
     let (py, location) = (options.py(), call.locate(path)?);
     let options = EditOptions {
-        output: output.map(|path| call.locate(path)).transpose()?,
+        to: output.map(|path| call.locate(path)).transpose()?,
         add: locate_all(add, &call)?,
         metadata: metadata_of(metadata, &call)?,
         ..from_python(options)?

@@ -4,6 +4,7 @@ use std::ffi::OsString;
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use Type::Text;
 use pyo3::exceptions::PyKeyboardInterrupt;
 use pyo3::prelude::*;
 use pyo3::types::PyCFunction;
@@ -11,7 +12,9 @@ use pyo3::types::PyCFunction;
 use super::call::Call;
 use super::values::{from_python, to_python};
 use crate::base::{Error, Job, Result};
+use crate::input::expand;
 use crate::ops::batch::{self, Outcome, Settings, Task};
+use crate::ops::convert::ConvertOptions;
 use crate::storage::{Access, Location};
 
 /// A task as plain data that pickles: input, output, options, endpoint URL, and whether it is anonymous.
@@ -48,9 +51,11 @@ fn plan_batch<'py>(
     call: Call,
 ) -> PyResult<Vec<Wire<'py, OsString>>> {
     let (py, access, folder) = (options.py(), call.access(), call.locate(out_dir)?);
-    let (words, options) = (inputs.into_iter().map(Into::into).collect(), from_python(options)?);
-    let tasks =
-        call.run(py, |_| batch::plan(batch::expand(words, &access)?, to, &folder, &options, &access))?;
+    let (words, options): (_, ConvertOptions) =
+        (inputs.into_iter().map(Into::into).collect(), from_python(options)?);
+    let tasks = call.run(py, |job| {
+        batch::plan(expand::containers(words, &options.open, &access, job)?, to, &folder, &options, &access)
+    })?;
     to_wire(py, &tasks, false)
 }
 

@@ -6,7 +6,10 @@ use pyo3::pybacked::PyBackedBytes;
 use super::call::Call;
 use super::values::{from_python, to_python};
 use crate::base::Result;
+use crate::engine::OutputOptions;
+use crate::engine::transform::RewriteTiles;
 use crate::formats::cmpt::{self, Packer, Rewrite, Split, Tree};
+use crate::input::expand;
 use crate::ops::cmpt as ops;
 
 fn rewrite_of(align: bool) -> Rewrite {
@@ -37,7 +40,7 @@ fn cmpt_split(py: Python<'_>, data: &[u8], recursive: bool, glb: bool) -> PyResu
 
 #[pyfunction]
 fn cmpt_rewrite(py: Python<'_>, data: &[u8], align: bool) -> PyResult<Option<Vec<u8>>> {
-    Ok(py.detach(|| ops::rewritten(rewrite_of(align), data))?)
+    Ok(py.detach(|| RewriteTiles::new(rewrite_of(align)).rewritten(data))?)
 }
 
 #[pyfunction]
@@ -53,9 +56,9 @@ fn cmpt_pack_files(
     overwrite: bool,
     call: Call,
 ) -> PyResult<Bound<'_, PyAny>> {
-    let tiles = tiles.into_iter().map(|tile| call.locate(tile)).collect::<Result<Vec<_>>>()?;
+    let tiles = expand::files(tiles.into_iter().map(Into::into).collect(), &call.access())?;
     let output = call.locate(output)?;
-    to_python(py, &call.run(py, |job| ops::pack(&tiles, &output, overwrite, job))?)
+    to_python(py, &call.run(py, |job| ops::pack(&tiles, &output, &OutputOptions::replacing(overwrite), job))?)
 }
 
 #[pyfunction]

@@ -8,17 +8,17 @@ use pyo3::prelude::*;
 use super::call::{Call, briefly};
 use super::values::from_python;
 use crate::base::{Error, Job, Result};
-use crate::engine::writer;
+use crate::engine::{self, Output};
 
 #[pyclass(module = "tilecask._core")]
 pub struct Writer {
     /// The mutex only makes it shareable. It is never locked.
-    writer: Mutex<Option<writer::Writer>>,
+    writer: Mutex<Option<engine::Writer>>,
     call: Call,
     job: Job,
 }
 
-fn inside(slot: &mut Mutex<Option<writer::Writer>>) -> &mut Option<writer::Writer> {
+fn inside(slot: &mut Mutex<Option<engine::Writer>>) -> &mut Option<engine::Writer> {
     slot.get_mut().unwrap_or_else(PoisonError::into_inner)
 }
 
@@ -30,7 +30,7 @@ impl Writer {
     fn slowly(
         &mut self,
         py: Python<'_>,
-        work: impl FnOnce(&mut writer::Writer, &Job) -> Result<()> + Send,
+        work: impl FnOnce(&mut engine::Writer, &Job) -> Result<()> + Send,
     ) -> PyResult<()> {
         let writer = inside(&mut self.writer).as_mut().ok_or_else(closed)?;
         self.call.supervise(py, &self.job, |job| work(writer, job))
@@ -43,26 +43,32 @@ impl Writer {
     fn new(path: PathBuf, options: &Bound<'_, PyAny>, call: Call) -> PyResult<Self> {
         let py = options.py();
         let (location, options, job) = (call.locate(path)?, from_python(options)?, call.job()?);
-        let writer = briefly(py, || writer::Writer::create(&location, &options))?;
+        let writer = briefly(py, || {
+            let mut writer = engine::Writer::new(Output::new(&location, &options)?)?;
+            writer.start().map(|()| writer)
+        })?;
         Ok(Self { writer: Some(writer).into(), call, job })
     }
 
     fn write(&mut self, py: Python<'_>, key: &str, data: &[u8]) -> PyResult<()> {
         let writer = inside(&mut self.writer).as_mut().ok_or_else(closed)?;
         if writer.is_quick(data.len() as u64) {
-            return Ok(py.detach(|| writer.write(key, data, &self.job))?);
+            return Ok(py.detach(|| writer.put(key, data, &self.job))?);
         }
-        self.slowly(py, |writer, job| writer.write(key, data, job))
+        self.slowly(py, |writer, job| writer.put(key, data, job))
     }
 
     fn write_file(&mut self, py: Python<'_>, key: &str, path: PathBuf) -> PyResult<()> {
         let file = self.call.locate(path)?;
-        self.slowly(py, |writer, job| writer.write_file(key, &file, job))
+        self.slowly(py, |writer, job| writer.put_file(key, &file, job))
     }
 
     fn finish(&mut self, py: Python<'_>) -> PyResult<()> {
         let Some(writer) = inside(&mut self.writer).take() else { return Ok(()) };
-        self.call.supervise(py, &self.job, |job| writer.finish(job))
+        self.call.supervise(py, &self.job, |job| {
+            let format = writer.output().format;
+            writer.commit(("", format), job).map(drop)
+        })
     }
 
     fn abort(&mut self, py: Python<'_>) {

@@ -7,10 +7,10 @@ use std::sync::{Arc, Mutex, OnceLock};
 use std::time::{Duration, Instant};
 
 use super::aside;
-use crate::base::{Error, ErrorKind, Finding, Job, Key, Result, lock};
-use crate::container::{Format, Source};
+use crate::base::{Context, Error, ErrorKind, Finding, Job, Key, Result, lock};
+use crate::container::Source;
 use crate::formats::listing::remember;
-use crate::input::files::{Input, OpenOptions};
+use crate::input::{Input, OpenOptions};
 use crate::ops::info::{self, Info};
 use crate::storage::{Location, Version};
 
@@ -87,7 +87,7 @@ impl Archive {
         let usable = || {
             let edition = lock(&self.current).clone()?;
             // SQLite opens more connections by path, so a package must not be read once it is replaced.
-            let is_package = edition.source.format() == Format::Package;
+            let is_package = edition.source.format().capabilities.is_database;
             let is_outdated =
                 if is_package { edition.is_outdated(false) } else { edition.is_outdated.load(Relaxed) };
             (!is_outdated).then_some(edition)
@@ -113,9 +113,9 @@ impl Archive {
     }
 
     fn open(&self, job: &Job) -> Result<Arc<dyn Source>> {
-        let input = Input::open(&self.location, &self.options, None, job)?;
+        let input = Input::open(&self.location, &self.options, None, job)?.into_files(&self.options, job)?;
         // A JSON file would stand for the folder around it.
-        if input.location != self.location {
+        if *input.location() != self.location {
             return Err(Error::invalid("not a container: it is JSON").in_file(&self.location));
         }
         let source = match input.rooted(false, job) {

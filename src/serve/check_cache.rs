@@ -1,6 +1,7 @@
 //! Checking an entry before any of it is sent, and remembering what that showed.
 
 use std::collections::HashMap;
+use std::fmt::Debug;
 use std::io::{BufRead, BufReader, Read};
 use std::sync::Mutex;
 
@@ -106,10 +107,7 @@ pub fn inspect(entry: &Entry, mut stored: impl BufRead + Send, is_loose: bool, j
 fn inspect_file(entry: &Entry, mut file: impl Read, is_loose: bool, job: &Job) -> Result<Verdict> {
     let start = head(&mut file)?;
     let as_it_is = Verdict::plain(entry.clone(), sniff(&start));
-    // Under these names gzip is the file's format, not a layer.
-    if as_it_is.kind == Kind::Gzip
-        && ![".gz", ".tgz", ".spz"].iter().any(|suffix| entry.key.has_suffix(suffix))
-    {
+    if as_it_is.kind == Kind::Gzip && !gzip::is_format_of(&entry.key) {
         match inspect_layer(entry, BufReader::new(start.chain(&mut file)), job) {
             Ok(verdict) => return Ok(verdict),
             // A raw buffer may start like gzip by chance.

@@ -7,12 +7,10 @@ use std::time::Instant;
 use std::{fs, io};
 
 use super::archive::{Archive, Edition};
-use crate::base::{Context, ErrorKind, Finding, Job, Key, Result, lock, text};
-use crate::container::{Entry, Source};
-use crate::formats::ReadOptions;
-use crate::formats::folder::FolderSource;
-use crate::input::files::{self, Input, OpenOptions};
-use crate::input::overlay::View;
+use crate::base::{Context, ErrorKind, Finding, Job, Key, Result, lock};
+use crate::container::{Entry, Holds, Source};
+use crate::formats::{ReadOptions, detect, registry};
+use crate::input::{Input, OpenOptions, Overlay, browse, root, tidy};
 use crate::ops::info::{self, Info};
 use crate::storage::{Location, Version, is_staging_name};
 
@@ -23,7 +21,8 @@ const LISTED_NAMES: usize = 50_000;
 
 /// Whether a file of this name, inside a folder, is served by its entries.
 pub fn is_container_name(name: &str) -> bool {
-    [".3tz", ".3dtiles", ".zip"].iter().any(|suffix| text::ends_with_ignore_case(name, suffix))
+    registry::by_extension(name)
+        .is_some_and(|(container, _)| container.format.capabilities.holds == Holds::Files)
 }
 
 pub struct Folder {
@@ -43,31 +42,26 @@ impl Folder {
     /// Serves the files just as they lie.
     pub fn plain(path: &Path) -> Result<Self> {
         let path = fs::canonicalize(path).in_file(path.display())?;
-        let source = Arc::new(FolderSource::open(&path, &ReadOptions::default())?);
+        let source = detect::open(&path.as_path().into(), &ReadOptions::default(), &Job::new(Some(1)))?;
         Ok(Self { path, source, root: None, wrapper: None, name_encoding: None, archives: Mutex::default() })
     }
 
     /// Also finds the root tileset, as every other verb would.
     pub fn open(path: &Path, options: &OpenOptions, job: &Job) -> Result<Self> {
         let mut folder = Self { name_encoding: options.name_encoding.clone(), ..Self::plain(path)? };
-        let rooted = Input::open(&path.into(), options, None, job).and_then(|input| input.rooted(false, job));
-        let notes = match rooted {
-            Ok(source) => source.notes(),
+        let files =
+            Input::open(&path.into(), options, None, job).and_then(|input| input.into_files(options, job));
+        match files.and_then(|files| Ok((files.root_to_add(false, job)?, files.wrapper))) {
+            Ok((root, wrapper)) => {
+                job.note_all(root.iter().map(root::note).chain(wrapper.as_deref().map(tidy::note)));
+                (folder.root, folder.wrapper) = (root.map(|key| key.to_string()), wrapper);
+            }
             Err(error) if options.root.is_some() || error.kind() == ErrorKind::Interrupted => {
                 return Err(error);
             }
             // What cannot be listed, for a dangling link say, can still be served.
-            Err(_) => Vec::new(),
-        };
-        let note = |code| notes.iter().find(|note| note.code == code);
-        folder.root = note("root-added").and_then(|note| note.key.clone());
-        if note("wrapper-stripped").is_some() {
-            let root = folder.root.as_deref().unwrap_or("tileset.json");
-            let mut items = fs::read_dir(path).in_file(path.display())?.flatten();
-            let wrapper = items.find(|item| item.path().join(root).is_file());
-            folder.wrapper = wrapper.and_then(|item| item.file_name().into_string().ok());
+            Err(_) => {}
         }
-        job.note_all(["root-added", "wrapper-stripped"].into_iter().filter_map(note).cloned());
         Ok(folder)
     }
 
@@ -169,11 +163,11 @@ impl Folder {
         let top =
             self.wrapper.as_ref().filter(|_| key.is_empty()).map_or(path.clone(), |name| path.join(name));
         let options = OpenOptions { root: self.root.clone().filter(|_| key.is_empty()), name_encoding: None };
-        let (source, served) = (files::open(&Location::Path(top.clone()), &options, job)?, self.path.clone());
+        let (source, served) = (browse(&Location::Path(top.clone()), &options, job)?, self.path.clone());
         let leads_out = move |entry: &Entry| {
             fs::canonicalize(top.join(&*entry.key)).is_ok_and(|real| !real.starts_with(&served))
         };
-        let source = View::hiding(source, leads_out, |_| Finding::note("link-left-out", "left out"));
+        let source = Overlay::hiding(source, leads_out, |_| Finding::note("link-left-out", "left out"));
         info::describe(&*source, job).map(Some)
     }
 }

@@ -1,5 +1,6 @@
 //! An entry that has been found and checked, and its bytes in each form that a client may take.
 
+use std::fmt::Debug;
 use std::io::{self, BufRead, BufReader, Cursor, Read};
 use std::ops::Range;
 
@@ -14,7 +15,7 @@ use super::{adapt, aside, body, pool};
 use crate::base::limits::{self, KIB, MIB};
 use crate::base::{Context, Error, Key, Result};
 use crate::codec::{Checked, Compression, gzip};
-use crate::container::{Entry, Format, Stream};
+use crate::container::{Entry, Stream};
 use crate::tileset::Kind;
 
 /// A local entry up to this size is read whole, on the worker. A larger one is streamed.
@@ -195,7 +196,7 @@ fn is_held(edition: &Edition, entry: &Entry) -> bool {
 fn read_stored(edition: &Edition, entry: &Entry) -> Result<Bytes> {
     let (source, mut bytes) = (&edition.source, Bytes::new());
     // A stream reads straight into our buffer, but would cost a request more, or a package a copy more.
-    if !source.is_remote() && source.format() != Format::Package {
+    if !source.is_remote() && !source.format().capabilities.is_database {
         let read = |stream| Ok(pool::read(stream, entry.stored_size as usize)?);
         return source.stream_stored(entry).and_then(read).in_entry(&entry.key).in_file(source.name());
     }
@@ -209,7 +210,7 @@ fn read_stored(edition: &Edition, entry: &Entry) -> Result<Bytes> {
 
 fn check(site: &Site, edition: &Edition, entry: &Entry, stored: Option<&[u8]>) -> Result<Verdict> {
     let (source, job) = (&edition.source, &site.job);
-    let is_loose = source.format() == Format::Dir;
+    let is_loose = source.format().capabilities.is_folder;
     let verdict = match stored {
         Some(stored) => {
             // A gzip layer does not say how far it expands.

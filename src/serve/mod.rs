@@ -30,7 +30,7 @@ use tokio::net::{TcpListener, TcpSocket};
 use self::runtimes::Lanes;
 use self::site::{Log, Site};
 use crate::base::{Context, Error, Job, Result, lock};
-use crate::input::files::OpenOptions;
+use crate::input::OpenOptions;
 use crate::storage::Location;
 
 /// How long responses that are under way may take to finish, once the server is told to stop.

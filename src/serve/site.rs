@@ -10,10 +10,9 @@ use super::folder::Folder;
 use super::{ServeOptions, viewer};
 use crate::base::text::printable;
 use crate::base::{Error, ErrorKind, Finding, Job, Key, Result, Severity};
-use crate::engine::transform::gzip_layer::kind_within;
-use crate::input::files::OpenOptions;
+use crate::input::OpenOptions;
 use crate::storage::Location;
-use crate::tileset::{Kind, SNIFF_BYTES, uri};
+use crate::tileset::{Kind, SNIFF_BYTES, kind_within, uri};
 
 pub enum Mount {
     Archive(Archive),

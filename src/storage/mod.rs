@@ -10,6 +10,7 @@ mod scratch_dir;
 mod spool;
 mod staging;
 mod swap;
+mod temp_file;
 mod version;
 
 pub use add_files::add_files;
@@ -21,4 +22,5 @@ pub use remote::without_secrets;
 pub use scratch_dir::is_staging_name;
 pub use spool::Spool;
 pub use staging::{Destination, Staged};
+pub use temp_file::TempFile;
 pub use version::Version;

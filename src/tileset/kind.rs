@@ -159,6 +159,11 @@ fn starts_an_object(head: &[u8]) -> bool {
         }
 }
 
+/// The kind of a file, looking through one gzip layer.
+pub fn kind_within(head: &[u8]) -> Kind {
+    if gzip::is_gzip(head) { sniff(&gzip::peek(head, SNIFF_BYTES)) } else { sniff(head) }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

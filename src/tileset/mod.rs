@@ -17,6 +17,6 @@ pub mod walk;
 use self::copy_policy::CopyPolicy;
 use self::tileset_header::TilesetHeader;
 pub use document::{Document, is_tileset};
-pub use kind::{Kind, SNIFF_BYTES, sniff};
+pub use kind::{Kind, SNIFF_BYTES, kind_within, sniff};
 pub use referenced_names::{mentioned_names, mentioned_spellings, root_candidates};
 pub use scan::{Reference, Role, Scan, expansion_limit, read_kind};

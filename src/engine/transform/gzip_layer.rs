@@ -1,25 +1,14 @@
 //! `--content`: adding or removing the gzip layer of a tileset's own files.
 
 use std::collections::BTreeSet;
-use std::io::{Cursor, Read};
-use std::sync::Mutex;
+use std::io::Read;
+use std::sync::{Arc, Mutex};
 
-use serde::{Deserialize, Serialize};
-
-use crate::base::{Finding, Key, Result, limits, lock, text};
+use super::{Body, Emit, Transform};
+use crate::base::{ErrorKind, Finding, Key, Result, limits, lock, text};
 use crate::codec::gzip;
-use crate::container::Stream;
-use crate::engine::copy::Rewrite;
-use crate::tileset::{Kind, SNIFF_BYTES, sniff};
-
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Content {
-    #[default]
-    Keep,
-    Gzip,
-    Plain,
-}
+use crate::engine::Content;
+use crate::tileset::kind_within;
 
 pub struct GzipLayer {
     content: Content,
@@ -28,33 +17,18 @@ pub struct GzipLayer {
     kept: Mutex<BTreeSet<Key>>,
 }
 
-/// The kind of a file, looking through one gzip layer.
-pub fn kind_within(head: &[u8]) -> Kind {
-    if gzip::is_gzip(head) { sniff(&gzip::peek(head, SNIFF_BYTES)) } else { sniff(head) }
-}
-
 impl GzipLayer {
     pub fn new(content: Content, level: i32) -> Self {
         Self { content, level, kept: Mutex::default() }
     }
 
-    /// What to tell the user once every file has passed.
-    pub fn left_gzipped(self) -> Option<Finding> {
-        let kept = lock(&self.kept);
-        let message = format!(
-            "files that are not JSON, glTF, tiles or subtrees stay gzipped: {}",
-            text::some_of(&*kept)
-        );
-        (!kept.is_empty()).then(|| Finding::warning("gzip-layer-kept", message))
-    }
-
     fn applies(&self, key: &Key, head: &[u8]) -> bool {
         let wanted = if gzip::is_gzip(head) { Content::Plain } else { Content::Gzip };
-        // Under these names gzip is the file's format, not a layer.
-        if self.content != wanted || key.has_suffix(".gz") || key.has_suffix(".spz") {
+
+        if self.content != wanted || gzip::is_format_of(key) {
             return false;
         }
-        let is_defined = kind_within(&head[..head.len().min(SNIFF_BYTES)]).is_tileset_content();
+        let is_defined = kind_within(head).is_tileset_content();
         if !is_defined && wanted == Content::Plain {
             lock(&self.kept).insert(key.clone());
         }
@@ -62,29 +36,39 @@ impl GzipLayer {
     }
 }
 
-impl Rewrite for GzipLayer {
-    fn whole(&self, key: &Key, bytes: &[u8]) -> Result<Option<Vec<u8>>> {
-        if !self.applies(key, bytes) {
-            return Ok(None);
+impl Transform for GzipLayer {
+    fn apply(&self, key: &Key, body: Body<'_>, emit: Emit<'_, '_>) -> Result<()> {
+        if !self.applies(key, body.head()) {
+            return emit.keep(body);
         }
-        if self.content == Content::Plain {
-            return gzip::decompress(bytes, limits::WHOLE_ENTRY).map(Some);
+        let (is_removed, level) = (self.content == Content::Plain, self.level);
+        match body.held() {
+            Some(bytes) if is_removed => match gzip::decompress(bytes, limits::WHOLE_ENTRY) {
+                Err(error) if error.kind() == ErrorKind::Limit => {}
+                plain => return emit.keep(Body::new(plain?)),
+            },
+            Some(bytes) => {
+                let mut gzipped = Vec::new();
+                gzip::compress(bytes, level, &mut gzipped)?;
+                return emit.keep(Body::new(gzipped));
+            }
+            None => {}
         }
-        let mut gzipped = Vec::new();
-        gzip::compress(bytes, self.level, &mut gzipped)?;
-        Ok(Some(gzipped))
+        let open = body.into_stream();
+        emit.keep(Body::streamed(Arc::new(move || {
+            Ok(match is_removed {
+                true => Box::new(gzip::Decoder::new(open()?, limits::GUNZIPPED)),
+                false => Box::new(gzip::compressor(open()?, level)),
+            })
+        }))?)
     }
 
-    fn streamed(&self, key: &Key, mut stream: Stream) -> Result<Option<Stream>> {
-        let mut head = Vec::new();
-        stream.by_ref().take(SNIFF_BYTES as u64).read_to_end(&mut head)?;
-        if !self.applies(key, &head) {
-            return Ok(None);
-        }
-        let stream = Cursor::new(head).chain(stream);
-        Ok(Some(match self.content {
-            Content::Plain => Box::new(gzip::Decoder::new(stream, limits::GUNZIPPED)),
-            _ => Box::new(gzip::compressor(stream, self.level)),
-        }))
+    fn note(&self) -> Option<Finding> {
+        let kept = lock(&self.kept);
+        let message = format!(
+            "files that are not JSON, glTF, tiles or subtrees stay gzipped: {}",
+            text::some_of(&*kept)
+        );
+        (!kept.is_empty()).then(|| Finding::warning("gzip-layer-kept", message))
     }
 }

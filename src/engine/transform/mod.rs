@@ -1,3 +1,13 @@
-//! Changes to entries on their way to an output.
+//! Changes to entries on their way to an output: a file for each, and the chain that runs them.
 
-pub mod gzip_layer;
+mod body;
+mod chain;
+mod gzip_layer;
+mod prefix;
+mod tiles;
+
+pub use body::{Body, Reopen};
+pub use chain::{Emit, Emitted, Transform, final_key, run};
+pub use gzip_layer::GzipLayer;
+pub use prefix::Prefix;
+pub use tiles::RewriteTiles;

@@ -6,13 +6,17 @@ use serde_json::{Map, Value, json};
 
 use super::{Manifest, is_blank, metadata, names, path};
 use crate::base::{Finding, Key};
-use crate::codec::digest::sha256;
+use crate::codec::digest::{Digest, sha256};
 use crate::container::{Entry, search};
 
 const ALGORITHM: &str = "SHA-256";
 
 /// The hashes that files were found to have.
 pub type Digests = BTreeMap<Key, String>;
+
+pub fn digests<'a>(found: impl Iterator<Item = (&'a Key, Digest)>) -> Digests {
+    found.map(|(key, digest)| (key.clone(), digest.to_string())).collect()
+}
 
 /// Whether the section should have a hash for the file.
 pub fn covers(key: &Key) -> bool {

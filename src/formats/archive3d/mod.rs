@@ -4,6 +4,7 @@ pub mod asset;
 pub mod bagit;
 pub mod check;
 pub mod complete;
+mod container;
 pub mod dublin_core;
 pub mod integrity;
 pub mod level;
@@ -15,8 +16,24 @@ mod read;
 pub mod schema;
 pub mod template;
 
+use crate::codec::Compression;
+use crate::container::{Capabilities, Format, Holds};
+
+pub use container::CONTAINER;
 pub use manifest::{Asset, Manifest, is_blank, timestamp};
-pub use read::{beyond_cap, expansion, has_extension, is_archive, recognise};
+pub use read::{beyond_cap, expansion, has_extension, is_archive};
+
+const EXTENSIONS: [&str; 3] = [".a3d", ".a3z", ".ddim"];
+
+pub const FORMAT: Format = Format::new(
+    "archive3d",
+    &Capabilities {
+        holds: Holds::Archive3d,
+        methods: &[Compression::Store, Compression::Deflate],
+        has_checksums: true,
+        ..Capabilities::BASIC
+    },
+);
 
 /// The version of the format that we write, and know.
 pub const VERSION: &str = "1.0";

@@ -4,7 +4,7 @@ use super::{Manifest, names};
 use crate::base::json::decode_text;
 use crate::base::text::{self, ends_with_ignore_case};
 use crate::base::{Context, Error, ErrorKind, Finding, Key, Result, limits, tolerate};
-use crate::container::{Format, Source, total_size};
+use crate::container::{Holds, Source, total_size};
 use crate::formats::ReadOptions;
 use crate::formats::zip::ZipSource;
 use crate::formats::zip::directory::Directory;
@@ -17,24 +17,24 @@ const SUSPECT_RATIO: u64 = 10;
 
 /// Whether a file's name says that it is an Archive-3D.
 pub fn has_extension(name: &str) -> bool {
-    [".a3d", ".a3z", ".ddim"].iter().any(|extension| ends_with_ignore_case(name, extension))
+    super::EXTENSIONS.iter().any(|extension| ends_with_ignore_case(name, extension))
 }
 
-/// The zip as an Archive-3D if it is one, and otherwise as it is.
+/// Whether a zip is meant as an Archive-3D.
 ///
 /// The name counts only where the content says nothing, so that a missing manifest is reported as such.
-pub fn recognise(
+pub(super) fn is_meant(zip: &dyn Source, name: &str) -> Result<bool> {
+    Ok(has_manifest(zip, &Key::MANIFEST)?
+        || zip.find(&Key::TILESET)?.is_none() && (has_extension(name) || has_wrapped_manifest(zip)?))
+}
+
+/// Holds a zip to the rules of an Archive-3D.
+pub(super) fn adopt(
     zip: ZipSource,
     blob: &dyn Blob,
     directory: &Directory,
-    name: &str,
     options: &ReadOptions,
 ) -> Result<ZipSource> {
-    let is_meant = has_manifest(&zip, &Key::MANIFEST)?
-        || zip.find(&Key::TILESET)?.is_none() && (has_extension(name) || has_wrapped_manifest(&zip)?);
-    if !is_meant {
-        return Ok(zip);
-    }
     let faults = options.faults.as_ref();
     if directory.shift > 0 {
         let error = Error::invalid("an Archive-3D must start with its zip, but other bytes come first");
@@ -50,13 +50,14 @@ pub fn recognise(
     if faults.is_none() {
         expansion(&zip)?;
     }
-    Ok(zip.with_format(Format::Archive3d))
+    Ok(zip.with_format(super::FORMAT))
 }
 
 /// Whether it is an Archive-3D, packed or unpacked.
 pub fn is_archive(source: &dyn Source) -> Result<bool> {
-    Ok(source.format() == Format::Archive3d
-        || source.format() == Format::Dir && has_manifest(source, &Key::MANIFEST)?)
+    let capabilities = source.format().capabilities;
+    Ok(capabilities.holds == Holds::Archive3d
+        || capabilities.is_handmade && has_manifest(source, &Key::MANIFEST)?)
 }
 
 /// Whether it is an archive's folder that was zipped whole, as a file manager does it.

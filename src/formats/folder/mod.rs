@@ -1,13 +1,20 @@
 //! A folder of loose files.
 
 mod check;
+mod container;
 mod list;
 mod read;
 mod write;
 
-pub use check::check;
+use crate::container::{Capabilities, Format};
+
+pub use container::CONTAINER;
+
 pub use read::FolderSource;
 pub use write::FolderSink;
+
+pub const FORMAT: Format =
+    Format::new("dir", &Capabilities { is_handmade: true, is_folder: true, ..Capabilities::BASIC });
 
 /// Why this system cannot have a file or folder of that name, if it cannot.
 fn objection(segment: &str) -> Option<&'static str> {

@@ -62,7 +62,7 @@ impl Source for FolderSource {
     }
 
     fn format(&self) -> Format {
-        Format::Dir
+        super::FORMAT
     }
 
     fn entries(&self) -> Result<&[Entry]> {

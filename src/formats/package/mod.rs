@@ -1,6 +1,7 @@
 //! The 3D Tiles package, `.3dtiles`: a SQLite file with one table, `media (key, content)`.
 
 mod check;
+mod container;
 pub mod database;
 pub mod keys;
 mod read;
@@ -9,10 +10,17 @@ pub mod salvage;
 pub mod schema;
 mod write;
 
+pub use container::CONTAINER;
 pub use read::PackageSource;
 pub use write::PackageSink;
 
 use crate::base::{Error, ErrorKind};
+use crate::container::{Capabilities, Format};
+
+pub const FORMAT: Format = Format::new(
+    "3dtiles",
+    &Capabilities { needs_root: true, is_database: true, is_self_contained: true, ..Capabilities::BASIC },
+);
 
 pub const MAGIC: &[u8; 16] = b"SQLite format 3\0";
 /// Version 1.0.0.

@@ -13,19 +13,18 @@ use super::{keys, salvage};
 use crate::base::{Context, Finding, Findings, Job, Key, Result, text, tolerate};
 use crate::container::{self, Entry, Format, Source, Stream, Visit};
 use crate::formats::listing::{self, remember};
-use crate::formats::{Mentions, ReadOptions};
-use crate::storage::Spool;
+use crate::formats::{ReadOptions, ReferencedNames};
 
 pub struct PackageSource {
     name: String,
     rows: Arc<Rows>,
-    mentions: Option<Mentions>,
+    referenced: Option<ReferencedNames>,
     faults: Option<Findings>,
     /// Whether some key is stored in a spelling that a direct query would miss.
     has_odd_keys: OnceLock<Result<bool>>,
     listing: OnceLock<Result<Listing>>,
     /// Last, so that the file is closed before it is removed.
-    _spool: Option<Spool>,
+    _copy: Option<Box<dyn Send + Sync>>,
 }
 
 struct Listing {
@@ -56,25 +55,25 @@ impl PackageSource {
         Ok(Self::over(
             Arc::new(Rows { database, schema, stored_keys: OnceLock::new(), twin: OnceLock::new() }),
             name,
-            options.mentions,
+            options.referenced,
         ))
     }
 
-    fn over(rows: Arc<Rows>, name: &str, mentions: Option<Mentions>) -> Self {
+    fn over(rows: Arc<Rows>, name: &str, referenced: Option<ReferencedNames>) -> Self {
         Self {
             name: name.into(),
             rows,
-            mentions,
+            referenced,
             faults: None,
             has_odd_keys: OnceLock::new(),
             listing: OnceLock::new(),
-            _spool: None,
+            _copy: None,
         }
     }
 
     /// Keeps the file that was opened for as long as this lives.
-    pub fn holding(self, spool: Spool) -> Self {
-        Self { _spool: Some(spool), ..self }
+    pub fn holding(self, copy: impl Send + Sync + 'static) -> Self {
+        Self { _copy: Some(Box::new(copy)), ..self }
     }
 
     fn listing(&self, job: &Job) -> Result<&Listing> {
@@ -132,8 +131,8 @@ impl PackageSource {
         let listing = Ok(Listing { entries: draft, notes: Vec::new() }).into();
         let draft = Self { listing, ..Self::over(self.rows.clone(), &self.name, None) };
         let (names, spellings) = self
-            .mentions
-            .map(|mentions| ((mentions.names)(&draft), (mentions.spellings)(&draft)))
+            .referenced
+            .map(|referenced| ((referenced.names)(&draft), (referenced.spellings)(&draft)))
             .unwrap_or_default();
         // A reference to one of these names has a decoded key to resolve to.
         let keys = draft.entries().unwrap_or_default().iter().map(|entry| &entry.key);
@@ -209,7 +208,7 @@ impl Source for PackageSource {
     }
 
     fn format(&self) -> Format {
-        Format::Package
+        super::FORMAT
     }
 
     fn entries(&self) -> Result<&[Entry]> {

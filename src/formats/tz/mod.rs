@@ -1,13 +1,29 @@
 //! 3TZ, the 3D Tiles archive: a zip whose last entry is an index of the others by the MD5 of their keys.
 
 mod check;
+mod container;
 pub mod index;
 mod read;
 mod write;
 
+use crate::codec::Compression;
+use crate::container::{Capabilities, Format};
+
 pub use check::check;
+pub use container::CONTAINER;
 pub use read::TzSource;
 pub use write::TzSink;
+
+pub const FORMAT: Format = Format::new(
+    "3tz",
+    &Capabilities {
+        methods: &[Compression::Store, Compression::Deflate, Compression::Zstd],
+        has_checksums: true,
+        needs_root: true,
+        is_linkable: true,
+        ..Capabilities::BASIC
+    },
+);
 
 /// The extensions of a 3TZ. No name inside one may contain them.
 pub const EXTENSIONS: [&str; 2] = [".3tz", ".3dtiles.zip"];

@@ -6,7 +6,7 @@ use super::index::{self, Index, RECORD_SIZE, Record};
 use crate::base::limits::KIB;
 use crate::base::{Context, Finding, Key, Result};
 use crate::codec::Compression;
-use crate::container::{Entry, Format, Source, Stream, Visit};
+use crate::container::{Doubts, Entry, Format, Source, Stream, Visit};
 use crate::formats::ReadOptions;
 use crate::formats::listing::remember;
 use crate::formats::zip::directory::{Directory, read_local};
@@ -211,7 +211,7 @@ impl Source for TzSource {
     }
 
     fn format(&self) -> Format {
-        Format::Tz
+        super::FORMAT
     }
 
     fn entries(&self) -> Result<&[Entry]> {
@@ -247,6 +247,11 @@ impl Source for TzSource {
 
     fn is_remote(&self) -> bool {
         self.blob.is_remote()
+    }
+
+    fn doubts(&self) -> Doubts {
+        let listed = self.listing.get().and_then(|listing| listing.as_ref().ok());
+        Doubts { index: self.fault.get().cloned(), ..listed.map(ZipSource::doubts).unwrap_or_default() }
     }
 
     fn notes(&self) -> Vec<Finding> {

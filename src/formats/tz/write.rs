@@ -47,10 +47,6 @@ impl TzSink {
 }
 
 impl Sink for TzSink {
-    fn is_zip(&self) -> bool {
-        true
-    }
-
     fn put(&mut self, key: &Key, summary: Summary, stored: &[u8]) -> Result<()> {
         self.record(key, summary.size)?;
         self.zip.put(key, summary, stored)

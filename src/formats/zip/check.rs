@@ -7,7 +7,8 @@ use super::directory::{Directory, read_local};
 use super::records::{Central, FLAG_DESCRIPTOR, FLAG_UTF8, Header, LOCAL_SIZE};
 use super::{ZipSource, names};
 use crate::base::{Finding, Findings, Job, Key, Result, lock};
-use crate::container::{Entry, Format, Source, Stream, Visit};
+use crate::container::{Entry, Source, Stream, Visit, Wrapper};
+use crate::formats::tz;
 use crate::storage::{Blob, Section};
 
 /// A zip that checks each entry's local header as the entry is read, which costs no read of its own.
@@ -94,7 +95,7 @@ impl Inspected {
                     "its local header differs from the central directory in the {what}; `tilecask repair` rewrites it"
                 ),
             ),
-            None if self.format() == Format::Tz
+            None if self.listing.format() == tz::FORMAT
                 && stated.iter().any(|(_, local, central)| local != central) =>
             {
                 Finding::error(
@@ -135,17 +136,9 @@ fn check_overlaps(mut extents: Vec<(u64, u64)>, end: u64, entries: &[Entry], fin
     }
 }
 
-impl Source for Inspected {
-    fn name(&self) -> &str {
-        self.listing.name()
-    }
-
-    fn format(&self) -> Format {
-        self.listing.format()
-    }
-
-    fn entries(&self) -> Result<&[Entry]> {
-        self.listing.entries()
+impl Wrapper for Inspected {
+    fn inner(&self) -> &dyn Source {
+        &*self.listing
     }
 
     fn stream_stored(&self, entry: &Entry) -> Result<Stream> {
@@ -160,13 +153,5 @@ impl Source for Inspected {
 
     fn read_stored(&self, entries: &[Entry], visit: Visit<'_>) -> Result<()> {
         self.data.read_with_headers(entries, &|entry, header| self.inspect(entry, header), visit)
-    }
-
-    fn is_remote(&self) -> bool {
-        self.blob.is_remote()
-    }
-
-    fn notes(&self) -> Vec<Finding> {
-        self.listing.notes()
     }
 }

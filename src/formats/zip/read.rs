@@ -1,13 +1,14 @@
 //! Reading any zip through its central directory.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use super::directory::{Directory, read_local};
 use super::names::{self, CodePage};
 use super::records::{Central, Header, LOCAL_SIZE};
-use crate::base::limits::{KIB, MIB};
 use crate::base::{Context, Error, Finding, Key, Result, text, tolerate};
-use crate::container::{Entry, Format, Source, Stream, Visit};
+use crate::container::{Doubts, Entry, Format, Source, Stream, Visit};
+use crate::formats::spans::Spans;
 use crate::formats::{ReadOptions, listing};
 use crate::storage::{Blob, Section};
 
@@ -19,6 +20,8 @@ pub struct ZipSource {
     format: Format,
     entries: Vec<Entry>,
     notes: Vec<Finding>,
+    /// The note on which encoding was guessed for the names.
+    name_guess: Option<Finding>,
 }
 
 type Records<'a> = &'a mut dyn FnMut(Central<'_>) -> Result<()>;
@@ -45,7 +48,7 @@ impl ZipSource {
 
     /// A source that lists nothing, but reads any entry whose `locator` is its local header's offset.
     pub fn unlisted(blob: Arc<dyn Blob>) -> Self {
-        Self { blob, format: Format::Zip, entries: Vec::new(), notes: Vec::new() }
+        Self { blob, format: super::FORMAT, entries: Vec::new(), notes: Vec::new(), name_guess: None }
     }
 
     /// Makes it report another format that is a zip underneath.
@@ -139,7 +142,7 @@ impl ZipSource {
         let mut draft = Self::unlisted(self.blob.clone());
         draft.entries = entries.iter().chain(&guessed).cloned().collect();
         draft.entries.sort_by(|a, b| a.key.cmp(&b.key));
-        let mentioned = options.mentions.map(|mentions| (mentions.names)(&draft)).unwrap_or_default();
+        let mentioned = options.referenced.map(|referenced| (referenced.names)(&draft)).unwrap_or_default();
         let (named, note) = match CodePage::infer(rest.iter().map(|(raw, _)| &raw[..]), &mentioned) {
             Some(page) => {
                 let message = format!(
@@ -156,7 +159,8 @@ impl ZipSource {
             }
         };
         entries.extend(named);
-        self.notes.push(note);
+        self.notes.push(note.clone());
+        self.name_guess = Some(note);
         Ok(())
     }
 
@@ -167,10 +171,10 @@ impl ZipSource {
     }
 
     /// The bytes that probably hold an entry's local header and data.
-    fn extent(&self, entry: &Entry) -> (u64, u64) {
+    fn extent(&self, entry: &Entry) -> Range<u64> {
         let guess = (LOCAL_SIZE + entry.key.len()) as u64 + EXTRA_GUESS;
         let end = entry.locator.saturating_add(guess).saturating_add(entry.stored_size);
-        (entry.locator.min(self.blob.size()), end.min(self.blob.size()))
+        entry.locator.min(self.blob.size())..end.min(self.blob.size())
     }
 
     /// `read_stored`, which also shows `inspect` the bytes that start with each local header.
@@ -182,25 +186,12 @@ impl ZipSource {
         inspect: &dyn Fn(&Entry, &[u8]),
         visit: Visit<'_>,
     ) -> Result<()> {
-        let gap = if self.is_remote() { 16 * KIB } else { KIB };
-        let mut extents: Vec<_> = entries.iter().map(|entry| self.extent(entry)).collect();
-        extents.sort_unstable();
-        extents.dedup_by(|next, span| {
-            let joins = next.0 <= span.1 + gap && next.1 - span.0 <= 16 * MIB;
-            if joins {
-                span.1 = span.1.max(next.1);
-            }
-            joins
-        });
-        let spans =
-            self.blob.read_ranges(&extents.iter().map(|&(start, end)| start..end).collect::<Vec<_>>())?;
+        let spans = Spans::read(&*self.blob, entries.iter().map(|entry| self.extent(entry)))?;
         for entry in entries {
-            let span = extents.partition_point(|&(start, _)| start <= entry.locator).saturating_sub(1);
-            let data =
-                spans[span].get(entry.locator.saturating_sub(extents[span].0) as usize..).and_then(|bytes| {
-                    inspect(entry, bytes);
-                    bytes.get(Header::local_length(bytes)?..)?.get(..usize::try_from(entry.stored_size).ok()?)
-                });
+            let data = spans.from(entry.locator).and_then(|bytes| {
+                inspect(entry, bytes);
+                bytes.get(Header::local_length(bytes)?..)?.get(..usize::try_from(entry.stored_size).ok()?)
+            });
             match data {
                 Some(data) => visit(entry, Ok(data))?,
                 None => {
@@ -257,6 +248,10 @@ impl Source for ZipSource {
 
     fn is_remote(&self) -> bool {
         self.blob.is_remote()
+    }
+
+    fn doubts(&self) -> Doubts {
+        Doubts { index: None, names: self.name_guess.clone() }
     }
 
     fn notes(&self) -> Vec<Finding> {

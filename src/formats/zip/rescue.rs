@@ -1,15 +1,66 @@
 //! A second try at entries that fail their check: the damage may be in a header, and not in the bytes.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 use std::io::Read;
 use std::sync::Arc;
 
+use super::check::Inspected;
+use super::directory::Directory;
 use super::records::{LOCAL_SIZE, number};
-use super::salvage::Remains;
+use super::salvage::{Remains, is_sound};
 use super::{ZipSource, entry_of};
-use crate::base::{Error, Finding, Job, Key, Result};
-use crate::container::{Entry, Format, Source, Stream, Visit, search};
+use crate::base::{Finding, Findings, Job, Key, Result, text};
+use crate::container::{Entry, Source, Stream, Visit, Wrapper, search, skip};
+use crate::formats::{Repairing, Sifted, tz};
 use crate::storage::{Blob, Section};
+
+/// Reads every entry of a zip, and gives those that fail, or whose two names differ, a second try.
+pub fn sift(
+    Repairing { opened, source, is_salvaged, options, find_damage, job }: Repairing<'_>,
+) -> Result<Sifted> {
+    let blob = opened.blob()?;
+    let (mut damaged, mut misnamed) = if is_salvaged {
+        (find_damage(&*source)?, BTreeMap::new())
+    } else {
+        let (directory, unheard) = (Directory::find(&**blob)?, Findings::default());
+        let zip = Inspected::new(source.clone(), blob.clone(), &directory, &unheard, job, |_| {})?;
+        (find_damage(&zip)?, zip.into_misnamed())
+    };
+    let (keys, mut doubtful): (Vec<_>, _) =
+        (damaged.iter().map(|(key, _)| key.clone()).collect(), Vec::new());
+    if keys.is_empty() && misnamed.is_empty() {
+        return Ok(Sifted { source, damaged, doubtful });
+    }
+    let mut rescued = Rescued::new(source, blob.clone(), &keys, job)?;
+    // What lay where a damaged entry should have says nothing of its name.
+    keys.iter().for_each(|key| drop(misnamed.remove(key)));
+    let mut saved: Vec<_> =
+        damaged.extract_if(.., |(key, _)| rescued.saved(key)).map(|(key, _)| key).collect();
+
+    // The names that the files refer to, or that the formats fix, settle which of two is right.
+    let referenced = options.referenced.filter(|_| !misnamed.is_empty());
+    let mut known = referenced.map(|referenced| (referenced.names)(&rescued)).unwrap_or_default();
+    known.extend([Key::TILESET.to_string(), tz::index::NAME.into()]);
+    let is_known = |name: &str| name.split(['/', '\\']).all(|segment| known.contains(segment));
+    for (listed, local) in misnamed.into_iter().filter(|(listed, _)| !is_known(listed)) {
+        match Key::new(&local).ok().filter(|key| is_known(key) && search(&rescued.entries, key).is_none()) {
+            Some(key) => saved.push(rescued.rename(&listed, &key).map(|()| key)?),
+            None => {
+                let message = format!(
+                    "its bytes are saved, but its name may be wrong: its local header says '{local}'"
+                );
+                doubtful.push(Finding::error("header-mismatch", message).at(listed));
+            }
+        }
+    }
+    if !saved.is_empty() {
+        let message = format!("the headers were wrong and the bytes whole: {}", text::some_of(saved));
+        job.note(Finding::note("entry-rescued", message));
+    }
+    // A damaged name may have hidden the index among the entries, and it is no file of the user's.
+    rescued.entries.retain(|entry| entry.key.as_str() != tz::index::NAME);
+    Ok(Sifted { source: Arc::new(rescued), damaged, doubtful })
+}
 
 /// A zip in which some entries are read from where their bytes were found.
 pub struct Rescued {
@@ -75,29 +126,17 @@ impl Rescued {
     }
 }
 
-/// Whether an entry's bytes have the size and the CRC that it states.
-pub(super) fn is_sound(source: &dyn Source, entry: &Entry, job: &Job) -> Result<bool> {
-    let read = source.stream(entry).and_then(|mut stream| {
-        let mut buffer = vec![0; 64 << 10];
-        while stream.read(&mut buffer)? > 0 {
-            job.check()?;
-        }
-        Ok::<_, Error>(true)
-    });
-    read.or_else(|error| if error.is_about_data() { Ok(false) } else { Err(error) })
-}
-
-impl Source for Rescued {
-    fn name(&self) -> &str {
-        self.zip.name()
+impl Wrapper for Rescued {
+    fn inner(&self) -> &dyn Source {
+        &*self.zip
     }
 
-    fn format(&self) -> Format {
-        self.zip.format()
+    fn own_entries(&self) -> Option<&[Entry]> {
+        Some(&self.entries)
     }
 
-    fn entries(&self) -> Result<&[Entry]> {
-        Ok(&self.entries)
+    fn stream_stored_from(&self, entry: &Entry, start: u64) -> Result<Stream> {
+        skip(Wrapper::stream_stored(self, entry)?, start)
     }
 
     fn stream_stored(&self, entry: &Entry) -> Result<Stream> {
@@ -114,13 +153,5 @@ impl Source for Rescued {
                 _ => self.zip.read_stored(run, visit),
             }
         })
-    }
-
-    fn is_remote(&self) -> bool {
-        self.blob.is_remote()
-    }
-
-    fn notes(&self) -> Vec<Finding> {
-        self.zip.notes()
     }
 }

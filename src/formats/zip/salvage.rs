@@ -7,9 +7,10 @@ use std::sync::Arc;
 use super::records::{CENTRAL_MAGIC, CENTRAL_SIZE, Central, FLAG_DESCRIPTOR, Header, LOCAL_MAGIC, number};
 use super::{ZipSource, entry_of};
 use crate::base::limits::{KIB, MIB};
-use crate::base::{Finding, Findings, Job, Key, Result};
-use crate::container::Source;
+use crate::base::{Context, Error, Finding, Findings, Job, Key, Result};
+use crate::container::{Entry, Source};
 use crate::formats::{ReadOptions, tz};
+use crate::serve::item::Item;
 use crate::storage::Blob;
 
 const DESCRIPTOR_MAGIC: &[u8; 4] = b"PK\x07\x08";
@@ -163,7 +164,7 @@ impl Remains {
             window.spend(end - start)?;
             let zip: &dyn Source = &ZipSource::unlisted(blob.clone());
             let entry = entry_of(Key::TILESET, &local.header(), local.offset);
-            super::rescue::is_sound(zip, &entry, window.job)?
+            is_sound(zip, &entry, window.job)?
         };
         self.locals.push(local);
         Ok((end, if is_whole { end } else { start }))
@@ -253,4 +254,16 @@ impl Window<'_> {
         }
         self.spend(self.blob.size().saturating_sub(from)).map(|()| None)
     }
+}
+
+/// Whether an entry's bytes have the size and the CRC that it states.
+pub(super) fn is_sound(source: &dyn Source, entry: &Entry, job: &Job) -> Result<bool> {
+    let read = source.stream(entry).and_then(|mut stream| {
+        let mut buffer = vec![0; 64 << 10];
+        while stream.read(&mut buffer)? > 0 {
+            job.check()?;
+        }
+        Ok::<_, Error>(true)
+    });
+    read.or_else(|error| if error.is_about_data() { Ok(false) } else { Err(error) })
 }

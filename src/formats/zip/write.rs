@@ -89,10 +89,6 @@ impl ZipSink {
 }
 
 impl Sink for ZipSink {
-    fn is_zip(&self) -> bool {
-        true
-    }
-
     fn put(&mut self, key: &Key, summary: Summary, stored: &[u8]) -> Result<()> {
         let record = self.start(key, summary, stored.len() as u64)?;
         self.out.append(stored)?;

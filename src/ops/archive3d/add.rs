@@ -7,14 +7,11 @@ use std::path::PathBuf;
 use serde_json::json;
 
 use super::draft::Draft;
-use super::parts::Loose;
-use super::side_files::{SideFiles, side_files};
+use super::side_files::{SIDE_FILES, SideFiles, side_files};
 use crate::base::{Context, Error, Finding, Job, Key, Result, text};
 use crate::formats::archive3d::{asset, names};
+use crate::input::Loose;
 use crate::storage::Location;
-
-/// The field of a data entry that lists the files brought along with it.
-pub const SIDE_FILES: &str = "_side_files";
 
 struct Examined {
     file: Loose,

@@ -1,18 +1,18 @@
 //! `archive3d create`: loose files and their metadata into a new archive, in one pass.
 
+use std::fmt::Debug;
+
 use serde::Deserialize;
 use serde_json::json;
 
 use super::draft::{Draft, Metadata, Rehash};
-use super::pack::encoding_of;
-use crate::base::{Error, Finding, Job, Result};
-use crate::container::Format;
-use crate::engine::output::{Output, OutputOptions, Report};
+use crate::base::{Context, Error, Finding, Job, Result};
+use crate::engine::{Output, OutputOptions, Report, Writer};
 use crate::formats::archive3d::{self, is_blank, path};
 use crate::storage::Location;
 
 #[derive(Clone, Debug, Default, Deserialize)]
-#[serde(default)]
+#[serde(default, deny_unknown_fields)]
 pub struct CreateOptions {
     /// Replaces the title in the metadata.
     pub title: Option<String>,
@@ -24,15 +24,11 @@ pub struct CreateOptions {
 
 /// An output that `create` or `edit` may write: a zip of any of the format's names, or a folder.
 pub(super) fn output(to: &Location, options: &OutputOptions) -> Result<Output> {
-    let format = match options.format_of(to) {
-        Ok(Format::Archive3d | Format::Zip) => Format::Archive3d,
-        Ok(Format::Dir) => Format::Dir,
-        _ => {
-            let cause = "an Archive-3D's name ends in .a3d, .a3z or .zip, or in a slash for a folder";
-            return Err(Error::usage(cause).in_file(to));
-        }
-    };
-    let output = Output::new(to, format, options)?;
+    let output = options.format_of(to).ok().map(|asked| Output::for_archive3d(to, asked, options));
+    let output = output.transpose()?.flatten().ok_or_else(|| {
+        let cause = "an Archive-3D's name ends in .a3d, .a3z, .ddim or .zip, or in a slash for a folder";
+        Error::usage(cause).in_file(to)
+    })?;
     output.check_early()?;
     Ok(output)
 }
@@ -72,6 +68,5 @@ pub fn create(to: &Location, assets: &[Location], options: &CreateOptions, job: 
     if let Some(entries) = path::remove(&mut manifest.root, "data_entries")? {
         manifest.root["data_entries"] = entries;
     }
-    let staged = draft.write(&output, &|_, entry| encoding_of(entry, output.encoding), Rehash::All, job)?;
-    draft.publish(staged, &output, job)
+    draft.write(Writer::new(output)?, Rehash::All, job)
 }

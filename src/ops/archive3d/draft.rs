@@ -1,21 +1,20 @@
 //! An archive that is being made or changed: what `create` and `edit` share.
 
 use std::collections::{HashMap, HashSet};
+use std::fmt::Debug;
 
 use serde_json::Value;
 
-use super::add::SIDE_FILES;
-use super::pack::{self, pack};
 use super::parts::Parts;
+use super::side_files::SIDE_FILES;
 use crate::base::{Context, Error, Finding, Job, Key, Result, Severity, limits, text};
-use crate::codec::Encoding;
-use crate::container::{Entry, Source, search, total_size};
-use crate::engine::copy::Transfer;
-use crate::engine::output::{Output, Report};
+use crate::engine::{Output, Part, Report, Writer};
 use crate::formats::archive3d::integrity::{self, Digests};
 use crate::formats::archive3d::level::Grade;
-use crate::formats::archive3d::{self, Manifest, check, complete, is_blank, metadata, path, schema};
-use crate::storage::{Location, Staged};
+use crate::formats::archive3d::{Manifest, check, complete, is_blank, metadata, path, schema};
+use crate::input::archive3d::as_warning;
+use crate::ops::verify::archive3d::judge;
+use crate::storage::Location;
 
 /// The fields that only the packer may write.
 const OURS: [&str; 4] = ["container_version", "packer", "packer_version", "integrity"];
@@ -192,20 +191,16 @@ impl Draft {
     }
 
     /// Writes the files, and then the manifest, which by then can hold their hashes.
-    pub fn write(
-        &mut self,
-        output: &Output,
-        encoding: &(dyn Fn(&Parts, &Entry) -> Encoding + Sync),
-        rehash: Rehash,
-        job: &Job,
-    ) -> Result<Staged> {
+    pub fn write(&mut self, writer: Writer, rehash: Rehash, job: &Job) -> Result<Report> {
+        let mut writer = writer.hashing();
+        let output = writer.output();
         complete::assets(&mut self.manifest, &self.added);
         let old = self.before.as_ref().map_or(&[][..], |(manifest, _)| manifest.annotations());
         job.note_all(complete::annotations(&mut self.manifest, old));
         let entries = self.parts.in_order();
         // With stand-ins for the hashes, all that could be refused is refused before the work.
         self.record(rehash, entries.iter().map(|entry| (entry.key.clone(), "0".repeat(64))).collect());
-        let name = &output.destination.location;
+        let name = output.location();
         self.review(job).in_file(name)?;
         let bytes = self.manifest.to_bytes();
         if bytes.len() as u64 > limits::MANIFEST {
@@ -216,20 +211,9 @@ impl Draft {
             .map_err(|error| error.during("the manifest could not be read back"))
             .in_file(name)?;
         self.parts.loose().try_for_each(|file| output.spare(&file.location))?;
-        let has = |name: &str| name == Key::MANIFEST.as_str() || search(self.parts.listing(), name).is_some();
-        output.admit(self.parts.listing().iter().map(|entry| (&entry.key, entry.size)), &has)?;
-
-        let mut sink = output.create()?;
-        let (source, encoding) = (&self.parts, |entry: &Entry| encoding(&self.parts, entry));
-        let transfer = Transfer {
-            source,
-            encoding: &encoding,
-            recompress: output.recompress,
-            rewrite: None,
-            prefix: "",
-        };
-        let digests = pack(&transfer, &entries, &mut *sink, job)?;
-        self.parts.loose().try_for_each(|file| file.require_unchanged().map(drop))?;
+        let (source, is_dry) = (self.parts.source(), output.dry_run);
+        writer.copy(&[Part::new(&source, &entries)], &[Key::MANIFEST], job)?;
+        let digests = integrity::digests(writer.digests());
         if let Some((old, _)) = &self.before {
             let kept = digests
                 .iter()
@@ -239,28 +223,15 @@ impl Draft {
                 if rehash == Rehash::All { "the new hash is recorded" } else { "the old hash stays" };
             job.note_all(integrity::mismatches(old, &kept.collect()).into_iter().map(|mismatch| Finding {
                 message: format!("{}; {outcome}", mismatch.message),
-                ..super::as_warning(mismatch)
+                ..as_warning(mismatch)
             }));
         }
-        self.record(rehash, digests);
-        pack::put(&mut *sink, &Key::MANIFEST, &self.manifest.to_bytes(), output.encoding)?;
-        sink.finish(job)
-    }
-
-    pub fn publish(&self, staged: Staged, output: &Output, job: &Job) -> Result<Report> {
-        let entries = self.parts.listing();
-        let grade = Grade::of(&self.manifest, entries);
-        job.note(
-            super::verify::judge(&grade, None)
-                .unwrap_or_else(|| Finding::note("level", "it reaches level 3")),
-        );
-        let bytes = total_size(entries) + self.manifest.to_bytes().len() as u64;
-        job.note_all(archive3d::beyond_cap(bytes, staged.size())?);
-        output.conclude(
-            Some(staged),
-            (self.parts.name(), self.parts.format()),
-            (entries.len() as u64 + 1, bytes),
-            job,
-        )
+        if !is_dry {
+            self.record(rehash, digests);
+        }
+        writer.put(&Key::MANIFEST, &self.manifest.to_bytes(), job)?;
+        let level = judge(&Grade::of(&self.manifest, self.parts.listing()), None);
+        job.note(level.unwrap_or_else(|| Finding::note("level", "it reaches level 3")));
+        writer.commit((source.name(), source.format()), job)
     }
 }

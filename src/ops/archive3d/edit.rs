@@ -1,27 +1,28 @@
 //! `archive3d edit`: a changed copy of an archive, which takes the place of the old one when it is whole.
 
 use std::collections::HashSet;
+use std::fmt::Debug;
 use std::fs;
 
 use serde::Deserialize;
 use serde_json::Value;
 
-use super::add::SIDE_FILES;
 use super::draft::{Draft, Metadata, Rehash};
-use super::open::Archive;
-use super::pack::encoding_of;
 use super::parts::Parts;
+use super::side_files::SIDE_FILES;
 use crate::base::{Context, Error, ErrorKind, Finding, Job, Key, Result, text};
-use crate::codec::{Compression, Encoding, deflate};
-use crate::container::{Entry, Format, search};
-use crate::engine::output::{Output, OutputOptions, Report};
+use crate::codec::Compression;
+use crate::container::{Entry, Holds, search};
+use crate::engine::{Method, Output, OutputOptions, Report, Writer};
 use crate::formats::archive3d::{Asset, asset, integrity, is_blank, metadata, path};
-use crate::input::files::OpenOptions;
+use crate::formats::target;
+use crate::input::OpenOptions;
+use crate::input::archive3d::Archive;
 use crate::storage::Location;
 
 /// The changes, in the order in which they are made.
 #[derive(Clone, Debug, Default, Deserialize)]
-#[serde(default)]
+#[serde(default, deny_unknown_fields)]
 pub struct EditOptions {
     /// Keys of data entries, ids of annotations, or names of files.
     pub remove: Vec<String>,
@@ -36,8 +37,9 @@ pub struct EditOptions {
     pub rehash: bool,
     /// `None` replaces the archive itself.
     #[serde(skip)]
-    pub output: Option<Location>,
-    pub overwrite: bool,
+    pub to: Option<Location>,
+    #[serde(flatten)]
+    pub output: OutputOptions,
     pub name_encoding: Option<String>,
 }
 
@@ -59,8 +61,8 @@ pub fn edit(location: &Location, options: &EditOptions, job: &Job) -> Result<Rep
         ));
     }
     let version = location.version()?;
-    let reading = OpenOptions { name_encoding: options.name_encoding.clone(), ..OpenOptions::default() };
-    let archive = Archive::open(location, &reading, options.output.as_ref(), job)?;
+    let reading = OpenOptions::with_name_encoding(&options.name_encoding);
+    let archive = Archive::open(location, &reading, options.to.as_ref(), job)?;
     archive.warn(job)?;
     job.note_all(archive.manifest.flaws.iter().filter(|flaw| flaw.code == "field-repeated").cloned());
     let output = output_for(&archive, options)?;
@@ -68,42 +70,32 @@ pub fn edit(location: &Location, options: &EditOptions, job: &Job) -> Result<Rep
     change(&mut draft, options, &output, job).in_file(location)?;
     let rehash = rehash_for(&draft, options, job).in_file(location)?;
 
-    // A copy under the other extension is also converted. Otherwise each file keeps its method.
-    let extension = asset::extension_of(&output.destination.location.file_name());
-    let converts = output.format == Format::Dir
-        || archive.source.format() == Format::Dir
-        || matches!(extension.as_str(), "a3d" | "a3z")
-            && extension != asset::extension_of(&location.file_name());
-    let encoding = |parts: &Parts, entry: &Entry| match entry.compression {
-        _ if converts || parts.is_new(&entry.key) => encoding_of(entry, output.encoding),
-        Compression::Store => Encoding::Store,
-        _ => Encoding::Deflate(deflate::DEFAULT_LEVEL),
-    };
-    let staged = draft.write(&output, &encoding, rehash, job)?;
-    if options.output.is_none() {
-        if location.version()? != version {
-            return Err(Error::io("something else changed it during the edit, so it is left as it is")
-                .in_file(location));
-        }
-        if let Some(path) = location.as_path() {
-            fs::metadata(path)
-                .and_then(|old| fs::set_permissions(staged.path(), old.permissions()))
-                .in_file(location)?;
-        }
-    }
-    draft.publish(staged, &output, job)
+    let replaced = version.filter(|_| options.to.is_none());
+    draft.write(Writer::new(output)?.replacing(replaced), rehash, job)
 }
 
 fn output_for(archive: &Archive, options: &EditOptions) -> Result<Output> {
     let Archive { source, location, .. } = archive;
-    if let Some(to) = &options.output {
-        let output =
-            super::create::output(to, &OutputOptions { overwrite: options.overwrite, ..Default::default() })?;
-        return output.spare(location).map(|()| output);
+    let (is_packed, method) =
+        (source.format().capabilities.holds == Holds::Archive3d, options.output.compression);
+    let old_extension = asset::extension_of(&location.file_name());
+    if let Some(to) = &options.to {
+        let output = super::create::output(to, &options.output)?;
+        output.spare(location)?;
+        // A copy under the other extension is also converted. Otherwise each file keeps its method.
+        let extension = asset::extension_of(&to.file_name());
+        let converts =
+            !is_packed || matches!(extension.as_str(), "a3d" | "a3z") && extension != old_extension;
+        return Ok(if converts || method.is_some() { output } else { output.keeping_methods() });
     }
-    if source.format() == Format::Dir {
-        return Err(Error::usage("a folder is not edited in place; name the archive to write with -o")
-            .in_file(location));
+    if !is_packed {
+        let what = if source.format().capabilities.is_folder { "folder" } else { source.format().name() };
+        let cause = format!("a {what} is not edited in place; name the archive to write with -o");
+        return Err(Error::usage(cause).in_file(location));
+    }
+    let asked = options.output.format.as_deref().map_or(Ok(source.format()), target::named)?;
+    if target::for_archive3d(asked) != Some(source.format()) {
+        return Err(Error::usage("its format cannot change in place; name a copy with -o").in_file(location));
     }
     if location
         .as_path()
@@ -117,14 +109,13 @@ fn output_for(archive: &Archive, options: &EditOptions) -> Result<Output> {
     // Where the name does not say how new files are stored, the old ones do.
     let is_deflated =
         |entry: &Entry| entry.compression != Compression::Store && integrity::covers(&entry.key);
-    let is_stored_by_name = asset::extension_of(&location.file_name()) == "a3d";
-    let compression =
-        (!is_stored_by_name && source.entries()?.iter().any(is_deflated)).then_some(Compression::Deflate);
-    Output::new(
-        location,
-        Format::Archive3d,
-        &OutputOptions { compression, overwrite: true, ..Default::default() },
-    )
+    let deflates = old_extension != "a3d" && source.entries()?.iter().any(is_deflated);
+    let keeps = options.output.method().is_none();
+    let compression = if keeps { deflates.then_some(Method::Deflate) } else { method };
+    let replacing = OutputOptions { compression, overwrite: true, ..options.output.clone() };
+    let output = Output::for_archive3d(location, source.format(), &replacing)?;
+    let output = output.ok_or_else(|| Error::usage("it cannot be edited in place").in_file(location))?;
+    Ok(if keeps { output.keeping_methods() } else { output })
 }
 
 fn change(draft: &mut Draft, options: &EditOptions, output: &Output, job: &Job) -> Result<()> {

@@ -1,17 +1,18 @@
 //! `archive3d export`: an archive's description as Dublin Core, or all of it as a BagIt bag.
 
+use std::fmt::Debug;
+
 use serde::Deserialize;
 
-use super::open::Archive;
-use super::pack::{self, pack};
-use crate::base::{Error, Finding, Job, Key, Result};
-use crate::codec::Encoding;
+use crate::base::{Context, Error, Finding, Job, Key, Result};
 use crate::container::{Format, total_size};
-use crate::engine::copy::Transfer;
-use crate::engine::output::{Output, OutputOptions, Report};
+use crate::engine::transform::Prefix;
+use crate::engine::{Output, OutputOptions, Part, Report, Writer};
 use crate::formats::archive3d::{self, bagit, check, dublin_core, integrity};
-use crate::input::files::OpenOptions;
-use crate::storage::{Location, OutputFile};
+use crate::formats::target;
+use crate::input::OpenOptions;
+use crate::input::archive3d::Archive;
+use crate::storage::Location;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -23,6 +24,7 @@ pub enum Standard {
 }
 
 #[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
 pub struct ExportOptions {
     pub format: Standard,
     pub overwrite: bool,
@@ -30,28 +32,24 @@ pub struct ExportOptions {
 }
 
 pub fn export(from: &Location, to: &Location, options: &ExportOptions, job: &Job) -> Result<Report> {
-    let format = if options.format == Standard::Dc { Format::DUBLIN_CORE } else { Format::Dir };
-    let output =
-        Output::new(to, format, &OutputOptions { overwrite: options.overwrite, ..Default::default() })?;
-    let reading = OpenOptions { name_encoding: options.name_encoding.clone(), ..OpenOptions::default() };
-    let archive = Archive::open(from, &reading, Some(to), job)?;
+    let replacing = OutputOptions::replacing(options.overwrite);
+    let output = match options.format {
+        Standard::Dc => Output::of(to, Format::DUBLIN_CORE, &replacing),
+        Standard::Bagit => Output::of(to, target::BAG, &replacing),
+    }?;
+    let archive =
+        Archive::open(from, &OpenOptions::with_name_encoding(&options.name_encoding), Some(to), job)?;
     output.spare(&archive.location)?;
     archive.warn(job)?;
     if options.format == Standard::Bagit {
-        return Ok(Report { format: Format::BAGIT, ..bag(&archive, &output, job)? });
+        return Ok(Report { format: Format::BAGIT, ..bag(&archive, output, job)? });
     }
-    let (record, mut file) =
-        (dublin_core::record(&archive.manifest), OutputFile::create(&output.destination)?);
-    file.append(record.as_bytes())?;
-    output.conclude(
-        Some(file.finish()?),
-        (archive.source.name(), archive.source.format()),
-        (1, record.len() as u64),
-        job,
-    )
+    let (source, record) = (&archive.source, dublin_core::record(&archive.manifest));
+    job.note_all(source.notes());
+    output.write_single(record.as_bytes(), (source.name(), source.format()), (1, record.len() as u64), job)
 }
 
-fn bag(Archive { source, manifest, .. }: &Archive, output: &Output, job: &Job) -> Result<Report> {
+fn bag(Archive { source, manifest, .. }: &Archive, output: Output, job: &Job) -> Result<Report> {
     // A bag's fresh checksums would vouch for the damage.
     let refuse = |fault: Finding| {
         let cause = format!(
@@ -65,30 +63,17 @@ fn bag(Archive { source, manifest, .. }: &Archive, output: &Output, job: &Job) -
     check::check(manifest, entries).into_iter().find(is_damage).map_or(Ok(()), refuse)?;
     let date = archive3d::timestamp()?;
 
-    let payload = entries.iter().map(|entry| format!("{}{}", bagit::PAYLOAD, entry.key));
-    let mut keys = payload
-        .chain(bagit::TAG_FILES.map(String::from))
-        .map(|name| Key::new(&name))
-        .collect::<Result<Vec<_>>>()?;
-    keys.sort();
-    output.admit(keys.iter().map(|key| (key, 0)), &|name| {
-        keys.binary_search_by(|key| key.as_str().cmp(name)).is_ok()
-    })?;
-    let mut sink = output.create()?;
-    let transfer = Transfer {
-        source: &**source,
-        encoding: &|_| Encoding::Store,
-        recompress: false,
-        rewrite: None,
-        prefix: bagit::PAYLOAD,
-    };
-    let digests = pack(&transfer, entries, &mut *sink, job)?;
+    let tags = bagit::TAG_FILES.into_iter().map(Key::new).collect::<Result<Vec<_>>>()?;
+    let mut writer = Writer::new(output)?.hashing();
+    writer.copy(&[Part::new(source, entries).through(&Prefix(bagit::PAYLOAD.into()))], &tags, job)?;
+    let digests =
+        integrity::digests(entries.iter().map(|entry| &entry.key).zip(writer.digests().map(|(_, it)| it)));
     integrity::mismatches(manifest, &digests).into_iter().next().map_or(Ok(()), refuse)?;
     for (name, text) in
         bagit::TAG_FILES.into_iter().zip(bagit::tag_files(manifest, entries, &digests, &date[..10]))
     {
-        pack::put(&mut *sink, &Key::new(name)?, text.as_bytes(), Encoding::Store)?;
+        writer.put(name, text.as_bytes(), job)?;
     }
-    let read = (entries.len() as u64, total_size(entries));
-    output.conclude(Some(sink.finish(job)?), (source.name(), source.format()), read, job)
+    let report = writer.commit((source.name(), source.format()), job)?;
+    Ok(Report { entries: entries.len() as u64, bytes: total_size(entries), ..report })
 }

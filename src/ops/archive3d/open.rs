@@ -1,165 +1,26 @@
-//! Opening an archive. A hash that does not match is a warning here, and the archive still loads.
+//! `tilecask.archive3d.open`: an archive to read from, with its manifest.
+use std::sync::Arc;
 
-use std::sync::{Arc, Mutex};
-
-use super::as_warning;
-use super::verify::hash_files;
-use crate::base::{Error, Finding, Job, Key, Result, lock};
-use crate::codec::digest::{Hasher, Hashing};
-use crate::container::{Entry, Format, Source, Stream, search};
-use crate::formats::archive3d::integrity::{self, Recorded};
-use crate::formats::archive3d::{self, Manifest};
-use crate::input::files::{Input, OpenOptions};
+use crate::base::{Job, Result};
+use crate::container::Source;
+use crate::formats::archive3d::Manifest;
+use crate::formats::archive3d::integrity::Recorded;
+use crate::input::OpenOptions;
+use crate::input::archive3d::Archive;
+use crate::ops::verify::archive3d::hash_files;
 use crate::storage::Location;
 
-/// An archive or its unpacked folder, with a manifest that is safe to follow.
-pub struct Archive {
-    pub source: Arc<dyn Source>,
-    pub location: Location,
-    pub manifest: Manifest,
-}
-
-impl Archive {
-    /// `output` is kept out of the listing of a folder.
-    pub fn open(
-        location: &Location,
-        options: &OpenOptions,
-        output: Option<&Location>,
-        job: &Job,
-    ) -> Result<Self> {
-        Self::of(Input::open(location, options, output, job)?, job)
+/// With `check_hashes`, every file is hashed now, and otherwise as it is read.
+pub fn open(
+    location: &Location,
+    options: &OpenOptions,
+    check_hashes: bool,
+    job: &Job,
+) -> Result<(Arc<dyn Source>, Manifest)> {
+    let (archive, mut mismatches) = (Archive::open(location, options, None, job)?, None);
+    if let Some(recorded) = Recorded::of(&archive.manifest).filter(|_| check_hashes) {
+        let found = mismatches.insert(Vec::new());
+        hash_files(&*archive.source, Some(&recorded), job, |finding| found.push(finding))?;
     }
-
-    pub fn of(Input { source, location, root }: Input, job: &Job) -> Result<Self> {
-        let refuse = |cause: String| Err(Error::unsupported(cause).in_file(source.name()));
-        match source.format() {
-            Format::Archive3d | Format::Dir | Format::Zip => source.list(job)?,
-            Format::A3D | Format::A3DZ => {
-                return refuse("it is an A3D model, which only shares the extension of an Archive-3D".into());
-            }
-            other => return refuse(format!("it is not an Archive-3D: its format is {other}")),
-        };
-        let manifest = Manifest::load(&*source)?;
-        if !archive3d::is_archive(&*source)? {
-            return refuse(
-                "it is not an Archive-3D: its manifest.json lacks container_version and data_entries".into(),
-            );
-        }
-        refuse_root(root.as_deref())?;
-        Ok(Self { source, location, manifest })
-    }
-
-    /// Tells the job what a reader should hear of, short of hashing the files.
-    pub fn warn(&self, job: &Job) -> Result<()> {
-        job.note_all(self.source.notes().into_iter().chain(warnings(&*self.source, &self.manifest)?));
-        Ok(())
-    }
-
-    /// For reading entries from. With `check_hashes`, every file is hashed now, and otherwise as it is read.
-    pub fn into_reader(self, check_hashes: bool, job: &Job) -> Result<(Arc<dyn Source>, Manifest)> {
-        let mut notes = warnings(&*self.source, &self.manifest)?;
-        let mut recorded = Recorded::of(&self.manifest);
-        let absent = archive3d::check::check(&self.manifest, self.source.entries()?).into_iter();
-        notes.extend(absent.filter(|finding| finding.code == "file-missing").map(as_warning));
-        if check_hashes && let Some(recorded) = recorded.take() {
-            hash_files(&*self.source, Some(&recorded), job, |finding| notes.push(as_warning(finding)))?;
-        }
-        Ok((Watched::over(self.source, recorded, notes, job)?, self.manifest))
-    }
-}
-
-/// An archive has no tileset for `--root` to name. Its manifest, given as the input, stands for its folder.
-fn refuse_root(root: Option<&str>) -> Result<()> {
-    match root {
-        Some(name) if name != Key::MANIFEST.as_str() => Err(Error::usage(format!(
-            "'{name}' cannot be the root: the input is an Archive-3D, not a tileset"
-        ))),
-        _ => Ok(()),
-    }
-}
-
-fn warnings(source: &dyn Source, manifest: &Manifest) -> Result<Vec<Finding>> {
-    let all = [
-        archive3d::expansion(source)?,
-        manifest.version_warning(),
-        integrity::foreign_algorithm(manifest),
-        integrity::manifest_mismatch(manifest),
-    ];
-    Ok(all.into_iter().flatten().map(as_warning).collect())
-}
-
-/// An archive for the verbs that look into any container. They can list it even if its manifest is broken.
-pub fn look_into(Input { source, root, .. }: Input, job: &Job) -> Result<Arc<dyn Source>> {
-    refuse_root(root.as_deref())?;
-    source.list(job)?;
-    let (recorded, notes) = match Manifest::load(&*source) {
-        Ok(manifest) => (Recorded::of(&manifest), warnings(&*source, &manifest)?),
-        Err(error) if error.is_about_data() => {
-            (None, vec![as_warning(Finding::from_error("manifest-invalid", &error))])
-        }
-        Err(error) => return Err(error),
-    };
-    Watched::over(source, recorded, notes, job)
-}
-
-/// Hands out decoded bytes, and gains a note for each file that is read to its end and has the wrong hash.
-struct Watched {
-    inner: Arc<dyn Source>,
-    entries: Vec<Entry>,
-    recorded: Option<Arc<Recorded>>,
-    notes: Arc<Mutex<Vec<Finding>>>,
-}
-
-impl Watched {
-    fn over(
-        inner: Arc<dyn Source>,
-        recorded: Option<Recorded>,
-        notes: Vec<Finding>,
-        job: &Job,
-    ) -> Result<Arc<dyn Source>> {
-        let plain = |entry: &Entry| Entry::plain(entry.key.clone(), entry.size, entry.locator);
-        let entries = inner.list(job)?.iter().map(plain).collect();
-        Ok(Arc::new(Self { inner, entries, recorded: recorded.map(Arc::new), notes: Arc::new(notes.into()) }))
-    }
-}
-
-impl Source for Watched {
-    fn name(&self) -> &str {
-        self.inner.name()
-    }
-
-    fn format(&self) -> Format {
-        self.inner.format()
-    }
-
-    fn entries(&self) -> Result<&[Entry]> {
-        Ok(&self.entries)
-    }
-
-    fn stream_stored(&self, entry: &Entry) -> Result<Stream> {
-        let stream = self.inner.stream(&self.as_listed(entry))?;
-        let Some(recorded) = self.recorded.clone().filter(|recorded| recorded.has(&entry.key)) else {
-            return Ok(stream);
-        };
-        let (key, notes) = (entry.key.clone(), self.notes.clone());
-        let done = move |found: String| {
-            let notes = &mut *lock(&notes);
-            notes
-                .extend(recorded.mismatch(&key, &found).map(as_warning).filter(|note| !notes.contains(note)));
-        };
-        // On the reader's own thread, so that a stream survives `fork`.
-        Ok(Box::new(Hashing::new(stream, entry.size, Hasher::new(1)?, done)))
-    }
-
-    fn as_listed(&self, entry: &Entry) -> Entry {
-        self.inner.entries().ok().and_then(|entries| search(entries, &entry.key)).unwrap_or(entry).clone()
-    }
-
-    fn is_remote(&self) -> bool {
-        self.inner.is_remote()
-    }
-
-    fn notes(&self) -> Vec<Finding> {
-        self.inner.notes().into_iter().chain(lock(&self.notes).iter().cloned()).collect()
-    }
+    archive.into_reader(mismatches, job)
 }

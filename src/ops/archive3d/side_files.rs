@@ -4,12 +4,12 @@ use std::collections::BTreeMap;
 
 use memchr::memmem;
 
-use super::parts::{Loose, Parts};
+use super::parts::Parts;
 use crate::base::json::decode_text;
 use crate::base::limits::{self, KIB, MIB};
 use crate::base::{Context, Error, Finding, Job, Key, Result, Severity};
-use crate::container::Source;
 use crate::formats::archive3d::asset;
+use crate::input::Loose;
 use crate::storage::Blob;
 use crate::tileset::Scan;
 use crate::tileset::uri::{self, Target};
@@ -79,7 +79,8 @@ impl Search<'_> {
         let (key, mut alone) =
             (Key::new(&format!("model.{extension}"))?, Parts::new(self.model.location.to_string()));
         alone.add(key.clone(), self.model.clone());
-        let scan = Scan::read(&alone, &alone.entries()?[0])?;
+        let alone = alone.source();
+        let scan = Scan::read(&*alone, &alone.entries()?[0])?;
         for flaw in &scan.findings {
             if matches!(flaw.code, "json-invalid" | "limit-exceeded") && extension == "gltf" {
                 return Err(Error::invalid(format!("cannot find its side files: {}", flaw.message)));
@@ -193,3 +194,6 @@ fn libraries(blob: &dyn Blob, job: &Job) -> Result<Vec<String>> {
     }
     Ok(names)
 }
+
+/// The field of a data entry that lists the files brought along with it.
+pub const SIDE_FILES: &str = "_side_files";

@@ -6,7 +6,7 @@ use super::receipt::{Drawer, Receipt};
 use super::{Settings, Task, fingerprint};
 use crate::base::{Context, ErrorKind, Job, Result};
 use crate::container::Source;
-use crate::engine::output::Report;
+use crate::engine::Report;
 use crate::formats::listing::same_bytes;
 use crate::formats::{ReadOptions, detect};
 use crate::ops::convert::convert;
@@ -23,7 +23,7 @@ pub fn run(task: &Task, settings: &Settings, job: &Job) -> Result<Option<Report>
         run: settings.run.clone(),
     };
     // A job that fails removes the folders that it made, so none may make one that its neighbours need.
-    if let Some(folder) = task.output.as_path().and_then(Path::parent).filter(|_| !options.dry_run) {
+    if let Some(folder) = task.output.as_path().and_then(Path::parent).filter(|_| !options.output.dry_run) {
         std::fs::create_dir_all(folder).in_file(&task.output)?;
     }
     let mut resumes = settings.resume;
@@ -41,14 +41,14 @@ pub fn run(task: &Task, settings: &Settings, job: &Job) -> Result<Option<Report>
             // It is ours, untouched and may be out of date.
             Some(_) => options.output.overwrite = true,
             // A second try must know that the output was not there before this run.
-            None if present.is_none() && wanted.run.is_some() && !options.dry_run => {
+            None if present.is_none() && wanted.run.is_some() && !options.output.dry_run => {
                 job.note_all(drawer.write(&wanted, job))
             }
             None => {}
         }
     }
     let mut report = match convert(&task.input, &task.output, &options, job) {
-        Err(error) if resumes && error.kind() == ErrorKind::Exists && !options.dry_run => {
+        Err(error) if resumes && error.kind() == ErrorKind::Exists && !options.output.dry_run => {
             if !is_what_it_would_write(task, job)? {
                 return Err(error);
             }
@@ -56,7 +56,7 @@ pub fn run(task: &Task, settings: &Settings, job: &Job) -> Result<Option<Report>
         }
         report => Some(report?),
     };
-    if !options.dry_run {
+    if !options.output.dry_run {
         wanted.output = fingerprint::of_output(&task.output, job)?;
         let warning = drawer.write(&wanted, job);
         report.iter_mut().for_each(|report| report.notes.extend(warning.clone()));
@@ -67,7 +67,7 @@ pub fn run(task: &Task, settings: &Settings, job: &Job) -> Result<Option<Report>
 /// Whether a file fails to open or to read, as one that was cut short does.
 fn is_damaged(output: &Location, job: &Job) -> Result<bool> {
     let read_all = || -> Result<()> {
-        let source = detect::open(output, &ReadOptions::default())?;
+        let source = detect::open(output, &ReadOptions::default(), job)?;
         source.list(job)?.iter().try_for_each(|entry| {
             job.check()?;
             Ok(std::io::copy(&mut source.stream(entry)?, &mut std::io::sink()).map(drop)?)
@@ -98,11 +98,11 @@ fn is_what_it_would_write(task: &Task, job: &Job) -> Result<bool> {
     let (fresh, mut options) = (Location::Path(scratch.path().join(&name)), task.options.clone());
     let is_folder = task.output.as_path().is_some_and(|path| path.is_dir());
     if is_folder {
-        options.output.format = Some("dir".into());
+        options.output.format = Some(options.output.format_of(&task.output)?.name().into());
     }
     convert(&task.input, &fresh, &options, job)?;
     if is_folder {
-        let open = |folder| detect::open(folder, &ReadOptions::default());
+        let open = |folder| detect::open(folder, &ReadOptions::default(), job);
         return same_folders(&*open(&fresh)?, &*open(&task.output)?, job);
     }
     let (ours, theirs) = (fresh.open()?, task.output.open()?);

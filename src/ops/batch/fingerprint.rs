@@ -1,14 +1,15 @@
 //! Short digests that change when an input, an output or the options do.
 
+use std::collections::BTreeMap;
 use std::path::Path;
 
+use serde_json::{Map, Value};
 use sha2::{Digest, Sha256};
 
 use crate::base::text::ends_with_ignore_case;
 use crate::base::{Error, Job, Key, Result};
-use crate::container::Source;
-use crate::formats::ReadOptions;
-use crate::formats::folder::FolderSource;
+use crate::engine::OutputOptions;
+use crate::formats::{ReadOptions, detect, registry};
 use crate::ops::convert::ConvertOptions;
 use crate::storage::Location;
 use crate::tileset::{Kind, Scan, read_kind, uri};
@@ -21,11 +22,24 @@ fn hex(digest: Sha256) -> String {
     digest.finalize()[..16].iter().map(|byte| format!("{byte:02x}")).collect()
 }
 
-/// Of the options that shape the output.
+/// The options of the first release with their defaults, in the order that its receipts hashed them in.
+const FIRST_OPTIONS: &str = r#"{"root": null, "name_encoding": null, "format": null, "compression": null,
+    "level": null, "overwrite": false, "content": "keep", "include": [], "exclude": [], "verify": false,
+    "dry_run": false, "lossy": false}"#;
+
+/// Of the options that shape the output. One that has its default value counts as it did before it existed.
 pub fn of_options(options: &ConvertOptions) -> Result<String> {
-    let mut options = ConvertOptions { verify: false, dry_run: false, ..options.clone() };
-    options.output.overwrite = false;
-    Ok(of_text(&serde_json::to_string(&options).map_err(|error| Error::io(error.to_string()))?))
+    let output = OutputOptions { overwrite: false, verify: false, dry_run: false, ..options.output.clone() };
+    let given = serde_json::to_value(ConvertOptions { output, ..options.clone() });
+    let text = given.and_then(|given| options_text(given, &serde_json::to_value(ConvertOptions::default())?));
+    Ok(of_text(&text.map_err(|error| Error::io(error.to_string()))?))
+}
+
+fn options_text(given: Value, defaults: &Value) -> serde_json::Result<String> {
+    let mut fields: Map<String, Value> = serde_json::from_str(FIRST_OPTIONS)?;
+    let given: BTreeMap<String, Value> = serde_json::from_value(given)?;
+    fields.extend(given.into_iter().filter(|(name, value)| defaults[name] != *value));
+    serde_json::to_string(&fields)
 }
 
 /// Of a file or an object, or of every file in a folder. `None` if it does not exist.
@@ -33,7 +47,7 @@ pub fn of_output(location: &Location, job: &Job) -> Result<Option<String>> {
     let Some(path) = location.as_path().filter(|path| path.is_dir()) else {
         return Ok(location.version()?.map(|version| version.to_string()));
     };
-    let (folder, mut digest) = (FolderSource::open(path, &ReadOptions::default())?, Sha256::new());
+    let (folder, mut digest) = (detect::open(location, &ReadOptions::default(), job)?, Sha256::new());
     for entry in folder.list(job)? {
         job.check()?;
         add(&mut digest, path, &entry.key)?;
@@ -63,14 +77,15 @@ pub fn of_input(location: &Location, job: &Job) -> Result<Option<String>> {
 fn add_side_files(digest: &mut Sha256, file: &Path, job: &Job) -> Result<()> {
     let (Some(parent), Some(name)) = (file.parent(), file.file_name()) else { return Ok(()) };
     let (folder, key) =
-        (FolderSource::open(parent, &ReadOptions::default())?, Key::new(&name.to_string_lossy())?);
+        (detect::open(&parent.into(), &ReadOptions::default(), job)?, Key::new(&name.to_string_lossy())?);
     let Some(entry) = folder.find(&key)? else { return Ok(()) };
-    let kind = read_kind(&folder, &entry)?;
+    let kind = read_kind(&*folder, &entry)?;
     if !matches!(kind, Kind::Json | Kind::Glb) {
         // Rows of a package may be waiting in its log.
-        return add(digest, parent, &format!("{key}-wal"));
+        let mut suffixes = registry::ALL.iter().flat_map(|container| container.side_files);
+        return suffixes.try_for_each(|suffix| add(digest, parent, &format!("{key}{suffix}")));
     }
-    let scan = Scan::read(&folder, &entry)?;
+    let scan = Scan::read(&*folder, &entry)?;
     if kind == Kind::Json
         && !key.has_suffix(".gltf")
         && (scan.tileset.is_some() || scan.references.is_empty())
@@ -89,4 +104,13 @@ fn add(digest: &mut Sha256, folder: &Path, name: &str) -> Result<()> {
     let version = Location::Path(folder.join(name)).version()?.unwrap_or_default();
     digest.update(format!("\0{name}\0{version}"));
     Ok(())
+}
+
+#[test]
+fn a_new_option_counts_only_when_it_is_given() {
+    use serde_json::json;
+    let text =
+        |new| options_text(json!({"level": 3, "new": new}), &json!({"level": null, "new": false})).unwrap();
+    assert_eq!(text(false), options_text(json!({"level": 3}), &json!({"level": null})).unwrap());
+    assert_ne!(text(false), text(true));
 }

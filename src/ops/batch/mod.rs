@@ -4,43 +4,24 @@ mod attempt;
 mod fingerprint;
 mod plan;
 mod receipt;
+mod task;
 
+use std::fmt::Debug;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Mutex;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::thread;
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize, Serializer};
 
-use super::convert::ConvertOptions;
 use crate::base::limits::MIB;
-use crate::base::{Error, Job, Result, lock};
-pub use crate::input::expand::{expand, read_list};
-use crate::storage::{Access, Location};
-pub use plan::{TARGETS, plan, refuse_clashes};
+use crate::base::{Context, Error, Job, Result, lock};
 
-/// One conversion.
-#[derive(Clone, Debug)]
-pub struct Task {
-    pub input: Location,
-    pub output: Location,
-    pub options: ConvertOptions,
-    /// What the locations were parsed with, for a worker that must parse them again.
-    pub access: Access,
-}
-
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-#[serde(default)]
-pub struct Settings {
-    /// Whether to skip a task whose output is already what it would write.
-    pub resume: bool,
-    /// How many tasks run at once.
-    pub max_jobs: Option<usize>,
-    /// Names a run whose tasks may be tried more than once. A second try resumes.
-    pub run: Option<String>,
-}
+pub use plan::{plan, refuse_clashes};
+pub use task::{Settings, Task};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -86,7 +67,7 @@ impl Outcome {
 }
 
 /// A task with its own job, and its share of the overall progress.
-struct Slot<'a> {
+struct Tracked<'a> {
     task: &'a Task,
     job: Job,
     /// The input's size, where one `stat` tells it.
@@ -96,7 +77,7 @@ struct Slot<'a> {
     outcome: Mutex<Option<Outcome>>,
 }
 
-impl Slot<'_> {
+impl Tracked<'_> {
     /// Brings the overall job up to date with this one.
     fn show(&self, overall: &Job, is_done: bool) {
         let (own, mut shown) = (self.job.progress(), lock(&self.shown));
@@ -132,39 +113,39 @@ pub fn run(tasks: &[Task], settings: &Settings, job: &Job) -> Result<Vec<Outcome
         None => 2 * job.threads(),
     };
     refuse_clashes(tasks)?;
-    let slots: Vec<_> = tasks.iter().map(|task| slot(task, job)).collect();
-    job.plan(slots.len() as u64, 0);
-    slots.iter().for_each(|slot| slot.show(job, false));
+    let tracked: Vec<_> = tasks.iter().map(|task| track(task, job)).collect();
+    job.plan(tracked.len() as u64, 0);
+    tracked.iter().for_each(|task| task.show(job, false));
     // The largest go first, so that none is left to run alone at the end.
-    let mut queue: Vec<_> = slots.iter().collect();
-    queue.sort_by_key(|slot| std::cmp::Reverse(slot.size.unwrap_or(u64::MAX)));
+    let mut queue: Vec<_> = tracked.iter().collect();
+    queue.sort_by_key(|task| std::cmp::Reverse(task.size.unwrap_or(u64::MAX)));
     let (next, (alive, all_done)) = (AtomicUsize::new(0), mpsc::channel::<()>());
-    let running: Vec<Mutex<Option<&Slot<'_>>>> =
-        (0..drivers.min(slots.len())).map(|_| Mutex::default()).collect();
+    let running: Vec<Mutex<Option<&Tracked<'_>>>> =
+        (0..drivers.min(tracked.len())).map(|_| Mutex::default()).collect();
     thread::scope(|scope| {
         for current in &running {
             let (alive, queue, next) = (alive.clone(), &queue, &next);
             Job::thread().spawn_scoped(scope, move || {
                 let _alive = alive;
                 crate::base::waiting::obey(job.cancel_flag());
-                while let Some(slot) = queue.get(next.fetch_add(1, Relaxed)).filter(|_| job.check().is_ok()) {
-                    *lock(current) = Some(slot);
-                    slot.run(settings, job);
+                while let Some(task) = queue.get(next.fetch_add(1, Relaxed)).filter(|_| job.check().is_ok()) {
+                    *lock(current) = Some(task);
+                    task.run(settings, job);
                 }
             })?;
         }
         drop(alive);
         while all_done.recv_timeout(Duration::from_millis(50)) == Err(RecvTimeoutError::Timeout) {
-            running.iter().filter_map(|current| *lock(current)).for_each(|slot| slot.show(job, false));
+            running.iter().filter_map(|current| *lock(current)).for_each(|task| task.show(job, false));
         }
         job.check()
     })?;
-    Ok(slots.iter().filter_map(|slot| lock(&slot.outcome).take()).collect())
+    Ok(tracked.iter().filter_map(|task| lock(&task.outcome).take()).collect())
 }
 
-fn slot<'a>(task: &'a Task, overall: &Job) -> Slot<'a> {
+fn track<'a>(task: &'a Task, overall: &Job) -> Tracked<'a> {
     let file = task.input.as_path().and_then(|path| path.metadata().ok()).filter(|file| file.is_file());
-    Slot {
+    Tracked {
         task,
         job: overall.child(),
         size: file.map(|file| file.len()),

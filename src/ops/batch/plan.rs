@@ -1,43 +1,31 @@
 //! Naming each input's output, and refusing tasks that would get in each other's way.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
 
 use super::Task;
 use crate::base::text::ends_with_ignore_case;
-use crate::base::{Error, Result};
+use crate::base::{Context, Error, Result};
+use crate::formats::registry;
+use crate::formats::target::{self, Naming};
 use crate::ops::convert::ConvertOptions;
 use crate::storage::{Access, Location};
 
-/// What `--to` takes, with the outputs' extension and, where that does not settle it, their format.
-pub const TARGETS: [(&str, &str, Option<&str>); 11] = [
-    ("dir", "", Some("dir")),
-    ("3tz", ".3tz", None),
-    ("3dtiles.zip", ".3dtiles.zip", None),
-    ("3dtiles", ".3dtiles", None),
-    ("zip", ".zip", None),
-    ("archive3d", ".a3d", Some("archive3d")),
-    ("a3z", ".a3z", None),
-    ("bfast-a3d", ".a3d", Some("bfast-a3d")),
-    ("a3d", ".a3d", None),
-    ("a3dz", ".a3dz", None),
-    ("glb", ".glb", None),
-];
-
-/// A task for each input, whose output has its name, with another extension, in `folder`.
+/// A task for each distinct input, whose output has its name, with another extension, in `folder`.
 pub fn plan(
-    inputs: Vec<Location>,
+    mut inputs: Vec<Location>,
     to: &str,
     folder: &Location,
     options: &ConvertOptions,
     access: &Access,
 ) -> Result<Vec<Task>> {
-    let Some((_, extension, format)) = TARGETS.iter().find(|(name, ..)| *name == to) else {
-        return Err(Error::usage(format!(
-            "unknown format '{to}': choose {}",
-            TARGETS.map(|(name, ..)| name).join(", ")
-        )));
+    let namings = target::namings();
+    let Some(Naming { extension, format, .. }) = namings.iter().find(|naming| naming.word == to) else {
+        let words: Vec<_> = namings.iter().map(|naming| naming.word).collect();
+        return Err(Error::usage(format!("unknown format '{to}': choose {}", words.join(", "))));
     };
+    let mut seen = HashSet::new();
+    inputs.retain(|input| seen.insert(input.full_text()));
     if inputs.is_empty() {
         return Err(Error::usage("there are no inputs"));
     }
@@ -45,7 +33,7 @@ pub fn plan(
         return Err(Error::usage("it is a file, and the outputs need a folder").in_file(folder));
     }
     let mut options = options.clone();
-    options.output.format = format.map(Into::into);
+    options.output.format = format.map(|format| format.name().into());
     let task = |input: Location| {
         let output = folder.join(&format!("{}{extension}", stem(&input)?))?;
         Ok(Task { input, output, options: options.clone(), access: access.clone() })
@@ -61,10 +49,8 @@ fn stem(input: &Location) -> Result<String> {
         let path = if name.is_empty() { real(path) } else { std::path::absolute(path)? };
         let folder = if path.is_dir() { &path } else { path.parent().unwrap_or(&path) };
         name = folder.file_name().or(real(folder).file_name()).unwrap_or_default().to_string_lossy().into();
-    } else if ends_with_ignore_case(&name, ".3dtiles.zip") {
-        name.truncate(name.len() - ".3dtiles.zip".len());
     } else {
-        name.truncate(name.rfind('.').filter(|&at| at > 0).unwrap_or(name.len()));
+        name = registry::stem(&name).into();
     }
     if matches!(name.as_str(), "" | "." | "..") || name.contains(std::path::is_separator) {
         return Err(Error::usage("it has no name that its output could take").in_file(input));

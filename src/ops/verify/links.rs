@@ -49,7 +49,7 @@ impl<'a> Links<'a> {
         let missing =
             Finding::error("reference-missing", "the archive is missing; add it, or remove the reference");
         let is_outside = path.starts_with("../");
-        if is_outside && self.format == Format::Package {
+        if is_outside && self.format.capabilities.is_self_contained {
             return Ok(Err(Unresolved::Elsewhere(Target::Outside(path.into())).finding(link)));
         }
         if !is_outside && search(self.entries, path).is_none() {
@@ -64,14 +64,14 @@ impl<'a> Links<'a> {
             return Ok(Err(unchecked("it lies inside this container")));
         };
         let invalid = |why: &str| Finding::error("archive-invalid", format!("{why}; verify it by itself"));
-        let opened = detect::open(&location, &ReadOptions::default());
+        let opened = detect::open(&location, &ReadOptions::default(), self.check.job);
         // Asking for a key that is absent makes it compare its index with its directory.
         let opened = opened.and_then(|source| match self.audited.insert(path.into()) {
             true => source.find(&Key::MANIFEST).map(|_| source),
             false => Ok(source),
         });
         Ok(match opened {
-            Ok(source) if source.notes().iter().any(|note| note.code == "index-unusable") => {
+            Ok(source) if source.doubts().index.is_some() => {
                 self.check.findings.add(link.about(path, invalid("its index is missing or stale")));
                 Ok(source)
             }
@@ -86,7 +86,7 @@ impl<'a> Links<'a> {
 
 /// Where a path from the top of a container leads, if that is not into a container's own file.
 fn locate(container: &Location, format: Format, path: &str) -> Option<Location> {
-    if format == Format::Dir {
+    if format.capabilities.is_folder {
         container.join(path).ok()
     } else {
         Some(container.beside(path.strip_prefix("../")?))

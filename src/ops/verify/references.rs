@@ -2,6 +2,7 @@
 
 use std::cell::OnceCell;
 use std::collections::{HashMap, HashSet};
+use std::io::Read;
 use std::sync::Arc;
 
 use unicode_normalization::UnicodeNormalization;
@@ -178,8 +179,10 @@ impl Visitor for References<'_> {
 
     fn archive(&mut self, link: &Link, path: &str) -> Result<Option<Arc<dyn Source>>> {
         self.reach(path);
-        let outsider =
-            link.referrer.as_ref().filter(|from| from.archive.is_none() && self.format != Format::Tz);
+        let outsider = link
+            .referrer
+            .as_ref()
+            .filter(|from| from.archive.is_none() && !self.format.capabilities.is_linkable);
         if let Some(referrer) = outsider.filter(|_| !self.declares_archives) {
             let message = format!(
                 "it refers to an archive, so {EXTENSION} must be in extensionsUsed and extensionsRequired; add it"
@@ -200,12 +203,12 @@ impl Visitor for References<'_> {
                     self.links.open(link, archive)?.err().map_or(finding, |why| link.about(archive, why));
             }
             // The package specification forbids what the others advise against.
-            Unresolved::Elsewhere(Target::Absolute) if self.format == Format::Package => {
+            Unresolved::Elsewhere(Target::Absolute) if self.format.capabilities.is_self_contained => {
                 finding.severity = Severity::Error;
             }
             // And a 3TZ may refer to what lies beside it.
             Unresolved::Elsewhere(Target::Outside(path))
-                if self.format == Format::Tz && self.links.exists(path) =>
+                if self.format.capabilities.is_linkable && self.links.exists(path) =>
             {
                 finding.severity = Severity::Warning;
             }

@@ -1,17 +1,17 @@
 //! The one pass over a container's bytes, and what it leaves for the walk.
 
 use std::collections::HashMap;
-use std::io::Cursor;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 
 use bytes::Bytes;
 
 use crate::base::limits::{KIB, MIB};
-use crate::base::{Finding, Job, Key, Result};
-use crate::container::{Entry, Format, Source, Stream};
+use crate::base::{Finding, Job, Result};
+use crate::container::{Entry, Source};
 use crate::engine::kinds::kinds;
-use crate::engine::scan::{Body, read_all};
+use crate::engine::scan::{Decoded, read_all};
+use crate::input::Cache;
 use crate::tileset::{Kind, Scan};
 
 /// How much is kept of the files that the walker may read for itself: subtrees and their buffers.
@@ -32,14 +32,15 @@ impl Survey {
         Ok(Self { kinds: kinds(source, source.list(job)?, job)?, ..Self::default() })
     }
 
-    pub fn full(replay: &mut Replay<'_>, job: &Job) -> Result<Self> {
-        let (source, held) = (replay.source, AtomicU64::new(0));
+    /// What the walk may read again goes into `cache`.
+    pub fn full(source: &dyn Source, cache: &Cache, job: &Job) -> Result<Self> {
+        let held = AtomicU64::new(0);
         let entries = source.list(job)?;
         let (mut kinds, mut scans, mut damaged) =
             (vec![Kind::Unknown; entries.len()], HashMap::new(), HashMap::new());
-        let look = |entry: &Entry, body: Body<'_>| match body {
-            Body::Stream(stream) => Ok((Scan::streamed(entry, stream, true)?, None)),
-            Body::Whole { stored, bytes } => {
+        let look = |entry: &Entry, body: Decoded<'_>| match body {
+            Decoded::Stream(stream) => Ok((Scan::streamed(entry, stream, true)?, None)),
+            Decoded::Whole { stored, bytes } => {
                 let scan = Scan::of(entry, bytes);
                 let may_be_needed = scan.kind == Kind::Subtree
                     || (matches!(scan.kind, Kind::Json | Kind::Unknown)
@@ -57,7 +58,7 @@ impl Survey {
             match read {
                 Ok((scan, stored)) => {
                     kinds[at] = scan.kind;
-                    replay.kept.extend(stored.map(|stored| (entry.key.clone(), stored)));
+                    stored.into_iter().for_each(|stored| cache.keep(entry.key.clone(), stored));
                     let is_suspect = scan.is_other_json || !scan.findings.is_empty();
                     if is_suspect || scan.tileset.is_some() || !scan.references.is_empty() {
                         scans.insert(at, scan);
@@ -67,42 +68,5 @@ impl Survey {
             }
         })?;
         Ok(Self { kinds, scans: Some(scans), damaged })
-    }
-}
-
-/// A container that gives from memory what the survey has kept.
-pub struct Replay<'a> {
-    source: &'a dyn Source,
-    kept: HashMap<Key, Bytes>,
-}
-
-impl<'a> Replay<'a> {
-    pub fn new(source: &'a dyn Source) -> Self {
-        Self { source, kept: HashMap::new() }
-    }
-}
-
-impl Source for Replay<'_> {
-    fn name(&self) -> &str {
-        self.source.name()
-    }
-
-    fn format(&self) -> Format {
-        self.source.format()
-    }
-
-    fn entries(&self) -> Result<&[Entry]> {
-        self.source.entries()
-    }
-
-    fn is_remote(&self) -> bool {
-        self.source.is_remote()
-    }
-
-    fn stream_stored(&self, entry: &Entry) -> Result<Stream> {
-        match self.kept.get(&entry.key) {
-            Some(stored) => Ok(Box::new(Cursor::new(stored.clone()))),
-            None => self.source.stream_stored(entry),
-        }
     }
 }

@@ -4,29 +4,27 @@ use std::sync::Arc;
 
 use super::Check;
 use super::references::References;
-use super::survey::{Replay, Survey};
+use super::survey::Survey;
 use crate::base::{Finding, Key, Result, text};
-use crate::container::{Entry, Format, Source, search};
-use crate::input::files;
+use crate::container::{Entry, Source, search};
+use crate::input::Cache;
 use crate::tileset::{self, walk};
 
 /// `root` is the one that the user chose. A 3TZ and a package must have a `tileset.json` whatever it is.
-pub fn check_tileset(check: Check<'_>, mut source: Arc<dyn Source>, root: Option<&str>) -> Result<()> {
+pub fn check_tileset(check: Check<'_>, source: Arc<dyn Source>, root: Option<&str>) -> Result<()> {
     let Check { options, findings, job, .. } = check;
-    // Clients take a 3TZ or a package as it is, so only what people unpack or pack first is tidied.
-    let is_loose = matches!(source.format(), Format::Dir | Format::Zip);
-    if is_loose {
-        source = files::tidy(source, root, job)?;
-    }
+    let is_loose = source.format().capabilities.is_handmade;
     let entries = source.list(job)?;
     // The check of the index says more than this note does.
-    findings.add_all(source.notes().into_iter().filter(|note| note.code != "index-unusable"));
-    let mut replay = Replay::new(&*source);
-    let survey = if options.quick { Survey::quick(&*source, job)? } else { Survey::full(&mut replay, job)? };
+    let of_index = source.doubts().index;
+    findings.add_all(source.notes().into_iter().filter(|note| Some(note) != of_index.as_ref()));
+    let cache = Cache::new(source.clone(), job);
+    let survey =
+        if options.quick { Survey::quick(&*source, job)? } else { Survey::full(&*source, &cache, job)? };
 
     let lacks_root = search(entries, &Key::TILESET).is_none();
     let candidates =
-        if lacks_root && root.is_none() { tileset::root_candidates(&replay, "")? } else { Vec::new() };
+        if lacks_root && root.is_none() { tileset::root_candidates(&cache, "")? } else { Vec::new() };
     let start = match (root, &candidates[..]) {
         (Some(root), _) => Some(Key::new(root)?),
         (None, [only]) => Some(only.clone()),
@@ -35,7 +33,7 @@ pub fn check_tileset(check: Check<'_>, mut source: Arc<dyn Source>, root: Option
     let mut references = References::new(check, &*source, survey)?;
     if let Some(start) = &start {
         walk::walk(
-            &replay,
+            &cache,
             start,
             walk::Options { listed: true, every_placement: false },
             job,

@@ -93,7 +93,8 @@ impl Walker<'_> {
                 Ok((Place { address, home: from.home.clone() }, entry))
             }
             Target::Archive { archive, key } => {
-                let in_archive = from.address.archive.is_some() || self.source.format() == Format::Tz;
+                let in_archive =
+                    from.address.archive.is_some() || self.source.format().capabilities.is_linkable;
                 let paths = uri::archive_paths(&archive, in_archive);
                 let (mut archive, mut home) = (from_top(&paths[0]), None);
                 for path in paths.iter().map(|path| from_top(path)) {

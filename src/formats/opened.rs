@@ -1,0 +1,39 @@
+//! A location that has been opened. Every later read goes through it, so all see one file.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use crate::base::{Context, Error, Result};
+use crate::storage::{Blob, Location};
+
+/// Enough to tell any format. A remote file has fetched this much on opening.
+const HEAD: u64 = 4096;
+
+#[derive(Clone)]
+pub struct Opened {
+    pub location: Location,
+    /// `None` for a folder.
+    blob: Option<Arc<dyn Blob>>,
+    /// The file's first bytes.
+    pub head: Arc<[u8]>,
+}
+
+impl Opened {
+    pub fn new(location: &Location) -> Result<Self> {
+        let blob = (!location.as_path().is_some_and(Path::is_dir)).then(|| location.open()).transpose()?;
+        let head = blob.as_ref().map(|blob| blob.read_up_to(0, HEAD)).transpose()?.unwrap_or_default();
+        Ok(Self { location: location.clone(), blob, head: head.into() })
+    }
+
+    /// The path, if it is a folder.
+    pub fn folder(&self) -> Option<&Path> {
+        self.location.as_path().filter(|_| self.blob.is_none())
+    }
+
+    /// Fails for a folder.
+    pub fn blob(&self) -> Result<&Arc<dyn Blob>> {
+        self.blob
+            .as_ref()
+            .ok_or_else(|| Error::unsupported("it is not a regular file").in_file(&self.location))
+    }
+}

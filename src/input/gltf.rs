@@ -1,0 +1,93 @@
+//! Reading a GLB or a .gltf, and the files beside it, as a model.
+
+use std::sync::Arc;
+
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD_PAD_INDIFFERENT;
+
+use crate::base::text::ends_with_ignore_case;
+use crate::base::{Context, Error, ErrorKind, Job, Key, Result, limits};
+use crate::codec::gzip;
+use crate::container::Format;
+use crate::formats::Opened;
+use crate::formats::a3d::{Buffer, Model};
+use crate::model::bridge;
+use crate::storage::{Blob, Location};
+use crate::tileset::uri::{self, Target};
+use crate::tileset::{Kind, kind_within};
+
+/// Sees each side file before it is read, and may refuse it.
+type Admit<'a> = &'a dyn Fn(&Location) -> Result<()>;
+
+/// `GLB` or `GLTF`, if the file is one. A .gltf that is too damaged to tell goes by its name.
+pub fn identify(file: &Opened, job: &Job) -> Result<Option<Format>> {
+    Ok(match kind_within(&file.head) {
+        Kind::Glb => Some(Format::GLB),
+        Kind::Json if ends_with_ignore_case(&file.location.file_name(), ".gltf") => Some(Format::GLTF),
+        Kind::Json if file.blob()?.size() <= limits::DOCUMENT => {
+            match read_document(file, limits::DOCUMENT, job) {
+                Err(error) if error.is_about_data() => None,
+                document => bridge::is_gltf(&document?).then_some(Format::GLTF),
+            }
+        }
+        _ => None,
+    })
+}
+
+/// Says what to do instead, when a glTF is wanted for its entries or buffers.
+pub fn refusal(file: &Opened, format: Format) -> Error {
+    let name = if format == Format::GLB { "GLB" } else { "glTF" };
+    let cause = format!(
+        "it is a {name} model, not a container: `info` and `verify` take it as it is, and `convert` makes an \
+         .a3d or .a3dz of it"
+    );
+    Error::unsupported(cause).in_file(&file.location)
+}
+
+pub fn read(opened: &Opened, lossy: bool, admit: Admit, job: &Job) -> Result<Model> {
+    let (input, file) = (&opened.location, read_document(opened, limits::GUNZIPPED, job)?);
+    bridge::import(&input.to_string(), &file, &|uri| side_file(input, uri, admit, job), lossy, job)
+}
+
+fn read_document(file: &Opened, limit: u64, job: &Job) -> Result<Vec<u8>> {
+    gzip::remove_layer(read_file(file.blob()?, job)?, limit).in_file(&file.location)
+}
+
+fn read_file(file: &Arc<dyn Blob>, job: &Job) -> Result<Vec<u8>> {
+    Buffer::plain(file.name(), file.clone()).load(job)
+}
+
+fn side_file(gltf: &Location, reference: &str, admit: Admit, job: &Job) -> Result<Vec<u8>> {
+    let find = |key: &Key| {
+        let file = gltf.beside(key);
+        admit(&file)?;
+        match file.open().and_then(|file| read_file(&file, job)) {
+            Err(error) if error.kind() == ErrorKind::NotFound => Ok(None),
+            read => read.map(Some),
+        }
+    };
+    let error = match uri::locate(&Key::new("model.gltf")?, reference, find)? {
+        (_, Some(bytes)) => return Ok(bytes),
+        (Target::Inline, _) => return inline(reference),
+        (Target::Inside(_), _) => Error::new(ErrorKind::NotFound, "this buffer's file is missing"),
+        _ => Error::unsupported(
+            "only files in the glTF's folder, or below it, are read as its buffers; move it there and correct its URI, or export one GLB",
+        ),
+    };
+    Err(error.in_entry(reference))
+}
+
+fn inline(reference: &str) -> Result<Vec<u8>> {
+    let invalid = |cause| Error::invalid(format!("a buffer's data: URI is damaged: {cause}"));
+    match reference.split_once(',') {
+        Some((kind, text)) if kind.ends_with(";base64") => {
+            let mut text = uri::decode(text);
+            if text.contains('\n') {
+                text.to_mut().retain(|c| !c.is_ascii_whitespace());
+            }
+            STANDARD_PAD_INDIFFERENT.decode(&*text).map_err(|error| invalid(error.to_string()))
+        }
+        Some((_, text)) => Ok(percent_encoding::percent_decode_str(text).collect()),
+        None => Err(invalid("it has no comma".into())),
+    }
+}

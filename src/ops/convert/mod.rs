@@ -1,0 +1,52 @@
+//! `convert`: every entry of one container into another, or a model into another format.
+
+mod archive3d;
+mod files;
+pub mod model;
+mod options;
+
+pub use self::options::ConvertOptions;
+use self::options::Filter;
+use crate::base::{Context, Error, Job, Result};
+use crate::container::Holds;
+use crate::engine::{Output, Part, Report, Writer};
+use crate::formats::{Opened, ReadOptions, target};
+use crate::input::{Input, Profile};
+use crate::storage::Location;
+
+pub fn convert(from: &Location, to: &Location, options: &ConvertOptions, job: &Job) -> Result<Report> {
+    let (format, filter) = (options.output.format_of(to)?, Filter::new(options)?);
+    // A model's options follow other rules, and what a name ending in .a3d asks for depends on the input.
+    let may_be_model = target::is_model(model::format_for(to, &options.output)?);
+    let output = (!may_be_model).then(|| container(to, options)).transpose()?;
+    let reader = options.open.for_reader(Some(output.as_ref().map_or(to, Output::location)))?;
+    let reader = ReadOptions { excluded: filter.exclude.clone().into(), ..reader };
+    let input = match Input::as_it_is(from, &options.open, &reader, job) {
+        Ok(Input::Model(input)) if may_be_model => return model::convert(&input, to, options, job),
+        Ok(input) if target::is_model(format) => return Err(model::refusal(input.opened(), format)),
+        Err(error) if error.is_about_data() && target::is_model(format) => {
+            return Err(model::refusal(&Opened::new(from)?, format));
+        }
+        Ok(Input::Model(_)) if format.capabilities.holds == Holds::Archive3d => {
+            let cause = "it is a model, which converts to .a3d, .a3dz or .glb; the output would be an Archive-3D, \
+                         an unrelated format that `tilecask archive3d create` makes";
+            return Err(Error::unsupported(cause).in_file(from));
+        }
+        input => input?.tidy_if_handmade(job)?.into_files(&options.open, job)?,
+    };
+    let output = output.map_or_else(|| container(to, options), Ok)?;
+    output.spare(input.location())?;
+    output.check_early()?;
+    if input.profile == Profile::Archive3d || format.capabilities.holds == Holds::Archive3d {
+        return archive3d::convert(input, &output, &options.output, &filter, job);
+    }
+    let source = files::select(input, filter, format.capabilities.needs_root, job)?;
+    Writer::write(output, Part::whole(&source, job)?, job)
+}
+
+fn container(to: &Location, options: &ConvertOptions) -> Result<Output> {
+    if options.lossy {
+        return Err(Error::usage("--lossy is for models, and the output is a container").in_file(to));
+    }
+    Output::new(to, &options.output)
+}

@@ -1,0 +1,143 @@
+//! `convert`, when the output is a model.
+
+use super::ConvertOptions;
+use crate::base::text::ends_with_ignore_case;
+use crate::base::{Context, Error, Job, Result, Severity};
+use crate::codec::{Compression, Encoding};
+use crate::container::Format;
+use crate::engine::model::{read_back, write};
+use crate::engine::{Content, Output, OutputOptions, Report};
+use crate::formats::a3d::{self, Model};
+use crate::formats::{Opened, target};
+use crate::input::{Single, gltf};
+use crate::model::bridge;
+use crate::storage::{Blob, Location};
+
+const DEFAULT_LEVEL: i32 = 9;
+
+pub(super) fn convert(input: &Single, to: &Location, options: &ConvertOptions, job: &Job) -> Result<Report> {
+    let (from, saver) = (&input.opened.location, Saver::new(to, options)?);
+    saver.output.spare(from)?;
+    saver.output.check_early()?;
+    if input.format == Format::BFAST {
+        let model = open(&input.opened, saver.output.format, job)?;
+        return saver.save(&model, model.format, job);
+    }
+    if saver.output.format == Format::GLB && !options.lossy {
+        let cause = "glTF becomes GLB only by way of A3D, which keeps just triangles and colours; \
+                     accept that with --lossy (lossy=True)";
+        return Err(Error::usage(cause).in_file(from));
+    }
+    let model = gltf::read(&input.opened, options.lossy, &|file| saver.output.spare(file), job)?;
+    saver.save(&model, input.format, job)
+}
+
+/// The error for an input that is no model. It says what it is, where that explains the mistake.
+pub(super) fn refusal(input: &Opened, format: Format) -> Error {
+    let what = match input.head[..] {
+        _ if input.folder().is_some() => "it is a folder, and ",
+        [] => "it is empty, and ",
+        [b'P', b'K', ..] => "it is a zip (an Archive-3D's compressed form is .a3z), and ",
+        [0x1f, 0x8b, ..] => "it is gzipped, and ",
+        _ => "",
+    };
+    let cause = format!("not a model: {what}only A3D, A3DZ, GLB and glTF files convert to {format}");
+    Error::unsupported(cause).in_file(&input.location)
+}
+
+/// The format of the output, given that the input is a model. Archive-3D also has the extension `.a3d`.
+pub(super) fn format_for(to: &Location, options: &OutputOptions) -> Result<Format> {
+    match options.format_of(to) {
+        Ok(format) if format.capabilities.is_folder => Ok(format),
+        _ if options.format.is_none() && ends_with_ignore_case(&to.file_name(), ".a3d") => Ok(Format::A3D),
+        format => format,
+    }
+}
+
+fn open(input: &Opened, output: Format, job: &Job) -> Result<Model> {
+    let mut model = Model::open_a3d(input.blob()?.clone())?;
+    if output != Format::GLB {
+        // Every byte is kept, so a fault that the tables show is no reason to stop.
+        job.note_all(a3d::misfits(&model, job)?);
+    }
+    if (model.format, output) == (Format::A3D, Format::A3D) {
+        model.frame = None;
+    }
+    Ok(model)
+}
+
+/// Writes a model that a caller made of `buffers`, with defaults for what they lack, once it proves sound.
+pub fn create(
+    to: &Location,
+    buffers: Vec<(String, Vec<u8>)>,
+    options: &ConvertOptions,
+    job: &Job,
+) -> Result<Report> {
+    let saver = Saver::new(to, options)?;
+    saver.output.destination.check_file()?;
+    let model = a3d::complete(&to.to_string(), buffers)?;
+    let findings = a3d::check(&model, false, &job.child())?;
+    a3d::require_sound(&model, &findings)?;
+    job.note_all(findings.into_iter().filter(|finding| finding.severity == Severity::Warning));
+    saver.save(&model, Format::A3D, job)
+}
+
+/// A model file that is about to be written.
+struct Saver {
+    output: Output,
+    level: i32,
+}
+
+impl Saver {
+    /// Refuses every option that could have no effect.
+    fn new(to: &Location, options: &ConvertOptions) -> Result<Self> {
+        let ConvertOptions { open, output, include, exclude, lossy: _ } = options;
+        let format = format_for(to, output)?;
+        if !target::is_model(format) {
+            let cause = format!("a model is written as .a3d, .a3dz or .glb, not as {format}");
+            return Err(Error::usage(cause).in_file(to));
+        }
+        let method = if format == Format::A3DZ { Compression::Zstd } else { Compression::Store };
+        let unfit = [
+            ("--compression", output.method().is_some_and(|given| given != method)),
+            ("--level", output.level.is_some() && format != Format::A3DZ),
+            ("--content", output.content != Content::Keep),
+            ("--include", !include.is_empty()),
+            ("--exclude", !exclude.is_empty()),
+            ("--root", open.root.is_some()),
+            ("--name-encoding", open.name_encoding.is_some()),
+        ];
+        if let Some((option, _)) = unfit.into_iter().find(|(_, given)| *given) {
+            let cause = format!("{option} does not apply when the output's format is {format}");
+            return Err(Error::usage(cause).in_file(to));
+        }
+        let level = output.level.unwrap_or(DEFAULT_LEVEL);
+        Encoding::new(Compression::Zstd, Some(level))?;
+        let plain = OutputOptions { compression: None, level: None, ..output.clone() };
+        Ok(Self { output: Output::of(to, format, &plain)?, level })
+    }
+
+    fn save(&self, model: &Model, input_format: Format, job: &Job) -> Result<Report> {
+        let (format, destination) = (self.output.format, &self.output.destination);
+        let read = (model.buffers.len() as u64, model.size());
+        // The file, or for an A3DZ the A3D that it stands for.
+        let file = if format == Format::GLB {
+            write::joined(bridge::export(model, job)?)
+        } else {
+            model.as_a3d()?
+        };
+        let mut staged = None;
+        if !self.output.dry_run {
+            job.plan(read.0, if self.output.verify { file.size() } else { 0 });
+            let written = staged.insert(match format {
+                Format::A3DZ => write::a3dz(model, self.level, destination, job)?,
+                _ => write::plain(&file, destination, job)?,
+            });
+            if self.output.verify {
+                read_back::compare(&file, written, format, job).in_file(written.name())?;
+            }
+            job.advance(read.0, 0);
+        }
+        self.output.conclude(staged, (&model.name, input_format), read, job)
+    }
+}

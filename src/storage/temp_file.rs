@@ -1,0 +1,68 @@
+//! A nameless temporary file that threads fill and read at once.
+
+use std::fs::File;
+use std::io::{Read, Seek, SeekFrom, Write};
+use std::sync::Mutex;
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
+
+use super::blob::Blob;
+use super::file::read_exact_at;
+use crate::base::{Context, Job, Result, lock};
+
+const NAME: &str = "a temporary file (TMPDIR sets its folder)";
+const PIECE: u64 = 1 << 20;
+
+pub struct TempFile {
+    file: File,
+    /// Held from a seek to the end of the write that follows it.
+    writing: Mutex<()>,
+    bytes_reserved: AtomicU64,
+}
+
+impl TempFile {
+    pub fn new() -> Result<Self> {
+        let file = tempfile::tempfile().in_file(NAME)?;
+        Ok(Self { file, writing: Mutex::default(), bytes_reserved: AtomicU64::new(0) })
+    }
+
+    /// Adds `bytes` at the end.
+    pub fn append(&self, bytes: &[u8]) -> Result<()> {
+        self.write_at(self.bytes_reserved.fetch_add(bytes.len() as u64, Relaxed), bytes)
+    }
+
+    /// Adds the next `length` bytes of a stream, and gives their offset.
+    pub fn append_from(&self, stream: &mut dyn Read, length: u64, job: &Job) -> Result<u64> {
+        let start = self.bytes_reserved.fetch_add(length, Relaxed);
+        let mut piece = vec![0; length.min(PIECE) as usize];
+        for done in (0..length).step_by(PIECE as usize) {
+            job.check()?;
+            piece.truncate((length - done).min(PIECE) as usize);
+            stream.read_exact(&mut piece)?;
+            self.write_at(start + done, &piece)?;
+        }
+        Ok(start)
+    }
+
+    fn write_at(&self, offset: u64, bytes: &[u8]) -> Result<()> {
+        let (_alone, mut file) = (lock(&self.writing), &self.file);
+        file.seek(SeekFrom::Start(offset)).and_then(|_| file.write_all(bytes)).in_file(NAME)
+    }
+}
+
+impl Blob for TempFile {
+    fn name(&self) -> &str {
+        NAME
+    }
+
+    fn size(&self) -> u64 {
+        self.bytes_reserved.load(Relaxed)
+    }
+
+    fn read_at(&self, offset: u64, buffer: &mut [u8]) -> Result<()> {
+        // There a positioned read also moves the place of the next write.
+        #[cfg(windows)]
+        let _alone = lock(&self.writing);
+        read_exact_at(&self.file, offset, buffer).in_file(NAME)
+    }
+}
