@@ -9,13 +9,17 @@ pub mod storage;
 
 pub mod container;
 
+pub mod geometry;
+
 pub mod formats;
 
-pub mod engine;
-pub mod geometry;
-pub mod input;
 pub mod model;
+
 pub mod tileset;
+
+pub mod input;
+
+pub mod engine;
 
 pub mod ops;
 

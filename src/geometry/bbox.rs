@@ -3,16 +3,18 @@
 use std::f64::consts::{PI, TAU};
 use std::str::FromStr;
 
-use super::Volume;
-use super::earth::{Vector, cross, dot, local_frame, polar_offset};
+use glam::{DMat3, DVec3};
+
+use super::earth::{local_frame, polar_offset};
+use super::volume::{Volume, arc, box_parts, half_width};
 use crate::base::{Error, Result};
 
 /// Volumes that overlap by less than this angle, under 0.1 mm on the ground, merely touch.
 const TOUCH: f64 = 1e-11;
 
-/// A box is halved at most this often to see whether it clears a corner of the rectangle.
-const MOST_HALVINGS: u32 = 24;
-const MOST_PIECES: u32 = 4096;
+/// A box is halved at most this often to see whether it misses a corner of the rectangle.
+const MAX_HALVINGS: u32 = 24;
+const MAX_PIECES: u32 = 4096;
 
 /// In radians.
 #[derive(Clone, Copy, Debug)]
@@ -40,7 +42,7 @@ impl Bbox {
         Ok(Self { west, width: arc(west, east), south, north })
     }
 
-    /// Whether a volume in Earth-centred coordinates reaches inside. In doubt it does.
+    /// Whether a volume in Earth-centred coordinates overlaps the rectangle. True when it is too close to tell.
     pub fn meets(&self, volume: &Volume) -> bool {
         match *volume {
             Volume::Region([west, south, east, north, ..]) => {
@@ -51,46 +53,45 @@ impl Bbox {
                     && overlap([south, north], [self.south, self.north])
             }
             Volume::Box(numbers) => {
-                let [centre, axes @ ..] =
-                    [0, 3, 6, 9].map(|at| [numbers[at], numbers[at + 1], numbers[at + 2]]);
+                let (centre, axes) = box_parts(&numbers);
                 self.meets_solid(&Solid { centre, axes, round: false })
             }
             Volume::Sphere([x, y, z, radius]) => {
-                let axes = local_frame([x, y, z]).map(|axis| axis.map(|n| n * radius));
-                self.meets_solid(&Solid { centre: [x, y, z], axes, round: true })
+                let centre = DVec3::new(x, y, z);
+                self.meets_solid(&Solid { centre, axes: local_frame(centre) * radius, round: true })
             }
             Volume::Unknown => true,
         }
     }
 
     fn meets_solid(&self, solid: &Solid) -> bool {
-        // Only a wedge of up to half a turn is what lies between two planes.
+        // Two planes can only bound a wedge of up to half a turn, so a wider one is split.
         let parts = if self.width > PI { 2 } else { 1 };
         let width = self.width / f64::from(parts);
         (0..parts).any(|part| {
             let wedge = Self { west: self.west + width * f64::from(part), width, ..*self };
-            wedge.meets_piece(solid, [0.0; 3], [1.0; 3], 0, &mut { MOST_PIECES })
+            wedge.meets_piece(solid, DVec3::ZERO, DVec3::ONE, 0, &mut { MAX_PIECES })
         })
     }
 
     /// `at` and `half` place the piece within the solid, which spans -1 to 1 on each of its axes.
-    fn meets_piece(&self, solid: &Solid, at: Vector, half: Vector, halvings: u32, budget: &mut u32) -> bool {
-        let nearest: Vector = std::array::from_fn(|i| (at[i].abs() - half[i]).max(0.0));
-        if solid.round && dot(nearest, nearest) > 1.0 {
+    fn meets_piece(&self, solid: &Solid, at: DVec3, half: DVec3, halvings: u32, budget: &mut u32) -> bool {
+        let nearest = (at.abs() - half).max(DVec3::ZERO);
+        if solid.round && nearest.length_squared() > 1.0 {
             return false;
         }
-        let centre = offset(solid.centre, &solid.axes, at);
-        let axes = std::array::from_fn(|i| solid.axes[i].map(|n| n * half[i]));
-        if self.clears(centre, &axes) {
+        let centre = solid.centre + solid.axes * at;
+        let axes = solid.axes.mul_diagonal_scale(half);
+        if self.excludes(centre, &axes) {
             return false;
         }
-        let inside = (!solid.round || dot(at, at) <= 1.0) && !self.clears(centre, &[[0.0; 3]; 3]);
-        if inside || halvings == MOST_HALVINGS || *budget == 0 {
+        let inside = (!solid.round || at.length_squared() <= 1.0) && !self.excludes(centre, &DMat3::ZERO);
+        if inside || halvings == MAX_HALVINGS || *budget == 0 {
             return true;
         }
         *budget -= 1;
-        let up = local_frame(centre)[2];
-        let spread = axes.map(|axis| cross(axis, up)).map(|across| dot(across, across));
+        let up = local_frame(centre).z_axis;
+        let spread = [0, 1, 2].map(|axis| axes.col(axis).cross(up).length_squared());
         let widest = (0..3).max_by(|&a, &b| spread[a].total_cmp(&spread[b])).unwrap_or(0);
         [-0.5, 0.5].into_iter().any(|side| {
             let (mut at, mut half) = (at, half);
@@ -101,17 +102,18 @@ impl Bbox {
     }
 
     /// Whether a box lies wholly beyond one side of a wedge.
-    fn clears(&self, centre: Vector, axes: &[Vector; 3]) -> bool {
+    fn excludes(&self, centre: DVec3, axes: &DMat3) -> bool {
         let behind = |longitude: f64| {
-            let normal = [longitude.cos(), longitude.sin(), 0.0];
-            dot(centre, normal) + reach(axes, normal) < 0.0
+            let normal = DVec3::new(longitude.cos(), longitude.sin(), 0.0);
+            centre.dot(normal) + half_width(axes, normal) < 0.0
         };
-        let mirror = |[x, y, z]: Vector| [x, y, -z];
+        let mirror = |vector: DVec3| vector.with_z(-vector.z);
+        let mirrored_axes = DMat3::from_cols(mirror(axes.x_axis), mirror(axes.y_axis), mirror(axes.z_axis));
         behind(self.west + PI / 2.0)
             || behind(self.west + self.width - PI / 2.0)
             || behind(self.west + self.width / 2.0)
             || is_north_of(self.north, centre, axes)
-            || is_north_of(-self.south, mirror(centre), &axes.map(mirror))
+            || is_north_of(-self.south, mirror(centre), &mirrored_axes)
     }
 }
 
@@ -125,16 +127,11 @@ impl FromStr for Bbox {
     }
 }
 
-/// A box, or the ball within it.
+/// A box, or if `round` is set, the sphere inside it.
 struct Solid {
-    centre: Vector,
-    axes: [Vector; 3],
+    centre: DVec3,
+    axes: DMat3,
     round: bool,
-}
-
-/// The angle from `west`, eastwards, to `east`.
-pub fn arc(west: f64, east: f64) -> f64 {
-    if east < west { east - west + TAU } else { east - west }
 }
 
 /// Ranges that only touch do not overlap, unless one is a single value.
@@ -143,25 +140,17 @@ fn overlap(a: [f64; 2], b: [f64; 2]) -> bool {
     a[1].min(b[1]) - a[0].max(b[0]) > if single { -TOUCH } else { TOUCH }
 }
 
-fn offset(centre: Vector, axes: &[Vector; 3], by: Vector) -> Vector {
-    std::array::from_fn(|i| centre[i] + dot(axes.map(|axis| axis[i]), by))
-}
-
-/// How far a box extends from its centre in a direction.
-pub fn reach(axes: &[Vector; 3], direction: Vector) -> f64 {
-    axes.iter().map(|&axis| dot(axis, direction).abs()).sum()
-}
-
-/// The points of one latitude, at every height, make a cone about the polar axis.
-fn is_north_of(latitude: f64, centre: Vector, axes: &[Vector; 3]) -> bool {
+/// Whether all of a box is north of a latitude. The points of one latitude, at every height, make a cone.
+fn is_north_of(latitude: f64, centre: DVec3, axes: &DMat3) -> bool {
     let ((sin, cos), apex) = (latitude.sin_cos(), polar_offset(latitude));
-    let beyond = |[x, y, z]: Vector| (z - apex) * cos - x.hypot(y) * sin;
+    let beyond = |DVec3 { x, y, z }| (z - apex) * cos - x.hypot(y) * sin;
     if latitude >= 0.0 {
         // North of it is the inside of the cone, which is convex, so the corners decide.
-        let corner =
-            |n: usize| offset(centre, axes, [1, 2, 4].map(|bit| if n & bit == 0 { -1.0 } else { 1.0 }));
+        let corner = |n: usize| {
+            centre + *axes * DVec3::from([1, 2, 4].map(|bit| if n & bit == 0 { -1.0 } else { 1.0 }))
+        };
         return latitude < PI / 2.0 && (0..8).all(|n| beyond(corner(n)) > 0.0);
     }
-    let longitude = centre[1].atan2(centre[0]);
-    beyond(centre) > reach(axes, [-sin * longitude.cos(), -sin * longitude.sin(), cos])
+    let longitude = centre.y.atan2(centre.x);
+    beyond(centre) > half_width(axes, DVec3::new(-sin * longitude.cos(), -sin * longitude.sin(), cos))
 }

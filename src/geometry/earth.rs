@@ -1,17 +1,9 @@
 //! The WGS 84 ellipsoid, and vectors in its Earth-centred frame.
 
-pub type Vector = [f64; 3];
+use glam::{DMat3, DVec3};
 
 pub const RADIUS: f64 = 6_378_137.0;
 const ECCENTRICITY_SQUARED: f64 = 0.006_694_379_990_141_317;
-
-pub fn dot(a: Vector, b: Vector) -> f64 {
-    a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
-}
-
-pub fn cross(a: Vector, b: Vector) -> Vector {
-    [a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]]
-}
 
 /// The length of the normal from the surface to the polar axis.
 fn normal_length(latitude: f64) -> f64 {
@@ -23,17 +15,17 @@ pub fn polar_offset(latitude: f64) -> f64 {
     -normal_length(latitude) * ECCENTRICITY_SQUARED * latitude.sin()
 }
 
-/// From radians and metres.
-pub fn position(longitude: f64, latitude: f64, height: f64) -> Vector {
+/// The Earth-centred position of a longitude and latitude in radians, and a height in metres.
+pub fn position(longitude: f64, latitude: f64, height: f64) -> DVec3 {
     let along = normal_length(latitude) + height;
     let out = along * latitude.cos();
-    [out * longitude.cos(), out * longitude.sin(), along * latitude.sin() + polar_offset(latitude)]
+    DVec3::new(out * longitude.cos(), out * longitude.sin(), along * latitude.sin() + polar_offset(latitude))
 }
 
-/// East, north and up at a point near the surface. At any point they are a right-handed set of unit axes.
-pub fn local_frame([x, y, z]: Vector) -> [Vector; 3] {
+/// The columns are east, north and up at a point near the surface. At any point they are right-handed unit axes.
+pub fn local_frame(DVec3 { x, y, z }: DVec3) -> DMat3 {
     let (longitude, latitude) = (y.atan2(x), z.atan2(x.hypot(y) * (1.0 - ECCENTRICITY_SQUARED)));
-    let east = [-longitude.sin(), longitude.cos(), 0.0];
-    let up = [latitude.cos() * longitude.cos(), latitude.cos() * longitude.sin(), latitude.sin()];
-    [east, cross(up, east), up]
+    let east = DVec3::new(-longitude.sin(), longitude.cos(), 0.0);
+    let up = DVec3::new(latitude.cos() * longitude.cos(), latitude.cos() * longitude.sin(), latitude.sin());
+    DMat3::from_cols(east, up.cross(east), up)
 }

@@ -2,32 +2,31 @@
 
 use std::f64::consts::{PI, TAU};
 
-use super::Volume;
-use super::bbox::{arc, reach};
-use super::earth::{RADIUS, Vector, dot, local_frame, position};
+use glam::{DMat3, DVec3};
 
-const AXES: [Vector; 3] = [[1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0]];
+use super::earth::{RADIUS, local_frame, position};
+use super::volume::{Volume, arc, box_from_parts, box_parts, half_width};
 
-/// A region around regions, and a box around anything else. The volumes share one frame, and are known.
+/// A region around regions, and a box around anything else. They must share one frame, and none be `Unknown`.
 pub fn enclose(volumes: &[Volume]) -> Volume {
     let regions =
         volumes.iter().map(|volume| if let Volume::Region(region) = volume { Some(*region) } else { None });
     if let Some(regions) = regions.collect::<Option<Vec<_>>>() {
         return Volume::Region(region_around(&regions));
     }
-    let upright = box_around(volumes, AXES);
-    let centre = [upright[0], upright[1], upright[2]];
-    if dot(centre, centre).sqrt() < RADIUS / 2.0 {
-        return Volume::Box(upright);
+    let (centre, half_axes) = box_around(volumes, DMat3::IDENTITY);
+    if centre.length() < RADIUS / 2.0 {
+        return box_from_parts(centre, half_axes);
     }
-    Volume::Box(box_around(volumes, local_frame(centre)))
+    // On the Earth, a box that is level with the ground fits more tightly.
+    let (centre, half_axes) = box_around(volumes, local_frame(centre));
+    box_from_parts(centre, half_axes)
 }
 
 /// Whether a volume stays far inside the Earth, as that of a tileset with an origin of its own does.
 pub fn is_local(volume: &Volume) -> bool {
-    let is_near =
-        |axis: Vector| farthest(volume, axis).max(farthest(volume, axis.map(|n| -n))) < RADIUS / 4.0;
-    matches!(volume, Volume::Box(_) | Volume::Sphere(_)) && AXES.into_iter().all(is_near)
+    let is_near = |axis: DVec3| farthest(volume, axis).max(farthest(volume, -axis)) < RADIUS / 4.0;
+    matches!(volume, Volume::Box(_) | Volume::Sphere(_)) && DVec3::AXES.into_iter().all(is_near)
 }
 
 fn region_around(regions: &[[f64; 6]]) -> [f64; 6] {
@@ -45,38 +44,36 @@ fn region_around(regions: &[[f64; 6]]) -> [f64; 6] {
     [west, least(1), east, most(3), least(4), most(5)]
 }
 
-fn box_around(volumes: &[Volume], axes: [Vector; 3]) -> [f64; 12] {
+/// The centre and half axes of the box around the volumes whose edges follow the unit `axes`.
+fn box_around(volumes: &[Volume], mut axes: DMat3) -> (DVec3, DMat3) {
     let most = |direction| volumes.iter().map(|volume| farthest(volume, direction)).fold(f64::MIN, f64::max);
-    let mut numbers = [0.0; 12];
-    for (index, axis) in axes.into_iter().enumerate() {
-        let (low, high) = (-most(axis.map(|n| -n)), most(axis));
+    let mut centre = DVec3::ZERO;
+    for axis in [&mut axes.x_axis, &mut axes.y_axis, &mut axes.z_axis] {
+        let (low, high) = (-most(-*axis), most(*axis));
+        centre += *axis * (low + high) / 2.0;
         // The margin outweighs rounding, and gives a flat volume some thickness.
-        let half = (high - low) / 2.0 + 1e-6 + 1e-12 * high.abs().max(low.abs());
-        for i in 0..3 {
-            numbers[i] += axis[i] * (low + high) / 2.0;
-            numbers[3 + 3 * index + i] = axis[i] * half;
-        }
+        *axis *= (high - low) / 2.0 + 1e-6 + 1e-12 * high.abs().max(low.abs());
     }
-    numbers
+    (centre, axes)
 }
 
 /// How far the volume's farthest point lies along a unit direction.
-fn farthest(volume: &Volume, direction: Vector) -> f64 {
+fn farthest(volume: &Volume, direction: DVec3) -> f64 {
     match *volume {
         Volume::Box(numbers) => {
-            let [centre, axes @ ..] = [0, 3, 6, 9].map(|at| [numbers[at], numbers[at + 1], numbers[at + 2]]);
-            dot(centre, direction) + reach(&axes, direction)
+            let (centre, half_axes) = box_parts(&numbers);
+            centre.dot(direction) + half_width(&half_axes, direction)
         }
-        Volume::Sphere([x, y, z, radius]) => dot([x, y, z], direction) + radius,
+        Volume::Sphere([x, y, z, radius]) => DVec3::new(x, y, z).dot(direction) + radius,
         Volume::Region([west, south, east, north, low, high]) => {
-            // It is on an edge, or where the ground faces that way.
-            let facing = direction[1].atan2(direction[0]);
+            // The farthest point is on an edge, or where the ground faces in that direction.
+            let facing = direction.y.atan2(direction.x);
             let within = (facing - west).rem_euclid(TAU) <= arc(west, east);
             let mut most = f64::MIN;
             for longitude in [west, east].into_iter().chain(within.then_some(facing)) {
-                let out = direction[0] * longitude.cos() + direction[1] * longitude.sin();
-                for latitude in [south, north, direction[2].atan2(out).max(south).min(north)] {
-                    let along = |height| dot(position(longitude, latitude, height), direction);
+                let out = direction.x * longitude.cos() + direction.y * longitude.sin();
+                for latitude in [south, north, direction.z.atan2(out).max(south).min(north)] {
+                    let along = |height| position(longitude, latitude, height).dot(direction);
                     most = most.max(along(low)).max(along(high));
                 }
             }

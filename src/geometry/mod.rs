@@ -1,12 +1,16 @@
 //! Matrices, bounding volumes and the Earth.
+//!
+//! All of it is in `f64`: at the radius of the Earth, `f32` is only good to half a metre.
 
 mod bbox;
 pub mod earth;
 pub mod enclose;
 mod extent;
+mod matrix;
 mod volume;
 
 pub use bbox::Bbox;
 pub use enclose::enclose;
 pub use extent::extent;
-pub use volume::{Transform, Volume};
+pub use matrix::Matrix;
+pub use volume::Volume;

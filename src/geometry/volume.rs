@@ -1,4 +1,10 @@
-//! Where a tile lies: its bounding volume and its transform.
+//! A tile's bounding volume.
+
+use std::f64::consts::{PI, TAU};
+
+use glam::{DMat3, DVec3};
+
+use super::Matrix;
 
 /// A bounding volume, with its numbers as 3D Tiles orders them.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -14,7 +20,7 @@ pub enum Volume {
 }
 
 impl Volume {
-    /// The kinds differ in how many numbers they have.
+    /// Tells the kind of volume by how many numbers there are.
     pub fn from_numbers(numbers: &[f64]) -> Self {
         let region = numbers.try_into().map(Self::Region);
         let known = region.or_else(|_| numbers.try_into().map(Self::Box));
@@ -28,72 +34,67 @@ impl Volume {
             _ if level == 0 => *self,
             Self::Region(mut region) => {
                 let crosses = region[2] < region[0];
-                region[2] += if crosses { std::f64::consts::TAU } else { 0.0 };
+                region[2] += if crosses { TAU } else { 0.0 };
                 for (&(low, high), at) in [(0, 2), (1, 3), (4, 5)].iter().zip(at).take(axes) {
                     let (start, step) = (region[low], (region[high] - region[low]) * share);
                     (region[low], region[high]) =
                         (start + step * at as f64, start + step * (at as f64 + 1.0));
                 }
                 for side in [0, 2] {
-                    if crosses && region[side] > std::f64::consts::PI {
-                        region[side] -= std::f64::consts::TAU;
+                    if crosses && region[side] > PI {
+                        region[side] -= TAU;
                     }
                 }
                 Self::Region(region)
             }
-            Self::Box(mut numbers) => {
+            Self::Box(numbers) => {
+                let (mut centre, mut half_axes) = box_parts(&numbers);
                 for (axis, at) in at.into_iter().enumerate().take(axes) {
-                    let offset = (2.0 * at as f64 + 1.0) * share - 1.0;
-                    for i in 0..3 {
-                        numbers[i] += numbers[3 + 3 * axis + i] * offset;
-                        numbers[3 + 3 * axis + i] *= share;
-                    }
+                    centre += half_axes.col(axis) * ((2.0 * at as f64 + 1.0) * share - 1.0);
+                    *half_axes.col_mut(axis) *= share;
                 }
-                Self::Box(numbers)
+                box_from_parts(centre, half_axes)
             }
             Self::Sphere(_) | Self::Unknown => Self::Unknown,
         }
     }
 
     /// The volume in the frame that `transform` leads to.
-    pub fn transformed(&self, transform: &Transform) -> Self {
+    pub fn transformed(&self, transform: &Matrix) -> Self {
         match *self {
-            Self::Box(mut numbers) => {
-                for (at, part) in numbers.as_chunks_mut().0.iter_mut().enumerate() {
-                    *part = if at == 0 { transform.point(*part) } else { transform.vector(*part) };
-                }
-                Self::Box(numbers)
+            Self::Box(numbers) => {
+                let (centre, half_axes) = box_parts(&numbers);
+                box_from_parts(transform.point(centre), transform.linear() * half_axes)
             }
             Self::Sphere([x, y, z, radius]) => {
-                let [x, y, z] = transform.point([x, y, z]);
-                let scales = transform.0.chunks(4).take(3).map(|axis| axis[0].hypot(axis[1]).hypot(axis[2]));
-                Self::Sphere([x, y, z, radius * scales.fold(0.0, f64::max)])
+                let DVec3 { x, y, z } = transform.point(DVec3::new(x, y, z));
+                Self::Sphere([x, y, z, radius * transform.largest_scale()])
             }
             Self::Region(_) | Self::Unknown => *self,
         }
     }
 }
 
-/// An affine 4×4 matrix, column by column.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Transform(pub [f64; 16]);
+/// The centre and the half axes of a box.
+pub(super) fn box_parts(numbers: &[f64; 12]) -> (DVec3, DMat3) {
+    (DVec3::from_slice(numbers), DMat3::from_cols_slice(&numbers[3..]))
+}
 
-impl Transform {
-    pub const IDENTITY: Self = Self([1., 0., 0., 0., 0., 1., 0., 0., 0., 0., 1., 0., 0., 0., 0., 1.]);
+pub(super) fn box_from_parts(centre: DVec3, half_axes: DMat3) -> Volume {
+    let mut numbers = [0.0; 12];
+    numbers[..3].copy_from_slice(&centre.to_array());
+    numbers[3..].copy_from_slice(&half_axes.to_cols_array());
+    Volume::Box(numbers)
+}
 
-    /// The transform that applies `inner` first, and then this one.
-    pub fn times(&self, inner: &Self) -> Self {
-        Self(std::array::from_fn(|at| (0..4).map(|k| self.0[4 * k + at % 4] * inner.0[at / 4 * 4 + k]).sum()))
-    }
+/// How far a box with these half axes extends from its centre in a direction.
+pub(super) fn half_width(half_axes: &DMat3, direction: DVec3) -> f64 {
+    (half_axes.transpose() * direction).abs().element_sum()
+}
 
-    pub fn vector(&self, vector: [f64; 3]) -> [f64; 3] {
-        std::array::from_fn(|row| (0..3).map(|k| self.0[4 * k + row] * vector[k]).sum())
-    }
-
-    pub fn point(&self, point: [f64; 3]) -> [f64; 3] {
-        let turned = self.vector(point);
-        std::array::from_fn(|row| turned[row] + self.0[12 + row])
-    }
+/// The angle from `west`, eastwards, to `east`.
+pub(super) fn arc(west: f64, east: f64) -> f64 {
+    if east < west { east - west + TAU } else { east - west }
 }
 
 #[cfg(test)]
@@ -113,8 +114,8 @@ mod tests {
 
     #[test]
     fn the_inner_transform_applies_first() {
-        let (mut shift, mut double) = (Transform::IDENTITY, Transform::IDENTITY);
-        (shift.0[12], double.0[0]) = (5.0, 2.0);
+        let shift = Matrix::new(DMat3::IDENTITY, DVec3::X * 5.0);
+        let double = Matrix::new(DMat3::from_diagonal(DVec3::new(2.0, 1.0, 1.0)), DVec3::ZERO);
         let sphere = Volume::Sphere([1., 0., 0., 1.]);
         assert_eq!(sphere.transformed(&shift.times(&double)), Volume::Sphere([7., 0., 0., 2.]));
         assert_eq!(sphere.transformed(&double.times(&shift)), Volume::Sphere([12., 0., 0., 2.]));

@@ -9,7 +9,7 @@ use super::{CopyPolicy, Document, TilesetHeader};
 use crate::base::{Error, Finding, Job, Key, Result, text};
 use crate::container::Source;
 use crate::geometry::enclose::{enclose, is_local};
-use crate::geometry::{Transform, Volume};
+use crate::geometry::{Matrix, Volume};
 use crate::storage::Location;
 
 /// One tileset, with what the new root must know of it.
@@ -23,7 +23,7 @@ pub struct Member {
 #[derive(Default)]
 struct Survey {
     /// The root's volume, in the frame above it, and its transform.
-    root: Option<(Volume, Transform)>,
+    root: Option<(Volume, Matrix)>,
     is_past_1_0: bool,
     used: Vec<String>,
     required: Vec<String>,
@@ -57,7 +57,7 @@ impl Member {
 
     /// The error of leaving it out, in the frame above it.
     fn error(&self) -> f64 {
-        let transform = self.survey.root.map_or(Transform::IDENTITY, |(_, transform)| transform);
+        let transform = self.survey.root.map_or(Matrix::IDENTITY, |(_, transform)| transform);
         let scale = match Volume::Sphere([0.0, 0.0, 0.0, 1.0]).transformed(&transform) {
             // Rounding must not show in the errors of a tileset that is only turned and moved.
             Volume::Sphere([.., scale]) if scale > 1.000_001 => scale,

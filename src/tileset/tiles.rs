@@ -7,7 +7,7 @@ use serde::Deserialize;
 use serde::de::{DeserializeSeed, Deserializer, IgnoredAny, MapAccess, SeqAccess, Visitor};
 
 use crate::base::limits;
-use crate::geometry::{Transform, Volume};
+use crate::geometry::{Matrix, Volume};
 
 /// Tiles are numbered in the order in which they open in the JSON: the root is 0, and its first child 1.
 #[derive(Debug, Default)]
@@ -17,7 +17,7 @@ pub struct Tiles {
     text: String,
     /// Where each content's URI lies in `text`.
     uris: Vec<Span>,
-    transforms: HashMap<usize, Transform>,
+    transforms: HashMap<usize, Matrix>,
     tilings: HashMap<usize, Tiling>,
     /// Whether tiles past `limits::TILE_DEPTH` were skipped.
     pub(super) is_too_deep: bool,
@@ -112,7 +112,7 @@ impl Tiles {
         self.uris[self.nodes[tile].contents.range()].iter().map(|uri| &self.text[uri.range()])
     }
 
-    pub fn transform(&self, tile: usize) -> Option<&Transform> {
+    pub fn transform(&self, tile: usize) -> Option<&Matrix> {
         self.transforms.get(&tile)
     }
 
@@ -228,7 +228,7 @@ impl<'de> Visitor<'de> for TileSeed<'_> {
                 }
                 Field::Transform => {
                     let matrix: Option<_> = map.next_value()?;
-                    tiles.transforms.extend(matrix.map(|matrix| (tile, Transform(matrix))));
+                    tiles.transforms.extend(matrix.map(|matrix| (tile, Matrix::from_columns(&matrix))));
                 }
                 Field::Content => single = map.next_value::<Option<Content>>()?,
                 Field::Contents => several = map.next_value::<Option<Vec<Content>>>()?.or(several),

@@ -2,6 +2,7 @@
 
 use std::array::from_fn;
 
+use glam::DVec3;
 use serde::Serialize;
 
 use super::Attribute::*;
@@ -54,15 +55,16 @@ pub fn bounds(model: &Model, job: &Job) -> Result<Option<Bounds>> {
     for mesh in scene.meshes.iter().filter(|mesh| !mesh.vertices.is_empty()) {
         let vertices = || mesh.vertices.clone().map(|index| scene.vertex(index).map(f64::from));
         let local = vertices().fold(Bounds::EMPTY, Bounds::with);
-        let middle = from_fn(|i| (local.min[i] + local.max[i]) / 2.0);
-        let reach = from_fn(|i| (local.max[i] - local.min[i]) / 2.0);
+        let (min, max) = (DVec3::from(local.min), DVec3::from(local.max));
+        let (middle, half) = ((min + max) / 2.0, (max - min) / 2.0);
         for instance in mesh.instances.clone() {
             job.check()?;
             let matrix = scene.placement(instance).matrix();
-            let (middle, reach) = (matrix.apply(middle), matrix.spread(reach));
-            // Nearly every instance lies inside the box so far, which its own box is enough to show.
-            if (0..3).any(|i| middle[i] - reach[i] < world.min[i] || middle[i] + reach[i] > world.max[i]) {
-                world = vertices().fold(world, |world, vertex| world.with(matrix.apply(vertex)));
+            let (middle, half) = (matrix.point(middle), matrix.half_size_of(half));
+            // Nearly every instance lies inside the box so far, and its own box shows that without a look at its vertices.
+            if (0..3).any(|i| middle[i] - half[i] < world.min[i] || middle[i] + half[i] > world.max[i]) {
+                world =
+                    vertices().fold(world, |world, vertex| world.with(matrix.point(vertex.into()).into()));
             }
         }
     }

@@ -1,24 +1,25 @@
 //! Gathers placed geometry into A3D's meshes and instances.
 
-use std::array::from_fn;
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
+use glam::{DMat3, DVec3, Vec3};
+
 use super::geometry::Geometry;
 use crate::base::{Error, Result, limits};
-use crate::formats::a3d::{Affine, Attribute, Model, Placement, Scene, complete};
+use crate::formats::a3d::{Attribute, Model, Placement, Scene, complete};
+use crate::geometry::Matrix;
 
 /// The most that a coordinate may move, in metres.
 pub const TOLERANCE: f64 = 0.001;
 /// This near the origin, float32 stays within the tolerance, and nothing needs measuring.
 const NEAR: f64 = 4096.0;
-const MIRROR: Affine =
-    Affine { axes: [[-1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0]], origin: [0.0; 3] };
+const MIRROR_X: DMat3 = DMat3::from_diagonal(DVec3::new(-1.0, 1.0, 1.0));
 
 /// One use of a mesh, with Z up.
 #[derive(Clone, Copy)]
 pub struct Use {
-    pub matrix: Affine,
+    pub matrix: Matrix,
     /// The same transform, if the file gives it in the form that A3D stores.
     pub given: Option<Placement>,
     pub id: Option<[u8; 16]>,
@@ -35,14 +36,14 @@ pub struct Builder {
     meshes: Vec<(Arc<Geometry>, Vec<Instance>)>,
     by_content: HashMap<Arc<Geometry>, usize>,
     /// The copy of a mesh that has a linear transform baked in.
-    baked: HashMap<(usize, [[u64; 3]; 3]), usize>,
+    baked: HashMap<(usize, [u64; 9]), usize>,
     bytes: u64,
     /// The first coordinate found to move by more than the tolerance, and how far it moves.
     pub moved: Option<(f64, f64)>,
 }
 
-fn largest(parts: [f64; 3]) -> f64 {
-    parts.into_iter().fold(0.0, |most, part| most.max(part.abs()))
+fn largest(parts: DVec3) -> f64 {
+    parts.to_array().into_iter().fold(0.0, |most, part| most.max(part.abs()))
 }
 
 impl Builder {
@@ -69,8 +70,8 @@ impl Builder {
         Ok(number)
     }
 
-    fn bake(&mut self, mesh: usize, matrix: &Affine) -> Result<usize> {
-        let key = (mesh, matrix.axes.map(|axis| axis.map(f64::to_bits)));
+    fn bake(&mut self, mesh: usize, matrix: &Matrix) -> Result<usize> {
+        let key = (mesh, matrix.linear().to_cols_array().map(f64::to_bits));
         if let Some(&copy) = self.baked.get(&key) {
             return Ok(copy);
         }
@@ -81,27 +82,30 @@ impl Builder {
 
     pub fn place(&mut self, mesh: usize, material: [u8; 6], used: &Use) -> Result<()> {
         let matrix = &used.matrix;
-        if !matrix.axes.as_flattened().iter().chain(&matrix.origin).all(|&part| (part as f32).is_finite()) {
+        if !(matrix.linear().as_mat3().is_finite() && matrix.translation().as_vec3().is_finite()) {
             return Err(Error::invalid("its transform is not finite, or its rotation is all zeros"));
         }
         // One draw call has one winding, so a mirrored use gets a mirrored mesh and a positive scale.
-        let mirrored = matrix.is_mirrored();
-        let upright = if mirrored { matrix.after(&MIRROR) } else { *matrix };
-        let placement = used.given.filter(|_| !mirrored).unwrap_or_else(|| upright.placement());
-        let reach = self.meshes[mesh].0.reach;
-        let size = largest(matrix.spread(reach));
-        let (copy, placement) = if !fits(&placement, &upright, reach, size) {
+        let (mirrored, mirror) = (matrix.is_mirrored(), Matrix::new(MIRROR_X, DVec3::ZERO));
+        let unmirrored = if mirrored { matrix.after(&mirror) } else { *matrix };
+        let placement =
+            used.given.filter(|_| !mirrored).unwrap_or_else(|| Placement::from_matrix(&unmirrored));
+        let half_size = self.meshes[mesh].0.half_size;
+        let size = largest(matrix.half_size_of(half_size));
+        let (copy, placement) = if !fits(&placement, &unmirrored, half_size, size) {
             (self.bake(mesh, matrix)?, Placement { position: placement.position, ..Placement::IDENTITY })
         } else if mirrored {
-            (self.bake(mesh, &MIRROR)?, placement)
+            (self.bake(mesh, &mirror)?, placement)
         } else {
             (mesh, placement)
         };
-        if self.moved.is_none() && largest(matrix.origin) + size > NEAR {
+        if self.moved.is_none() && largest(matrix.translation()) + size > NEAR {
             let stored = placement.matrix();
             let pairs = self.meshes[mesh].0.vertices.iter().zip(&self.meshes[copy].0.vertices);
             let mut parts = pairs.flat_map(|(before, after)| {
-                matrix.apply(before.map(f64::from)).into_iter().zip(stored.apply(after.map(f64::from)))
+                let (exact, kept) =
+                    (matrix.point(Vec3::from(*before).into()), stored.point(Vec3::from(*after).into()));
+                exact.to_array().into_iter().zip(kept.to_array())
             });
             let moved = |(exact, kept): (f64, f64)| (exact, (exact - f64::from(kept as f32)).abs());
             self.moved = parts.by_ref().map(moved).find(|(_, distance)| *distance > TOLERANCE);
@@ -160,10 +164,9 @@ impl Builder {
 }
 
 /// Whether `placement` does to a mesh what `matrix` does, but for the rounding of a matrix written as text.
-fn fits(placement: &Placement, matrix: &Affine, reach: [f64; 3], size: f64) -> bool {
-    let stored = placement.matrix();
-    let axes = from_fn(|axis| from_fn(|row| stored.axes[axis][row] - matrix.axes[axis][row]));
+fn fits(placement: &Placement, matrix: &Matrix, half_size: DVec3, size: f64) -> bool {
+    let difference = placement.matrix().linear() - matrix.linear();
     let allowed = (size * 1e-5).min(TOLERANCE / 4.0);
-    // What is not a number, as from an axis of no length, fails this too.
-    Affine { axes, ..stored }.spread(reach).iter().all(|error| *error <= allowed)
+    // A NaN, as from an axis of no length, fails this too.
+    (difference.abs() * half_size).to_array().iter().all(|error| *error <= allowed)
 }

@@ -13,7 +13,7 @@ use serde_json::Value;
 use super::INSTANCING;
 use crate::base::json::decode_text;
 use crate::base::{Error, Result};
-use crate::formats::a3d::Affine;
+use crate::geometry::Matrix;
 
 #[derive(Default, Deserialize)]
 #[serde(default, rename_all = "camelCase")]
@@ -85,13 +85,14 @@ impl Node {
             .is_none_or(|it| [it[3], it[7], it[11], it[15] - 1.0].iter().all(|off| off.abs() < 1e-4))
     }
 
-    pub fn transform(&self) -> Affine {
+    pub fn transform(&self) -> Matrix {
         let Some(matrix) = &self.matrix else {
             let rotation = self.rotation.unwrap_or([0.0, 0.0, 0.0, 1.0]);
-            return Affine::new(self.translation, rotation, self.scale.unwrap_or([1.0; 3]));
+            return Matrix::from_trs(self.translation, rotation, self.scale.unwrap_or([1.0; 3]));
         };
-        let column = |at: usize| [matrix[at], matrix[at + 1], matrix[at + 2]];
-        Affine { axes: [0, 4, 8].map(column), origin: column(12) }
+        // `is_affine` allows a last row that is a little off, which is dropped here.
+        let given = Matrix::from_columns(matrix);
+        Matrix::new(given.linear(), given.translation())
     }
 }
 

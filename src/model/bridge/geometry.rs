@@ -2,6 +2,7 @@
 
 use std::hash::{Hash, Hasher};
 
+use glam::{DVec3, Vec3};
 use gltf::json::accessor::ComponentType;
 use gltf::json::mesh::{Mode, Primitive, Semantic};
 use gltf::json::validation::Checked::{self, Valid};
@@ -9,7 +10,7 @@ use gltf::json::validation::Checked::{self, Valid};
 use super::accessor::Data;
 use super::to_z_up;
 use crate::base::{Error, Result};
-use crate::formats::a3d::Affine;
+use crate::geometry::Matrix;
 
 /// With Z up, and only the vertices that its triangles use. Every coordinate is finite.
 #[derive(PartialEq)]
@@ -17,7 +18,7 @@ pub struct Geometry {
     pub vertices: Vec<[f32; 3]>,
     pub indices: Vec<u32>,
     /// The largest distance from zero along each axis.
-    pub reach: [f64; 3],
+    pub half_size: DVec3,
 }
 
 impl Eq for Geometry {}
@@ -49,9 +50,9 @@ impl Geometry {
         if !vertices.as_flattened().iter().all(|part| part.is_finite()) {
             return Err(Error::invalid("a vertex is not a finite number"));
         }
-        let reach =
+        let half_size =
             [0, 1, 2].map(|axis| vertices.iter().fold(0f32, |most, v| most.max(v[axis].abs())).into());
-        Ok(Self { vertices, indices, reach })
+        Ok(Self { vertices, indices, half_size: DVec3::from_array(half_size) })
     }
 
     pub fn read(data: &Data, (positions, indices, mode): Recipe) -> Result<Self> {
@@ -88,8 +89,9 @@ impl Geometry {
     }
 
     /// A copy with the linear part of `matrix` applied. Its front faces stay its front faces.
-    pub fn baked(&self, matrix: &Affine) -> Result<Self> {
-        let vertices = self.vertices.iter().map(|v| matrix.turn(v.map(f64::from)).map(|part| part as f32));
+    pub fn baked(&self, matrix: &Matrix) -> Result<Self> {
+        let vertices =
+            self.vertices.iter().map(|&vertex| matrix.vector(Vec3::from(vertex).into()).as_vec3().into());
         let mut indices = self.indices.clone();
         if matrix.is_mirrored() {
             indices.chunks_exact_mut(3).for_each(|triangle| triangle.swap(1, 2));

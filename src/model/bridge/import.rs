@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 use std::collections::{BTreeSet, HashMap};
 
+use glam::DMat3;
 use gltf::json::accessor::ComponentType;
 use gltf::json::material::AlphaMode;
 use gltf::json::mesh::Primitive;
@@ -15,7 +16,8 @@ use super::document::{self, Document, Instancing, item};
 use super::geometry::{self, Geometry};
 use super::{ID_HALVES, losses, to_z_up};
 use crate::base::{Context, Error, Finding, Job, Result};
-use crate::formats::a3d::{Affine, Model, Placement};
+use crate::formats::a3d::{Model, Placement};
+use crate::geometry::Matrix;
 
 /// Geometry is read in parallel, this many primitives at a time.
 const BATCH: usize = 256;
@@ -46,8 +48,7 @@ fn build(data: &Data, lossy: bool, job: &Job) -> Result<Builder> {
     let meshes: BTreeSet<_> = placed.iter().map(|(_, mesh, _)| *mesh).collect();
     let mut builder = Builder::default();
     let parts = read_meshes(data, &meshes, &mut builder, job)?;
-    let centre =
-        document.extensions.rtc.as_ref().map(|rtc| Affine { origin: rtc.center, ..Affine::IDENTITY });
+    let centre = document.extensions.rtc.as_ref().map(|rtc| Matrix::new(DMat3::IDENTITY, rtc.center.into()));
     for (node, mesh, world) in placed {
         let mut place = |mut used: Use| {
             job.check()?;
@@ -81,13 +82,14 @@ fn too_far((coordinate, distance): (f64, f64)) -> String {
     )
 }
 
-fn with_z_up(matrix: &Affine) -> Affine {
-    let [x, y, z] = matrix.axes.map(to_z_up);
-    Affine { axes: [x, z.map(|part| 0.0 - part), y], origin: to_z_up(matrix.origin) }
+fn with_z_up(matrix: &Matrix) -> Matrix {
+    let [x, y, z] = matrix.axes().map(|axis| to_z_up(axis.into()));
+    let linear = DMat3::from_cols_array_2d(&[x, z.map(|part: f64| 0.0 - part), y]);
+    Matrix::new(linear, to_z_up(matrix.translation().to_array()).into())
 }
 
 /// Each node of the default scene that has a mesh, with that mesh and its world transform.
-fn flatten(document: &Document) -> Result<Vec<(usize, usize, Affine)>> {
+fn flatten(document: &Document) -> Result<Vec<(usize, usize, Matrix)>> {
     let nodes = &document.nodes;
     let roots = if document.scenes.is_empty() {
         let children: BTreeSet<_> = nodes.iter().flat_map(|node| &node.children).collect();
@@ -95,7 +97,7 @@ fn flatten(document: &Document) -> Result<Vec<(usize, usize, Affine)>> {
     } else {
         item(&document.scenes, document.scene.unwrap_or(0), "scene")?.nodes.clone()
     };
-    let mut waiting: Vec<_> = roots.into_iter().rev().map(|node| (node, Affine::IDENTITY)).collect();
+    let mut waiting: Vec<_> = roots.into_iter().rev().map(|node| (node, Matrix::IDENTITY)).collect();
     let (mut seen, mut placed) = (vec![false; nodes.len()], Vec::new());
     while let Some((number, parent)) = waiting.pop() {
         let node = item(nodes, number, "node")?;
@@ -177,7 +179,7 @@ fn attribute<'a, const N: usize>(
 fn each_instance(
     data: &Data,
     instancing: &Instancing,
-    world: &Affine,
+    world: &Matrix,
     place: &mut dyn FnMut(Use) -> Result<()>,
 ) -> Result<()> {
     let first = instancing
@@ -211,8 +213,8 @@ fn each_instance(
             std::array::from_fn(|byte| shorts.as_flattened().as_flattened()[byte])
         });
         place(Use {
-            matrix: with_z_up(&world.after(&Affine::new(position, rotation, scale))),
-            given: Some(given).filter(|given| *world == Affine::IDENTITY && given.is_unit()),
+            matrix: with_z_up(&world.after(&Matrix::from_trs(position, rotation, scale))),
+            given: Some(given).filter(|given| *world == Matrix::IDENTITY && given.is_unit()),
             id,
         })?;
     }

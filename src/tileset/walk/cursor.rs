@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::{Address, Link, Tile, Visitor};
 use crate::base::{Error, Result, limits};
 use crate::container::Source;
-use crate::geometry::Transform;
+use crate::geometry::Matrix;
 use crate::tileset::Role;
 use crate::tileset::subtree::{Availability, Cell, Subtree, tiles_above};
 use crate::tileset::tiles::{Tiles, Tiling};
@@ -42,7 +42,7 @@ pub struct Anchor {
     pub index: usize,
     pub cell: Option<Cell>,
     pub depth: u32,
-    pub transform: Arc<Transform>,
+    pub transform: Arc<Matrix>,
 }
 
 /// A link that has yet to be followed.
@@ -83,11 +83,11 @@ pub struct Explicit {
     next: usize,
     root_depth: u32,
     /// Where each open ancestor ends, and its transform. The first stands for the tile above the root.
-    above: Vec<(usize, Arc<Transform>)>,
+    above: Vec<(usize, Arc<Matrix>)>,
 }
 
 impl Explicit {
-    pub fn new(tileset: Arc<Placed>, root_depth: u32, transform: Arc<Transform>) -> Self {
+    pub fn new(tileset: Arc<Placed>, root_depth: u32, transform: Arc<Matrix>) -> Self {
         Self { tileset, next: 0, root_depth, above: vec![(usize::MAX, transform)] }
     }
 

@@ -9,7 +9,7 @@ use super::{Address, Follow, Frame, Link, Located, Unresolved, Walker, budget, i
 use crate::base::limits::MIB;
 use crate::base::{Error, ErrorKind, Finding, Key, Result, Severity};
 use crate::container::{Entry, Format};
-use crate::geometry::Transform;
+use crate::geometry::Matrix;
 use crate::tileset::scan::fault;
 use crate::tileset::subtree::Subtree;
 use crate::tileset::uri::{self, Target};
@@ -213,7 +213,7 @@ impl Walker<'_> {
             }
             let (depth, transform, parent) = match pending.anchor {
                 Some(anchor) => (anchor.depth + 1, anchor.transform, Some(anchor.tileset)),
-                None => (0, Arc::new(Transform::IDENTITY), None),
+                None => (0, Arc::new(Matrix::IDENTITY), None),
             };
             if let Err(error) = require_depth(depth) {
                 self.visitor.finding(pending.link.about(address, fault("limit-exceeded", &error)))?;

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use crate::base::{Error, ErrorKind, Finding, Key, Result, Severity};
 use crate::container::{Entry, Source};
-use crate::geometry::{Transform, Volume};
+use crate::geometry::{Matrix, Volume};
 use crate::tileset::subtree::{Cell, Subtree};
 use crate::tileset::uri::Target;
 use crate::tileset::{Document, Role, Scan};
@@ -39,7 +39,7 @@ pub struct Tile<'a> {
     /// 0 at the root. An external tileset's root is one deeper than the tile that refers to it.
     pub depth: u32,
     /// From the tile's frame to the world: its own transform and all above it.
-    pub transform: &'a Transform,
+    pub transform: &'a Matrix,
     /// In the tile's frame.
     pub volume: Volume,
 }
