@@ -5,6 +5,7 @@ pub mod archive3d;
 pub mod bfast;
 pub mod cmpt;
 pub mod folder;
+pub mod gltf;
 pub mod package;
 pub mod tz;
 pub mod zip;

@@ -4,6 +4,7 @@ use serde::de::IgnoredAny;
 
 use crate::base::json::TextEncoding;
 use crate::codec::gzip;
+use crate::formats::gltf;
 
 /// As much of a file's start as `sniff` looks at.
 pub const SNIFF_BYTES: usize = 4096;
@@ -99,7 +100,7 @@ pub fn sniff(head: &[u8]) -> Kind {
     // The version after a magic is a small number, which tells a tile from prose that starts with its name.
     if let [a, b, c, d, _, 0, 0, 0, ..] = *head {
         match &[a, b, c, d] {
-            b"glTF" => return Kind::Glb,
+            gltf::MAGIC => return Kind::Glb,
             b"b3dm" => return Kind::B3dm,
             b"i3dm" => return Kind::I3dm,
             b"pnts" => return Kind::Pnts,

@@ -12,9 +12,7 @@ use crate::base::{Context, Error, ErrorKind, Finding, Result, limits, text};
 use crate::codec::gzip;
 use crate::container::{Entry, Source};
 use crate::formats::cmpt::{self, Gltf};
-
-/// A GLB's header, and the header of its first chunk.
-const GLB_JSON_START: usize = 20;
+use crate::formats::gltf;
 
 /// What a file is to the one that refers to it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -96,9 +94,11 @@ impl Scan {
         let mut bytes = Vec::new();
         plain.take(SNIFF_BYTES as u64).read_to_end(&mut bytes)?;
         self.kind = sniff(&bytes);
-        let stated = u64::from(word(&bytes, 8).unwrap_or(0));
         let is_huge_tile = self.kind.is_tile() && size.is_some_and(|size| size > limits::DOCUMENT);
         if bytes.len() == SNIFF_BYTES && (self.kind == Kind::Glb || is_huge_tile) {
+            let stated =
+                if is_huge_tile { cmpt::declared_length(&bytes) } else { gltf::declared_length(&bytes) };
+            let stated = stated.unwrap_or(0);
             if let Some(size) = size.filter(|&size| stated > size) {
                 let cause =
                     format!("the {} states {stated} bytes, but only {size} are there", self.kind.name());
@@ -107,7 +107,7 @@ impl Scan {
                 let message = "it is too large to hold, so only its length was checked; split it";
                 self.findings.push(Finding::warning("tile-unchecked", message));
             } else {
-                let json_end = GLB_JSON_START as u64 + u64::from(word(&bytes, 12).unwrap_or(0));
+                let json_end = gltf::json_chunk_end(&bytes).unwrap_or(0);
                 plain.take(json_end.min(limit).saturating_sub(bytes.len() as u64)).read_to_end(&mut bytes)?;
                 self.glb(&bytes);
             }
@@ -203,10 +203,8 @@ impl Scan {
 
     /// Takes the references of a GLB, of which `glb` is all or at least the JSON chunk.
     fn glb(&mut self, glb: &[u8]) {
-        let json = word(glb, 12).and_then(|length| glb.get(GLB_JSON_START..)?.get(..length as usize));
-        let json = json.ok_or_else(|| Error::invalid("its JSON chunk overruns it"));
         // Some exporters write names in a local code page, which clients read as replacement characters.
-        let text = json.map(String::from_utf8_lossy);
+        let text = gltf::json_chunk(glb).map(String::from_utf8_lossy);
         if matches!(text, Ok(Cow::Owned(_))) && !self.findings.iter().any(|it| it.code == "json-encoding") {
             let message = "the GLB's JSON is not UTF-8, so clients garble its names; export it again";
             self.findings.push(Finding::warning("json-encoding", message));
@@ -231,10 +229,6 @@ pub(super) fn fault(code: &'static str, error: &Error) -> Finding {
         }
         _ => Finding::error(code, format!("{}; mend the file or export it again", error.cause())),
     }
-}
-
-fn word(bytes: &[u8], at: usize) -> Option<u32> {
-    bytes.get(at..)?.first_chunk().copied().map(u32::from_le_bytes)
 }
 
 /// Whether it starts as JSON that someone has edited might, though it does not parse.

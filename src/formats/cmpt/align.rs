@@ -1,10 +1,10 @@
 //! Padding tiles as their formats say.
 
 use super::check::{misalignment, padded_with_nul};
-use super::read::{COMPOSITE_HEADER, Fault, Tile, TileType, walk, word};
+use super::read::{COMPOSITE_HEADER, Fault, Tile, TileType, length_field, walk};
 use super::tables::{Gltf, Tables, unpadded};
-use super::write::length_field;
-use crate::base::{Error, Result};
+use crate::base::Result;
+use crate::formats::gltf;
 
 /// The mended tile, or `None` if it is sound. Inner tiles that are sound keep their bytes.
 pub(super) fn align(bytes: &[u8]) -> Result<Option<Vec<u8>>> {
@@ -67,7 +67,7 @@ fn append(tile: Tile<'_>, out: &mut Vec<u8>) -> Result<()> {
     } else if let Some(tables) = tile.tables()? {
         append_tables(tile, tables, out)?;
     } else if tile.kind == TileType::Glb {
-        append_glb(tile, out)?;
+        gltf::append_aligned(tile.bytes, out)?;
     } else {
         append_padded(tile.bytes, 0, out);
     }
@@ -115,35 +115,5 @@ fn append_tables(tile: Tile<'_>, tables: Tables<'_>, out: &mut Vec<u8>) -> Resul
         Some(Gltf::Glb(glb)) if unpadded(&tables.body[glb.len()..]).is_empty() => append_padded(glb, 0, out),
         _ => append_padded(tables.body, 0, out),
     }
-    Ok(())
-}
-
-/// A GLB's chunks must fill its length, so the padding goes inside them.
-fn append_glb(glb: Tile<'_>, out: &mut Vec<u8>) -> Result<()> {
-    let damaged = || Error::invalid("a GLB's chunks do not fit its length");
-    let chunk_at = |at: usize| {
-        let rest = glb.bytes.get(at + 8..)?;
-        Some((glb.bytes.get(at..at + 8)?, rest.get(..word(glb.bytes, at)? as usize)?))
-    };
-    let (json_header, json) = chunk_at(12).ok_or_else(damaged)?;
-    let mut at = 20 + json.len();
-    let mut rest = Vec::new();
-    while at < glb.bytes.len() {
-        // Version 1 has one body, with no header of its own.
-        let chunk = if glb.version == 1 { Some((&[][..], &glb.bytes[at..])) } else { chunk_at(at) };
-        let (header, data) = chunk.ok_or_else(damaged)?;
-        let start = rest.len();
-        rest.extend([header, data].into_iter().flatten());
-        rest.resize(rest.len().next_multiple_of(4), 0);
-        if !header.is_empty() {
-            set_length(&mut rest, start, start + 8)?;
-        }
-        at += header.len() + data.len();
-    }
-    let start = out.len();
-    out.extend([&glb.bytes[..12], json_header, json].into_iter().flatten());
-    out.resize((out.len() + rest.len()).next_multiple_of(8) - rest.len(), b' ');
-    set_length(out, start + 12, start + 20)?;
-    out.extend(rest);
     Ok(())
 }

@@ -13,7 +13,7 @@ mod write;
 
 pub use align::ensure_whole;
 pub use check::check;
-pub use read::{Children, Fault, MAX_NESTING, Tile, TileType, walk};
+pub use read::{Children, Fault, MAX_NESTING, Tile, TileType, declared_length, walk};
 pub use source::{CmptSource, Tree, is_tile, load};
 pub use tables::{Gltf, Tables, gltfs};
 pub use write::{Packer, Rewrite, Split, split};

@@ -4,7 +4,8 @@ use std::fmt::{self, Display};
 
 use serde::{Serialize, Serializer};
 
-use crate::base::{Error, ErrorKind};
+use crate::base::{Error, ErrorKind, Result};
+use crate::formats::gltf;
 
 /// How many Composites may lie one inside another.
 pub const MAX_NESTING: usize = 64;
@@ -33,7 +34,7 @@ impl TileType {
             b"i3dm" => Self::I3dm,
             b"pnts" => Self::Pnts,
             b"cmpt" => Self::Cmpt,
-            b"glTF" => Self::Glb,
+            gltf::MAGIC => Self::Glb,
             b"vctr" => Self::Vctr,
             b"geom" => Self::Geom,
             _ => return None,
@@ -100,6 +101,16 @@ impl From<Fault> for Error {
 
 pub(super) fn word(bytes: &[u8], at: usize) -> Option<u32> {
     bytes.get(at..)?.first_chunk().copied().map(u32::from_le_bytes)
+}
+
+pub(super) fn length_field(length: usize) -> Result<[u8; 4]> {
+    let length = u32::try_from(length).map_err(|_| Error::unsupported("a tile cannot reach 4 GiB"))?;
+    Ok(length.to_le_bytes())
+}
+
+/// The length of the whole tile, as the header at the start of `head` states it.
+pub fn declared_length(head: &[u8]) -> Option<u64> {
+    word(head, 8).map(u64::from)
 }
 
 /// A tile whose stated length lies within the bytes that it was read from.

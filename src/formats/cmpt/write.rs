@@ -1,7 +1,7 @@
 //! Putting tiles together and taking them apart.
 
 use super::align::{align, ensure_whole, rebuild};
-use super::read::{COMPOSITE_HEADER, MAX_NESTING, Tile, TileType, walk};
+use super::read::{COMPOSITE_HEADER, MAX_NESTING, Tile, TileType, length_field, walk};
 use super::tables::Gltf;
 use crate::base::{Error, Result};
 
@@ -45,11 +45,6 @@ impl Packer {
         self.bytes[8..COMPOSITE_HEADER].copy_from_slice(fields.as_flattened());
         self.bytes
     }
-}
-
-pub(super) fn length_field(length: usize) -> Result<[u8; 4]> {
-    let length = u32::try_from(length).map_err(|_| Error::unsupported("a tile cannot reach 4 GiB"))?;
-    Ok(length.to_le_bytes())
 }
 
 /// A change that can be made to any tile.

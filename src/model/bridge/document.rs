@@ -13,6 +13,7 @@ use serde_json::Value;
 use super::INSTANCING;
 use crate::base::json::decode_text;
 use crate::base::{Error, Result};
+use crate::formats::gltf::{Glb, MAGIC};
 use crate::geometry::Matrix;
 
 #[derive(Default, Deserialize)]
@@ -164,8 +165,9 @@ pub fn is_gltf(file: &[u8]) -> bool {
 
 /// The document in a GLB or a .gltf, and the binary chunk if there is one.
 pub fn parse(file: &[u8]) -> Result<(Document, Option<&[u8]>)> {
-    let (text, binary) = if file.starts_with(b"glTF") { split_glb(file)? } else { (file, None) };
-    let text = decode_text(text)?;
+    let Glb { json, binary } =
+        if file.starts_with(MAGIC) { Glb::parse(file)? } else { Glb { json: file, binary: None } };
+    let text = decode_text(json)?;
     // Some exporters pad the JSON with NULs.
     let text = text.trim_end_matches('\0');
     let invalid = |error| Error::invalid(format!("it is not valid glTF: {error}"));
@@ -193,31 +195,4 @@ fn parse_loosely(text: &str) -> Option<Document> {
     let mut root = serde_json::from_str(text).ok()?;
     tidy(&mut root);
     serde_json::from_str(&root.to_string()).ok()
-}
-
-fn split_glb(file: &[u8]) -> Result<(&[u8], Option<&[u8]>)> {
-    let truncated =
-        || Error::invalid(format!("truncated or damaged: the GLB ends after {} bytes", file.len()));
-    let word = |bytes: &[u8], at: usize| {
-        bytes.get(at..).and_then(<[u8]>::first_chunk).map(|word| u32::from_le_bytes(*word) as usize)
-    };
-    match word(file, 4).ok_or_else(truncated)? {
-        2 => {}
-        version => {
-            return Err(Error::unsupported(format!("it is GLB version {version}; only 2 can be read")));
-        }
-    }
-    let mut rest = word(file, 8).and_then(|length| file.get(12..length)).ok_or_else(truncated)?;
-    let (mut text, mut binary) = (None, None);
-    while let Some((head, body)) = rest.split_at_checked(8) {
-        let (chunk, after) =
-            word(head, 0).and_then(|length| body.split_at_checked(length)).ok_or_else(truncated)?;
-        match &head[4..] {
-            b"JSON" => text = text.or(Some(chunk)),
-            b"BIN\0" => binary = binary.or(Some(chunk)),
-            _ => {}
-        }
-        rest = after;
-    }
-    Ok((text.ok_or_else(|| Error::invalid("the GLB has no JSON chunk"))?, binary))
 }

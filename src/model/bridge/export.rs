@@ -5,8 +5,9 @@ use std::collections::HashMap;
 use serde_json::{Value, json};
 
 use super::{ID_HALVES, INSTANCING, to_y_up};
-use crate::base::{Context, Error, Finding, Job, Result, text};
+use crate::base::{Context, Finding, Job, Result, text};
 use crate::formats::a3d::{Attribute, Bounds, Model, Placement, Scene, Span};
+use crate::formats::gltf::assemble;
 
 const UNSIGNED_SHORT: u32 = 5123;
 const UNSIGNED_INT: u32 = 5125;
@@ -43,7 +44,7 @@ impl List {
 }
 
 #[derive(Default)]
-struct Glb {
+struct GlbBuilder {
     views: [Vec<u8>; 7],
     accessors: List,
     materials: List,
@@ -55,7 +56,7 @@ struct Glb {
 /// The pieces of a GLB file, in order. What it cannot hold goes into the job's notes.
 pub fn export(model: &Model, job: &Job) -> Result<Vec<Vec<u8>>> {
     let scene = Scene::sound(model, job)?;
-    let (mut glb, mut unseen) = (Glb::default(), 0);
+    let (mut glb, mut unseen) = (GlbBuilder::default(), 0);
     for mesh in &scene.meshes {
         if mesh.corners.is_empty() || mesh.instances.is_empty() {
             unseen += 1;
@@ -100,7 +101,7 @@ fn exported(placement: Placement) -> Placement {
     Placement { position: [px, py, pz], rotation: [x, y, z, w], scale: [sx, sz, sy] }
 }
 
-impl Glb {
+impl GlbBuilder {
     /// Appends elements to a view, and gives the JSON of their accessor.
     fn append(&mut self, view: View, component: u32, parts: usize, bytes: impl Iterator<Item = u8>) -> Value {
         let out = &mut self.views[view as usize];
@@ -205,20 +206,6 @@ impl Glb {
 
     fn finish(self) -> Result<Vec<Vec<u8>>> {
         let binary = self.views.iter().map(Vec::len).sum();
-        let mut text = self.json(binary).into_bytes();
-        text.resize(text.len().next_multiple_of(4), b' ');
-        let total = 20 + text.len() + if binary > 0 { 8 + binary } else { 0 };
-        if u32::try_from(total).is_err() {
-            return Err(Error::unsupported(format!(
-                "it needs {total} bytes as GLB, which holds under 4 GiB"
-            )));
-        }
-        let word = |number: usize| (number as u32).to_le_bytes();
-        let mut pieces = vec![[*b"glTF", word(2), word(total), word(text.len()), *b"JSON"].concat(), text];
-        if binary > 0 {
-            pieces.push([word(binary), *b"BIN\0"].concat());
-            pieces.extend(self.views);
-        }
-        Ok(pieces)
+        assemble(self.json(binary), self.views.into())
     }
 }
