@@ -4,7 +4,6 @@
 
 use serde::de::IgnoredAny;
 
-use super::route::encode;
 use crate::base::{Error, Key, Result, json};
 use crate::tileset::uri::{self, Target};
 
@@ -68,7 +67,7 @@ pub fn prefix_at(path: &Key, uri: &str, is_served: impl Fn(&str) -> bool) -> Opt
         }
         _ => true,
     };
-    is_needed.then(|| encode(path.file_name()) + "/")
+    is_needed.then(|| uri::encode(path.file_name()) + "/")
 }
 
 /// If `text` starts with a list that has `EXTENSION`: its other names, and the text after it.

@@ -5,11 +5,13 @@
 
 pub mod adapt;
 mod archive;
+mod blocking;
 mod body;
 mod check_cache;
 mod folder;
 pub mod headers;
 mod item;
+mod options;
 mod pool;
 mod reply;
 mod route;
@@ -19,36 +21,25 @@ mod viewer;
 
 use std::io;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, ToSocketAddrs};
-use std::path::PathBuf;
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use serde::Deserialize;
 use tokio::net::{TcpListener, TcpSocket};
 
+use self::blocking::aside;
 use self::runtimes::Lanes;
 use self::site::{Log, Site};
 use crate::base::{Context, Error, Job, Result, lock};
-use crate::input::files::OpenOptions;
 use crate::storage::Location;
+use crate::tileset::uri;
+
+pub use self::options::ServeOptions;
 
 /// How long responses that are under way may take to finish, once the server is told to stop.
 const GRACE: Duration = Duration::from_secs(2);
 /// Lines that nobody reads are dropped past this many, so that a full pipe never stalls a response.
 const LOG_LINES: usize = 4096;
-
-#[derive(Clone, Debug, Deserialize)]
-pub struct ServeOptions {
-    #[serde(flatten)]
-    pub open: OpenOptions,
-    pub host: String,
-    /// Zero takes any free one.
-    pub port: u16,
-    pub cors: bool,
-    /// A local build of CesiumJS.
-    pub cesium: Option<PathBuf>,
-}
 
 /// A running server. Dropping it stops it.
 pub struct Server {
@@ -72,7 +63,7 @@ impl Server {
         let lanes = Lanes::start(&site, job.threads(), || listen(&options.host, options.port))?;
         Ok(Self {
             address: lanes.address,
-            names: site.mounts.iter().map(|(name, _)| route::encode(name)).collect(),
+            names: site.mounts.iter().map(|(name, _)| uri::encode(name)).collect(),
             log: log.into(),
             running: Some(Running { lanes, site }).into(),
             process: std::process::id(),
@@ -137,9 +128,4 @@ fn listen(host: &str, port: u16) -> Result<TcpListener> {
         _ => Error::from(error).during("cannot listen"),
     };
     bind(address).map_err(explain).in_file(address)
-}
-
-/// Does `work` here, after handing this worker's other connections to another thread if it `is_slow`.
-fn aside<T>(is_slow: bool, work: impl FnOnce() -> T) -> T {
-    if is_slow { tokio::task::block_in_place(work) } else { work() }
 }

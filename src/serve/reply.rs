@@ -1,4 +1,4 @@
-//! The response for an entry: its coding, its validators and its range.
+//! Building responses: one from memory, or one for an entry, with its coding, its validators and its range.
 
 use axum::body::Body;
 use axum::extract::Request;
@@ -7,8 +7,37 @@ use axum::response::Response;
 
 use super::headers;
 use super::item::{Coding, Item};
+use super::site::{Place, Site};
 use crate::base::{Error, Result};
 
+pub enum Outcome {
+    Answered(Response),
+    Absent,
+    /// The file changed while it was read.
+    Outdated,
+}
+
+/// A response that is made in memory.
+pub fn made(status: StatusCode, media_type: &'static str, body: impl Into<Body>) -> Response {
+    let mut response = Response::new(body.into());
+    *response.status_mut() = status;
+    response.headers_mut().insert(header::CONTENT_TYPE, HeaderValue::from_static(media_type));
+    response
+}
+
+pub fn plain(status: StatusCode, text: &'static str) -> Response {
+    made(status, "text/plain; charset=utf-8", text)
+}
+
+/// Nothing that was read goes out, and no failure counts, unless the file is still the same afterwards.
+pub fn with_entry(site: &Site, request: &Request, place: &Place) -> Result<Outcome> {
+    let response =
+        Item::find(site, place).and_then(|item| item.map(|item| response_for(request, item)).transpose());
+    if place.edition.is_outdated(response.is_err()) {
+        return Ok(Outcome::Outdated);
+    }
+    Ok(response?.map_or(Outcome::Absent, Outcome::Answered))
+}
 fn name(coding: Coding) -> &'static str {
     match coding {
         Coding::Identity => "identity",
@@ -21,7 +50,7 @@ fn value(text: String) -> Result<HeaderValue> {
     text.try_into().map_err(|_| Error::invalid("a header cannot be written"))
 }
 
-pub fn to(request: &Request, item: Item<'_>) -> Result<Response> {
+fn response_for(request: &Request, item: Item<'_>) -> Result<Response> {
     let asked = request.headers();
     // A range counts the bytes that the client ends up with.
     let is_wanted =

@@ -2,15 +2,13 @@
 
 use std::borrow::Cow;
 
-use axum::body::Body;
 use axum::extract::Request;
 use axum::http::{HeaderValue, Method, StatusCode, header};
 use axum::response::Response;
-use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 
-use super::item::Item;
-use super::site::{Place, Site};
-use super::{reply, viewer};
+use super::reply::{self, Outcome, plain};
+use super::site::Site;
+use super::viewer;
 use crate::base::{Key, Result};
 use crate::tileset::uri;
 
@@ -19,19 +17,6 @@ const METHODS: &str = "GET, HEAD, OPTIONS";
 const ATTEMPTS: usize = 4;
 /// A path with more is tried only as it is written.
 const MOST_SEGMENTS: usize = 32;
-
-pub enum Outcome {
-    Answered(Response),
-    Absent,
-    /// The file changed while it was read.
-    Outdated,
-}
-
-/// A path as it is written in a URL.
-pub fn encode(path: &str) -> String {
-    const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_').remove(b'/');
-    utf8_percent_encode(path, ESCAPED).to_string()
-}
 
 pub fn answer(site: &Site, request: &Request) -> Response {
     let mut response = match *request.method() {
@@ -56,18 +41,6 @@ pub fn answer(site: &Site, request: &Request) -> Response {
         headers.insert(header::ACCESS_CONTROL_EXPOSE_HEADERS, exposed);
     }
     response
-}
-
-/// A response that is made in memory.
-pub fn made(status: StatusCode, media_type: &'static str, body: impl Into<Body>) -> Response {
-    let mut response = Response::new(body.into());
-    *response.status_mut() = status;
-    response.headers_mut().insert(header::CONTENT_TYPE, HeaderValue::from_static(media_type));
-    response
-}
-
-pub fn plain(status: StatusCode, text: &'static str) -> Response {
-    made(status, "text/plain; charset=utf-8", text)
 }
 
 fn with_methods(mut response: Response) -> Response {
@@ -114,7 +87,7 @@ fn attempt(site: &Site, request: &Request) -> Result<Outcome> {
         while let Some(here) = path {
             for (mount, rest) in site.readings(&here) {
                 if let Some(place) = site.locate(mount, rest, &here)? {
-                    match serve(site, request, &place)? {
+                    match reply::with_entry(site, request, &place)? {
                         Outcome::Absent => {}
                         outcome => return Ok(outcome),
                     }
@@ -141,14 +114,4 @@ fn spellings(raw: &str) -> impl Iterator<Item = Cow<'_, str>> {
     let starts = raw.match_indices('/').take(MOST_SEGMENTS).filter(|(at, _)| raw[*at..].contains('%'));
     let literal = starts.map(|(at, _)| Cow::Owned(format!("{}{}", uri::decode(&raw[..at]), &raw[at..])));
     [uri::decode(raw)].into_iter().chain(literal)
-}
-
-/// Nothing that was read goes out, and no failure counts, unless the file is still the same afterwards.
-pub fn serve(site: &Site, request: &Request, place: &Place) -> Result<Outcome> {
-    let response =
-        Item::find(site, place).and_then(|item| item.map(|item| reply::to(request, item)).transpose());
-    if place.edition.is_outdated(response.is_err()) {
-        return Ok(Outcome::Outdated);
-    }
-    Ok(response?.map_or(Outcome::Absent, Outcome::Answered))
 }

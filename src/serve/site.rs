@@ -7,7 +7,7 @@ use std::sync::mpsc::SyncSender;
 use super::archive::{Archive, Edition};
 use super::check_cache::Verdicts;
 use super::folder::Folder;
-use super::{ServeOptions, viewer};
+use super::options::ServeOptions;
 use crate::base::text::printable;
 use crate::base::{Error, ErrorKind, Finding, Job, Key, Result, Severity};
 use crate::engine::transform::gzip_layer::kind_within;
@@ -15,6 +15,10 @@ use crate::input::files::OpenOptions;
 use crate::storage::Location;
 use crate::tileset::{Kind, SNIFF_BYTES, uri};
 
+/// The first segment of every path that is the viewer's own.
+pub const VIEWER_PREFIX: &str = "_tilecask";
+
+/// One of the paths that are served.
 pub enum Mount {
     Archive(Archive),
     Folder(Folder),
@@ -53,7 +57,7 @@ impl Site {
         if paths.is_empty() {
             return Err(Error::usage("give at least one path to serve"));
         }
-        let cesium = options.cesium.as_deref().map(viewer::cesium_folder).transpose()?;
+        let cesium = options.cesium.as_deref().map(cesium_folder).transpose()?;
         let mut mounts: Vec<(String, Mount)> = Vec::new();
         for location in paths {
             let (name, mount) = mount(location, &options.open, job)?;
@@ -63,7 +67,7 @@ impl Site {
                     "{other} and {location} would both be served at /{name}/; rename one, or serve a folder that holds both"
                 )));
             }
-            if name == viewer::PREFIX || !Key::new(&name).is_ok_and(|key| *key == name) {
+            if name == VIEWER_PREFIX || !Key::new(&name).is_ok_and(|key| *key == name) {
                 return Err(
                     Error::usage(format!("it cannot be served under the name '{name}'")).in_file(location)
                 );
@@ -118,6 +122,16 @@ impl Site {
             self.readings(&path).filter_map(|(mount, rest)| self.locate(mount, rest, &path).ok()?);
         places.any(|place| place.bare.is_some())
     }
+}
+
+/// The folder with `Cesium.js`, given that one, a release or the npm package.
+fn cesium_folder(path: &Path) -> Result<Folder> {
+    let choices = ["", "Cesium", "Build/Cesium"].map(|inner| path.join(inner));
+    let build = choices.iter().find(|build| build.join("Cesium.js").is_file()).ok_or_else(|| {
+        let cause = "there is no Cesium.js; give --cesium the Build/Cesium folder of the npm package cesium";
+        Error::new(ErrorKind::NotFound, cause).in_file(path.display())
+    })?;
+    Folder::plain(build)
 }
 
 fn mount(location: &Location, options: &OpenOptions, job: &Job) -> Result<(String, Mount)> {

@@ -1,35 +1,20 @@
 //! The page at `/`, and what it loads.
 
-use std::path::Path;
-
 use axum::extract::Request;
 use axum::http::{HeaderValue, StatusCode, header};
 use axum::response::Response;
 use serde_json::json;
 
 use super::aside;
-use super::folder::Folder;
-use super::route::{self, Outcome, made};
-use super::site::{Mount, Place, Site};
-use crate::base::{Error, ErrorKind, Key, Result};
+use super::reply::{self, Outcome, made};
+use super::site::{Mount, Place, Site, VIEWER_PREFIX};
+use crate::base::{Key, Result};
 use crate::ops::info::Info;
 
-/// The first segment of every path that is the viewer's own.
-pub const PREFIX: &str = "_tilecask";
 /// Cesium's own host, at the version that the tests use.
 const PUBLIC_CESIUM: &str = "https://cesium.com/downloads/cesiumjs/releases/1.140/Build/Cesium/";
 const SCRIPT: &str = "text/javascript; charset=utf-8";
 const STYLE: &str = "text/css; charset=utf-8";
-
-/// The folder with `Cesium.js`, given that one, a release or the npm package.
-pub fn cesium_folder(path: &Path) -> Result<Folder> {
-    let choices = ["", "Cesium", "Build/Cesium"].map(|inner| path.join(inner));
-    let build = choices.iter().find(|build| build.join("Cesium.js").is_file()).ok_or_else(|| {
-        let cause = "there is no Cesium.js; give --cesium the Build/Cesium folder of the npm package cesium";
-        Error::new(ErrorKind::NotFound, cause).in_file(path.display())
-    })?;
-    Folder::plain(build)
-}
 
 /// `None` if the decoded `path` is not the viewer's.
 pub fn answer(site: &Site, request: &Request, path: &str) -> Result<Option<Outcome>> {
@@ -37,7 +22,7 @@ pub fn answer(site: &Site, request: &Request, path: &str) -> Result<Option<Outco
     if path == "/" {
         return Ok(Some(Outcome::Answered(aside(true, || page(site)))));
     }
-    let own = path.strip_prefix('/').and_then(|path| path.strip_prefix(PREFIX)?.strip_prefix('/'));
+    let own = path.strip_prefix('/').and_then(|path| path.strip_prefix(VIEWER_PREFIX)?.strip_prefix('/'));
     let Some(Ok(own)) = own.map(Key::new) else { return Ok(None) };
     Ok(Some(match own.split_once('/').unwrap_or((&own, "")) {
         ("page.css", "") => ok(STYLE, include_str!("page/page.css")),
@@ -67,7 +52,8 @@ fn page(site: &Site) -> Response {
             }
         }
     }
-    let cesium = if site.cesium.is_some() { format!("{PREFIX}/cesium/") } else { PUBLIC_CESIUM.into() };
+    let cesium =
+        if site.cesium.is_some() { format!("{VIEWER_PREFIX}/cesium/") } else { PUBLIC_CESIUM.into() };
     // Inside a script element, only `<` can end the data.
     let settings = json!({"cesium": cesium, "names": names}).to_string().replace('<', "\\u003c");
     let page = include_str!("page/index.html").replace("{settings}", &settings);
@@ -99,7 +85,7 @@ fn cesium_file(site: &Site, request: &Request, name: &str) -> Result<Outcome> {
     // Browsers insist on these types, and only a name tells them.
     let types = [(".js", SCRIPT), (".css", STYLE), (".wasm", "application/wasm"), (".svg", "image/svg+xml")];
     let media_type = types.into_iter().find(|(suffix, _)| key.has_suffix(suffix));
-    let mut outcome = route::serve(site, request, &Place { edition, key, bare: None })?;
+    let mut outcome = reply::with_entry(site, request, &Place { edition, key, bare: None })?;
     if let (Outcome::Answered(response), Some((_, media_type))) = (&mut outcome, media_type) {
         response.headers_mut().insert(header::CONTENT_TYPE, HeaderValue::from_static(media_type));
     }

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
-use super::scan::require_parsable;
+use super::size_limits::require_parsable;
 use super::uri::{self, Target};
 use super::walk::{Link, Unresolved, Visitor};
 use crate::base::{Context, Finding, Job, Key, Result, Severity};
@@ -23,6 +23,8 @@ pub struct CopyPolicy<'a> {
     job: &'a Job,
     /// The archives that lie in the container and that references reach into.
     pub archives: BTreeMap<Key, Entry>,
+    /// The URI of the first absolute reference that was met, without its query, and the file that holds it.
+    pub absolute: Option<(String, String)>,
     open: HashMap<Key, Arc<dyn Source>>,
     warned: Vec<&'static str>,
 }
@@ -33,7 +35,15 @@ impl Visitor for Strict {}
 
 impl<'a> CopyPolicy<'a> {
     pub fn new(source: &'a dyn Source, location: &'a Location, job: &'a Job) -> Self {
-        Self { source, location, job, archives: BTreeMap::new(), open: HashMap::new(), warned: Vec::new() }
+        Self {
+            source,
+            location,
+            job,
+            archives: BTreeMap::new(),
+            absolute: None,
+            open: HashMap::new(),
+            warned: Vec::new(),
+        }
     }
 
     /// Passes on the first finding of each code.
@@ -70,6 +80,10 @@ impl Visitor for CopyPolicy<'_> {
 
     fn unresolved(&mut self, link: &Link, why: &Unresolved) -> Result<()> {
         let mut finding = why.finding(link);
+        if matches!(why, Unresolved::Elsewhere(Target::Absolute)) && self.absolute.is_none() {
+            let (uri, referrer) = (finding.key.clone(), finding.referrer.clone());
+            self.absolute = Some((uri.unwrap_or_default(), referrer.unwrap_or_default()));
+        }
         if let Unresolved::Elsewhere(Target::Archive { archive, .. }) = why
             && !uri::beneath("", archive).starts_with("../")
         {

@@ -18,8 +18,11 @@ pub struct Member {
     header: TilesetHeader,
     schema: Value,
     survey: Survey,
+    /// The URI of the first absolute reference that was met, without its query, and the file that holds it.
+    pub absolute: Option<(String, String)>,
 }
 
+/// What a walk over a member finds out.
 #[derive(Default)]
 struct Survey {
     /// The root's volume, in the frame above it, and its transform.
@@ -29,13 +32,18 @@ struct Survey {
     required: Vec<String>,
 }
 
-struct Surveyor<'a>(Survey, CopyPolicy<'a>);
+/// The visitor that fills in a `Survey`.
+struct Surveyor<'a> {
+    survey: Survey,
+    policy: CopyPolicy<'a>,
+}
 
 impl Member {
     /// Walks a tileset that will be at `uri`, and fails if any of its references would not work there.
     pub fn survey(source: &dyn Source, location: &Location, uri: String, job: &Job) -> Result<Self> {
         source.list(job)?;
-        let mut surveyor = Surveyor(Survey::default(), CopyPolicy::new(source, location, job));
+        let mut surveyor =
+            Surveyor { survey: Survey::default(), policy: CopyPolicy::new(source, location, job) };
         walk::walk(
             source,
             &Key::TILESET,
@@ -43,12 +51,13 @@ impl Member {
             job,
             &mut surveyor,
         )?;
-        if surveyor.0.root.is_none_or(|(volume, _)| numbers(&volume).is_none()) {
+        if surveyor.survey.root.is_none_or(|(volume, _)| numbers(&volume).is_none()) {
             let cause = "its root tile has no region, box or sphere, so no volume can be made to enclose it";
             return Err(Error::unsupported(cause));
         }
         let header = TilesetHeader::read(source, &source.entry(&Key::TILESET)?)?;
-        Ok(Self { uri, schema: header.schema(source, &Key::TILESET)?, header, survey: surveyor.0 })
+        let schema = header.schema(source, &Key::TILESET)?;
+        Ok(Self { uri, schema, header, survey: surveyor.survey, absolute: surveyor.policy.absolute })
     }
 
     fn volume(&self) -> Volume {
@@ -173,26 +182,26 @@ fn numbers(volume: &Volume) -> Option<Value> {
 
 impl Visitor for Surveyor<'_> {
     fn tileset(&mut self, _: &Address, document: &Document) -> Result<()> {
-        self.0.is_past_1_0 |= !matches!(document.version(), Some("0.0" | "1.0"));
-        add_new(&mut self.0.used, document.extensions_used());
-        add_new(&mut self.0.required, document.extensions_required());
+        self.survey.is_past_1_0 |= !matches!(document.version(), Some("0.0" | "1.0"));
+        add_new(&mut self.survey.used, document.extensions_used());
+        add_new(&mut self.survey.required, document.extensions_required());
         Ok(())
     }
 
     fn tile(&mut self, tile: &Tile<'_>) -> Result<bool> {
-        self.0.root.get_or_insert_with(|| (tile.volume.transformed(tile.transform), *tile.transform));
+        self.survey.root.get_or_insert_with(|| (tile.volume.transformed(tile.transform), *tile.transform));
         Ok(true)
     }
 
     fn archive(&mut self, link: &Link, path: &str) -> Result<Option<Arc<dyn Source>>> {
-        self.1.archive(link, path)
+        self.policy.archive(link, path)
     }
 
     fn unresolved(&mut self, link: &Link, why: &Unresolved) -> Result<()> {
-        self.1.unresolved(link, why)
+        self.policy.unresolved(link, why)
     }
 
     fn finding(&mut self, finding: Finding) -> Result<()> {
-        self.1.finding(finding)
+        self.policy.finding(finding)
     }
 }

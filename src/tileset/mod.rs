@@ -1,11 +1,13 @@
-//! What files mean: their kinds, the references between them, and the tilesets that they make.
+//! Tilesets: the kinds of their files, the references between those, the walker, and edits to the tile tree.
 
 mod copy_policy;
 mod document;
 mod kind;
 pub mod merge;
+mod reference;
 mod referenced_names;
 mod scan;
+mod size_limits;
 mod streams;
 pub mod subset;
 pub mod subtree;
@@ -18,5 +20,7 @@ use self::copy_policy::CopyPolicy;
 use self::tileset_header::TilesetHeader;
 pub use document::{Document, is_tileset};
 pub use kind::{Kind, SNIFF_BYTES, sniff};
+pub use reference::{Reference, Role};
 pub use referenced_names::{mentioned_names, mentioned_spellings, root_candidates};
-pub use scan::{Reference, Role, Scan, expansion_limit, read_kind};
+pub use scan::{Scan, read_kind};
+pub use size_limits::expansion_limit;

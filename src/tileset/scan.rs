@@ -4,36 +4,16 @@ use std::borrow::Cow;
 use std::io::{self, Read};
 
 use super::kind::ascii_outline;
-use super::streams::{Gunzipped, Marked, limit_for};
+use super::size_limits::{expansion_limit, parse_limit};
+use super::streams::{Gunzipped, Marked};
 use super::subtree::SubtreeFile;
-use super::{Document, Kind, SNIFF_BYTES, sniff, uri};
+use super::{Document, Kind, Reference, Role, SNIFF_BYTES, sniff, uri};
 use crate::base::json::TextEncoding;
 use crate::base::{Context, Error, ErrorKind, Finding, Result, limits, text};
 use crate::codec::gzip;
 use crate::container::{Entry, Source};
 use crate::formats::cmpt::{self, Gltf};
 use crate::formats::gltf;
-
-/// What a file is to the one that refers to it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Role {
-    /// A tile's content, which may be another tileset.
-    Content,
-    Subtree,
-    /// The glTF that an i3dm instances.
-    Model,
-    Buffer,
-    Image,
-    Shader,
-    Schema,
-}
-
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Reference {
-    pub role: Role,
-    /// As written.
-    pub uri: String,
-}
 
 /// What a file holds that bears on the rest of its tileset.
 #[derive(Debug)]
@@ -236,26 +216,6 @@ fn looks_like_json(head: &[u8]) -> bool {
     let outline = ascii_outline(&head[..head.len().min(512)]);
     let is_text = outline.iter().all(|byte| !byte.is_ascii_control() || byte.is_ascii_whitespace());
     is_text && matches!(outline.trim_ascii_start(), [b'{', ..] | [b'/', b'/' | b'*', ..] | [b'?', b'{', ..])
-}
-
-/// The most that an entry may expand to before it is taken for a bomb.
-pub fn expansion_limit(entry: &Entry) -> u64 {
-    limit_for(entry.stored_size)
-}
-
-/// The most of an entry that is held in memory to be parsed.
-pub(super) fn parse_limit(entry: &Entry) -> u64 {
-    expansion_limit(entry).min(limits::DOCUMENT)
-}
-
-/// Fails for an entry that is too large to hold in memory.
-pub(super) fn require_parsable(entry: &Entry) -> Result<()> {
-    let limit = parse_limit(entry);
-    if entry.size > limit {
-        let (size, limit) = (text::size(entry.size), text::size(limit));
-        return Err(Error::limit(format!("it expands to {size}, past the limit of {limit}")));
-    }
-    Ok(())
 }
 
 /// The kind of an entry under its gzip layer, from no more than its start.

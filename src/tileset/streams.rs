@@ -4,13 +4,9 @@ use std::cell::Cell;
 use std::io::{self, Read};
 use std::rc::Rc;
 
+use super::size_limits::limit_for;
 use crate::base::{Error, limits, text};
 use crate::codec::gzip;
-
-/// The most that so many stored bytes may expand to before they are taken for a bomb.
-pub fn limit_for(stored: u64) -> u64 {
-    stored.saturating_mul(limits::EXPANSION).clamp(limits::ALWAYS_EXPANDED, limits::GUNZIPPED)
-}
 
 /// Remembers a failure of the container, so that it is not taken for a fault of the file.
 pub struct Marked<R> {

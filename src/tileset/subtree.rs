@@ -6,7 +6,7 @@ use bytes::Bytes;
 use serde::Deserialize;
 
 use super::document::parse;
-use super::scan::{parse_limit, require_parsable};
+use super::size_limits::{parse_limit, require_parsable};
 use super::tiles::{Count, Tiling};
 use super::{Kind, Reference, Role, sniff};
 use crate::base::{Error, Result};
@@ -32,6 +32,11 @@ impl Cell {
             level: self.level + 1,
             at: std::array::from_fn(|axis| self.at[axis] << 1 | (index >> axis & 1)),
         }
+    }
+
+    /// The cell that is `levels` above this one.
+    pub fn ancestor(self, levels: u32) -> Self {
+        Self { level: self.level - levels, at: self.at.map(|at| at >> levels) }
     }
 
     /// The URI that a template gives for this cell.

@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use percent_encoding::percent_decode_str;
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, utf8_percent_encode};
 
 use crate::base::{Key, Result, text};
 
@@ -42,6 +42,12 @@ fn is_absolute(uri: &str) -> bool {
 /// The reference without its query and fragment.
 pub fn path_of(uri: &str) -> &str {
     &uri[..uri.bytes().position(|byte| matches!(byte, b'?' | b'#')).unwrap_or(uri.len())]
+}
+
+/// Escapes a path for use in a URL. Its slashes stay.
+pub fn encode(path: &str) -> String {
+    const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_').remove(b'/');
+    utf8_percent_encode(path, ESCAPED).to_string()
 }
 
 /// Undoes percent escapes. Text whose escapes are not UTF-8 stays as it is.

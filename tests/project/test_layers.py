@@ -24,8 +24,8 @@ LAYERS = [
 RANK = {name: rank for rank, names in enumerate(LAYERS) for name in names.split()}
 
 CONTAINERS = ["folder", "zip", "tz", "package", "tar"]
-CONTAINER_WORDS = {"folder", "zip", "3tz", "3dtiles", "tar", "tar.gz", "tgz", "tar.zst"}
-CONTAINER_CONSTANTS = {"FOLDER", "ZIP", "TZ", "PACKAGE", "TAR", "ARCHIVE3D"}
+CONTAINER_WORDS = {"dir", "zip", "3tz", "3dtiles", "archive3d", "tar", "tar.gz", "tgz", "tar.zst"}
+CONTAINER_CONSTANTS = {"DIR", "FOLDER", "ZIP", "TZ", "PACKAGE", "TAR", "ARCHIVE3D"}
 ONE_TYPE_EACH = ["Watched", "Spool", "Slot", "Rewrite", "Kind", "Body"]
 
 SOURCES = {
@@ -78,7 +78,7 @@ def is_container(item):
         case ("formats", "archive3d", *_):
             # Its manifest is a profile, which any container can hold.
             return item.rest[:1] in [("FORMAT",), ("CONTAINER",)]
-    return len(item.rest) == 2 and item.rest[0] == "Format" and item.rest[1] in CONTAINER_CONSTANTS
+    return len(item.rest) == 2 and item.rest[0] == "Format" and item.rest[1].upper() in CONTAINER_CONSTANTS
 
 
 def named_containers(crate):
@@ -173,6 +173,13 @@ def test_what_is_not_an_import_makes_no_circle(text):
 @pytest.mark.parametrize("text", ["fn f() { a::g() }", "pub use a::g; fn f() { g() }"])
 def test_a_circle_through_a_parent_module_is_noticed(text):
     assert circles(Crate({"base/mod.rs": f"mod a; {text}", "base/a.rs": "pub fn g() { super::f() }"}))
+
+
+def test_a_circle_through_a_method_is_noticed():
+    whole = "pub struct A; impl A { fn f(&self) { self.g() } }"
+    part = "use super::a::A;\nimpl A {\n    pub(super) fn g(&self) {}\n}"
+    assert circles(Crate({"base/a.rs": whole, "base/b.rs": part}))
+    assert not circles(Crate({"base/a.rs": "pub struct A;", "base/b.rs": part}))
 
 
 def test_no_verb_names_a_container():

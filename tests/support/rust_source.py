@@ -16,6 +16,8 @@ MOD = re.compile(r"\bmod\s+(\w+)\s*;")
 PATH = re.compile(r"(?<![\w'])(?<!::)(?<!(?<!\.)\.)(?<!\bfn )[A-Za-z_]\w*+(?:::\w++)*+(?!:[^:])")
 TYPE = re.compile(r"\b(?:struct|enum|union|trait)\s+(\w+)|^(?:pub\S* )?type\s+(\w+)", re.MULTILINE)
 
+INHERENT_IMPL = re.compile(r"^impl(?:<.*?>)? (\w+)(?:<[^{]*>)? \{(.*?)^\}", re.DOTALL | re.MULTILINE)
+
 
 def without_test_code(code):
     """Returns the code without its `#[cfg(test)]` items, and those items."""
@@ -123,4 +125,12 @@ class Crate:
             for item in self.used_by(file):
                 if item.rest and item.module in self.files and item.module != file.module:
                     graph[file.name].setdefault(self.files[item.module].name, set()).add(item.rest[0])
+            # A method needs no import. So look for those that this file adds to a type whose own file calls them.
+            for name, block in INHERENT_IMPL.findall(file.code):
+                item = self.resolve(file.module, (name,))
+                home = self.files.get(item.module) if item else None
+                for method in re.findall(r"\bpub\S* fn (\w+)", block) if home else []:
+                    is_called = re.search(rf"(\bself\s*\.|\bSelf::){method}\b", home.code)
+                    if is_called and not re.search(rf"\bfn {method}\b", home.code):
+                        graph[home.name].setdefault(file.name, set()).add(method)
         return graph

@@ -1,9 +1,10 @@
 //! What `verify` reports of a BFAST file or a model.
 
 use super::Attribute::{self, *};
-use super::scene::{try_spans, words};
-use super::{Element, Model, Scene, spans};
-use crate::base::{Error, ErrorKind, Finding, Job, Result, Severity};
+use super::buffer::words;
+use super::spans::try_spans;
+use super::{Element, Model, Scene, require_sound, spans};
+use crate::base::{ErrorKind, Finding, Job, Result, Severity};
 use crate::container::Format;
 
 /// With `quick`, only the tables and the mesh buffers are read.
@@ -66,15 +67,6 @@ pub fn misfits(model: &Model, job: &Job) -> Result<Vec<Finding>> {
     try_spans(model, job, &mut findings)?;
     let errors = findings.into_iter().filter(|finding| finding.severity == Severity::Error);
     Ok(errors.map(|error| Finding { severity: Severity::Warning, ..error }).collect())
-}
-
-/// Fails with the first error among the findings.
-pub fn require_sound(model: &Model, findings: &[Finding]) -> Result<()> {
-    let Some(fault) = findings.iter().find(|finding| finding.severity == Severity::Error) else {
-        return Ok(());
-    };
-    let error = Error::invalid(&fault.message).in_file(&model.name);
-    Err(fault.key.iter().fold(error, Error::in_entry))
 }
 
 /// One finding for all the elements that share a fault: the first, and how many follow.

@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use super::Attribute::{self, *};
-use super::scene::{NOT_METAL, ROUGH, WHITE, words};
+use super::buffer::words;
+use super::scene::{NOT_METAL, ROUGH, WHITE};
 use super::{Buffer, Element, Model, Placement, Scene};
 use crate::base::{Context, Error, Result, limits};
 

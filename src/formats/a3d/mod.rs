@@ -3,6 +3,7 @@
 //! docs/a3d.md has the rulings and the A3DZ layout.
 
 pub mod a3dz;
+mod buffer;
 mod check;
 mod complete;
 mod filter;
@@ -12,14 +13,17 @@ mod placement;
 mod scene;
 mod schema;
 mod source;
+mod spans;
 mod summary;
 
-pub use check::{check, misfits, require_sound};
+pub use buffer::Buffer;
+pub use check::{check, misfits};
 pub use complete::complete;
 pub use filter::Filter;
-pub use model::{Buffer, Model};
+pub use model::{Model, require_sound};
 pub use placement::Placement;
-pub use scene::{Scene, Span, spans};
+pub use scene::Scene;
 pub use schema::{Attribute, Element};
 pub use source::Buffers;
+pub use spans::{Span, spans};
 pub use summary::{Bounds, Summary, bounds, summarise};

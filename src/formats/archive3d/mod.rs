@@ -15,8 +15,9 @@ mod read;
 pub mod schema;
 pub mod template;
 
-pub use manifest::{Asset, Manifest, is_blank, timestamp};
+pub use manifest::{Asset, Manifest, timestamp};
 pub use read::{beyond_cap, expansion, has_extension, is_archive, recognise};
+pub use schema::is_blank;
 
 /// The version of the format that we write, and know.
 pub const VERSION: &str = "1.0";

@@ -204,3 +204,15 @@ pub fn describe(value: &Value) -> String {
         plain => plain.to_string(),
     }
 }
+
+/// Whether a value says nothing. An object or a list says nothing if its parts do not, and a flag alone does not count.
+pub fn is_blank(value: &Value) -> bool {
+    let part_is_blank = |part: &Value| part.is_boolean() || is_blank(part);
+    match value {
+        Value::Null => true,
+        Value::String(text) => text.trim().is_empty(),
+        Value::Array(items) => items.iter().all(part_is_blank),
+        Value::Object(fields) => fields.values().all(part_is_blank),
+        _ => false,
+    }
+}

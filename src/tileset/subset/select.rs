@@ -1,13 +1,13 @@
 //! The walk that chooses a subset's tiles, and notes the files that they lead to.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
+use std::collections::{BTreeSet, HashMap, HashSet};
 use std::rc::Rc;
 use std::sync::Arc;
 
 use serde_json::Value;
 
 use super::Filter;
-use super::implicit::{self, StatedVolumes};
+use super::stated_volumes::StatedVolumes;
 use crate::base::{Context, Error, Finding, Key, Result};
 use crate::container::{Entry, Source};
 use crate::geometry::Volume;
@@ -57,9 +57,9 @@ impl<'a> Selector<'a> {
         Self { source, filter, policy, selection: Selection::default(), ruled_out: HashSet::new() }
     }
 
-    /// The selection, and the archives that it reaches into.
-    pub fn finish(self) -> (Selection, BTreeMap<Key, Entry>) {
-        (self.selection, self.policy.archives)
+    /// The selection, and the policy, which knows the linked archives and absolute references that were met.
+    pub fn finish(self) -> (Selection, CopyPolicy<'a>) {
+        (self.selection, self.policy)
     }
 
     fn check_root(&self, root: &Tile<'_>) -> Result<()> {
@@ -77,26 +77,16 @@ impl<'a> Selector<'a> {
     }
 }
 
-impl Filter {
-    fn meets(&self, tile: &Tile<'_>, volume: Volume) -> bool {
-        self.bbox.is_none_or(|bbox| bbox.meets(&volume.transformed(tile.transform)))
-    }
-
-    fn is_shallow(&self, tile: &Tile<'_>) -> bool {
-        self.max_depth.is_none_or(|most| tile.depth <= most)
-    }
-}
-
 impl Tree {
     /// Decides a tile below the root. The root of a subtree is only let in when that subtree has been read.
     fn admit(&mut self, filter: Filter, tile: &Tile<'_>, cell: Cell) -> bool {
         let level = (u64::from(cell.level) % self.tiling.subtree_levels.0) as u32;
-        let meets = || match self.volumes.get(&implicit::ancestor(cell, level)) {
+        let meets = || match self.volumes.get(&cell.ancestor(level)) {
             _ if level == 0 && self.may_state_volumes => true,
             Some(stated) => filter.meets(tile, stated.of(cell, level, self.tiling.axes())),
             None => filter.meets(tile, tile.volume),
         };
-        let passes = self.cells.contains(&implicit::ancestor(cell, 1)) && filter.is_shallow(tile) && meets();
+        let passes = self.cells.contains(&cell.ancestor(1)) && filter.is_shallow(tile) && meets();
         if passes && level > 0 {
             self.cells.insert(cell);
         }

@@ -54,6 +54,13 @@ pub struct Pending {
     pub anchor: Option<Anchor>,
 }
 
+impl Pending {
+    /// Set for a link to a subtree.
+    pub fn tiling(&self) -> Option<&Tiling> {
+        self.anchor.as_ref().filter(|_| self.link.role == Role::Subtree)?.tiling()
+    }
+}
+
 impl Anchor {
     pub fn tiling(&self) -> Option<&Tiling> {
         self.tileset.tiles.tiling(self.index)

@@ -5,7 +5,8 @@ use std::sync::Arc;
 
 use super::cursor::{Explicit, Implicit, Pending, Place, Placed, require_depth};
 use super::load::{Loaded, Wanted, load};
-use super::{Address, Follow, Frame, Link, Located, Unresolved, Walker, budget, in_parallel};
+use super::state::{Frame, Located, Walker, in_parallel};
+use super::{Address, Follow, Link, Unresolved, budget};
 use crate::base::limits::MIB;
 use crate::base::{Error, ErrorKind, Finding, Key, Result, Severity};
 use crate::container::{Entry, Format};

@@ -4,7 +4,7 @@ use super::cursor::{Pending, Place};
 use crate::base::{Error, ErrorKind, Result};
 use crate::codec::gzip;
 use crate::container::{Entry, Source};
-use crate::tileset::scan::{parse_limit, require_parsable};
+use crate::tileset::size_limits::{parse_limit, require_parsable};
 use crate::tileset::subtree::{Subtree, SubtreeFile, read_buffer};
 use crate::tileset::tiles::Tiling;
 use crate::tileset::{Reference, Scan, uri};
@@ -35,13 +35,6 @@ pub fn load(top: &dyn Source, wanted: &mut Wanted) -> Result<Loaded> {
     match wanted.first.tiling() {
         Some(tiling) => subtree(source, entry, tiling),
         None => wanted.known.take().map_or_else(|| Scan::read(source, entry), Ok).map(Loaded::File),
-    }
-}
-
-impl Pending {
-    /// Set for a link to a subtree.
-    pub fn tiling(&self) -> Option<&Tiling> {
-        self.anchor.as_ref().filter(|_| self.link.role == crate::tileset::Role::Subtree)?.tiling()
     }
 }
 

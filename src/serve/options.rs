@@ -1,0 +1,19 @@
+//! The options of `serve`.
+
+use std::path::PathBuf;
+
+use serde::Deserialize;
+
+use crate::input::files::OpenOptions;
+
+#[derive(Clone, Debug, Deserialize)]
+pub struct ServeOptions {
+    #[serde(flatten)]
+    pub open: OpenOptions,
+    pub host: String,
+    /// Zero takes any free one.
+    pub port: u16,
+    pub cors: bool,
+    /// A local build of CesiumJS.
+    pub cesium: Option<PathBuf>,
+}

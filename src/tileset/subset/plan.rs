@@ -1,0 +1,218 @@
+//! From the selected tiles to the files of a subset: those to copy, and those to write anew.
+
+use std::collections::{BTreeMap, HashMap};
+
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
+use serde_json::Value;
+
+use super::explicit::{self, Edit};
+use super::parts::{Kept, Parts};
+use super::select::{Selection, Selector};
+use super::{Filter, implicit};
+use crate::base::{Context, Error, Finding, Job, Key, Result, limits, text};
+use crate::codec::{deflate, gzip};
+use crate::container::{Entry, Source};
+use crate::storage::Location;
+use crate::tileset::subtree::Subtree;
+use crate::tileset::tiles::Tiling;
+use crate::tileset::uri::{self, Target};
+use crate::tileset::walk::{self, Options};
+use crate::tileset::{CopyPolicy, Document};
+
+const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'.').remove(b'-').remove(b'_');
+
+/// The files of a subset. Each key is either copied or written.
+#[derive(Default)]
+pub struct Plan {
+    pub copied: BTreeMap<Key, Entry>,
+    pub written: BTreeMap<Key, Vec<u8>>,
+    /// The URI of the first absolute reference that was met, without its query, and the file that holds it.
+    pub absolute: Option<(String, String)>,
+}
+
+/// Plans the subset of the tileset at `tileset.json`. It asks `source` only for files that it visits.
+pub fn plan(source: &dyn Source, location: &Location, filter: Filter, job: &Job) -> Result<Plan> {
+    let mut selector = Selector::new(source, filter, CopyPolicy::new(source, location, job));
+    walk::walk(source, &Key::TILESET, Options { listed: false, every_placement: true }, job, &mut selector)?;
+    let (selection, CopyPolicy { archives, absolute, .. }) = selector.finish();
+    if !archives.is_empty() {
+        let message =
+            format!("linked archives are copied whole, not cut: {}", text::some_of(archives.keys()));
+        job.note(Finding::warning("archive-not-cut", message));
+    }
+    let plan = Plan { copied: archives, absolute, ..Plan::default() };
+    let mut planner = Planner {
+        source,
+        job,
+        selection: &selection,
+        plan,
+        stays: HashMap::new(),
+        contents: 0,
+        warned_of_extension: false,
+    };
+    planner.tileset(&Key::TILESET).in_file(source.name())?;
+    if planner.contents == 0 {
+        job.note(Finding::warning("subset-empty", "no tile of the subset has any content"));
+    }
+    planner.finish().in_file(source.name())
+}
+
+struct Planner<'a> {
+    source: &'a dyn Source,
+    job: &'a Job,
+    selection: &'a Selection,
+    plan: Plan,
+    /// Whether anything is left of each tileset that has been settled.
+    stays: HashMap<Key, bool>,
+    /// How many contents stay, not counting external tilesets.
+    contents: u64,
+    warned_of_extension: bool,
+}
+
+impl Planner<'_> {
+    /// Plans a tileset and all below it, and says whether anything is left of it.
+    ///
+    /// The walk has refused cycles, and limited the depth.
+    fn tileset(&mut self, key: &Key) -> Result<bool> {
+        let kept = &self.selection.tilesets[key];
+        if let Some(&stays) = self.stays.get(key).or(kept.is_empty().then_some(&false)) {
+            return Ok(stays);
+        }
+        let file = self.source.read(&self.selection.files[key])?;
+        let json = gzip::remove_layer(file.clone(), limits::DOCUMENT)?;
+        let tiles = Document::parse(&json)?.tiles.unwrap_or_default();
+        let mut edits: HashMap<usize, Edit> = HashMap::new();
+        let mut stays = vec![false; tiles.count()];
+        for &tile in kept.iter().rev() {
+            self.job.check()?;
+            let children = std::iter::successors(Some(tile + 1), |&child| {
+                (child < tiles.end(tile)).then(|| tiles.end(child))
+            });
+            let has_child = children.take_while(|&child| child < tiles.end(tile)).any(|child| stays[child]);
+            let mut edit = Edit::default();
+            let has_content = if let Some(tiling) = tiles.tiling(tile) {
+                edit.available_levels = self.tree(key, tile, tiling)?;
+                true
+            } else {
+                for uri in tiles.contents(tile) {
+                    if !self.content(key, uri)? {
+                        edit.dropped.push(uri.into());
+                    }
+                }
+                edit.dropped.len() < tiles.contents(tile).len()
+            };
+            // A tile that has lost all it held would only replace its parent with nothing.
+            let held_nothing = tiles.end(tile) == tile + 1 && tiles.contents(tile).len() == 0;
+            stays[tile] = has_child || has_content || held_nothing;
+            if edit != Edit::default() {
+                edits.insert(tile, edit);
+            }
+        }
+        stays[0] |= *key == Key::TILESET;
+        if stays[0] {
+            if edits.is_empty() && !stays.contains(&false) {
+                self.copy(key);
+            } else {
+                let cut = explicit::cut(&json, &tiles, &stays, &edits).in_entry(key)?;
+                self.write(key.clone(), cut, gzip::is_gzip(&file))?;
+                self.copy_needs_of(key);
+            }
+        }
+        self.stays.insert(key.clone(), stays[0]);
+        Ok(stays[0])
+    }
+
+    /// Plans the tree whose root is that tile of `tileset`. Gives its new number of levels, if it has lost some.
+    fn tree(&mut self, tileset: &Key, tile: usize, tiling: &Tiling) -> Result<Option<u64>> {
+        let tree = &self.selection.trees[tileset][&tile];
+        let mut subtrees: Vec<_> = tree.subtrees.iter().collect();
+        subtrees.sort_unstable_by_key(|(_, (key, _))| key);
+        for (&root, (key, old)) in subtrees {
+            self.job.check()?;
+            match implicit::cut(tree, root, old, tiling, |uri| self.content(tileset, uri))? {
+                Some(kept) => self.write_subtree(key, old, &kept, &tree.schema).in_entry(key)?,
+                None => self.copy(key),
+            }
+        }
+        let levels = tree.cells.iter().map(|cell| u64::from(cell.level) + 1).max();
+        Ok(levels.filter(|&levels| tree.is_cut && levels < tiling.available_levels()))
+    }
+
+    fn write_subtree(&mut self, key: &Key, old: &Subtree, kept: &Kept, schema: &Value) -> Result<()> {
+        if !old.tiles.get(0) {
+            return Err(Error::invalid("the tile at its root is not available, which 3D Tiles forbids"));
+        }
+        let parts = Parts::read(self.source, &self.selection.files[key])?;
+        let is_gzipped = parts.is_gzipped;
+        let mut extensions = parts.json["extensions"].as_object().into_iter().flatten();
+        if let Some((name, _)) = extensions.find(|(name, _)| !name.starts_with("3DTILES_"))
+            && !std::mem::replace(&mut self.warned_of_extension, true)
+        {
+            let message =
+                format!("its extension {name} is kept as it is, though tiles and buffer views move");
+            self.job.note(Finding::warning("subtree-extension", message).at(key));
+        }
+        let uri = format!("{}.bin", utf8_percent_encode(key.file_name(), ESCAPED));
+        let (file, buffer) = parts.rebuild(old, kept, schema, &uri)?;
+        if let Some(buffer) = buffer {
+            self.write(Key::new(&format!("{key}.bin"))?, buffer, false)?;
+        }
+        self.write(key.clone(), file, is_gzipped)
+    }
+
+    /// Plans the content that `uri` names, and says whether the reference stays.
+    fn content(&mut self, tileset: &Key, uri: &str) -> Result<bool> {
+        let selection = self.selection;
+        match uri::locate(tileset, uri, |key| Ok(selection.files.get(key)))? {
+            (Target::Inside(key), Some(_)) if selection.tilesets.contains_key(&key) => {
+                return stacker::maybe_grow(256 << 10, 4 << 20, || self.tileset(&key));
+            }
+            (Target::Inside(key), Some(_)) => self.copy(&key),
+            _ => {}
+        }
+        self.contents += 1;
+        Ok(true)
+    }
+
+    /// Takes a file as it is, with all that it needs.
+    fn copy(&mut self, key: &Key) {
+        if self.plan.copied.insert(key.clone(), self.selection.files[key].clone()).is_none() {
+            self.copy_needs_of(key);
+        }
+    }
+
+    fn copy_needs_of(&mut self, key: &Key) {
+        let needs = |key| self.selection.needs.get(key).into_iter().flatten();
+        let mut waiting: Vec<_> = needs(key).collect();
+        while let Some(key) = waiting.pop() {
+            if self.plan.copied.insert(key.clone(), self.selection.files[key].clone()).is_none() {
+                waiting.extend(needs(key));
+            }
+        }
+    }
+
+    fn write(&mut self, key: Key, mut bytes: Vec<u8>, gzipped: bool) -> Result<()> {
+        if gzipped {
+            gzip::compress(&std::mem::take(&mut bytes), deflate::DEFAULT_LEVEL, &mut bytes)?;
+        }
+        match self.plan.written.get(&key) {
+            Some(other) if *other != bytes => Err(shared(&key)),
+            _ => {
+                self.plan.written.insert(key, bytes);
+                Ok(())
+            }
+        }
+    }
+
+    fn finish(self) -> Result<Plan> {
+        match self.plan.written.keys().find(|key| self.plan.copied.contains_key(*key)) {
+            Some(key) => Err(shared(key)),
+            None => Ok(self.plan),
+        }
+    }
+}
+
+fn shared(key: &Key) -> Error {
+    Error::unsupported("several parts of the tileset use it, and the subset needs it to differ for each")
+        .in_entry(key)
+}

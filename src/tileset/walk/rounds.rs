@@ -1,0 +1,108 @@
+//! The walk's main loop: gather links, look them up, and follow them, until no work is left.
+
+use std::collections::{HashMap, HashSet, VecDeque};
+
+use super::budget::{self, Budget};
+use super::cursor::{Pending, Place};
+use super::cycles::Graph;
+use super::state::{Frame, Located, Options, Walker, in_parallel};
+use super::{Address, Link, Visitor};
+use crate::base::{Context, Job, Key, Result};
+use crate::container::{Source, search};
+use crate::tileset::Role;
+use crate::tileset::uri::{self, Target};
+
+const LINKS_A_ROUND: usize = 1024;
+
+/// Walks the tileset whose JSON is `root`.
+pub fn walk(
+    source: &dyn Source,
+    root: &Key,
+    options: Options,
+    job: &Job,
+    visitor: &mut dyn Visitor,
+) -> Result<()> {
+    let listing = if options.listed { Some(source.entries()?) } else { None };
+    let start = Located {
+        pending: Pending {
+            link: Link { referrer: None, uri: root.to_string(), role: Role::Content },
+            from: Place { address: Address { archive: None, key: root.clone() }, home: None },
+            anchor: None,
+        },
+        target: Target::Inside(root.clone()),
+        entry: listing.map_or_else(|| source.find(root), |all| Ok(search(all, root).cloned()))?,
+    };
+    let walker = Walker {
+        source,
+        listing,
+        options,
+        job,
+        visitor,
+        frames: vec![Frame::Located([start].into())],
+        tilesets: Graph::default(),
+        scanned: HashSet::new(),
+        subtrees: HashMap::new(),
+        budget: Budget::new(),
+        overrun: false,
+    };
+    walker.run().in_file(source.name())
+}
+
+impl Walker<'_> {
+    fn run(mut self) -> Result<()> {
+        while !self.frames.is_empty() {
+            let located = match self.frames.pop_if(|frame| matches!(frame, Frame::Located(_))) {
+                Some(Frame::Located(located)) => located,
+                _ => {
+                    let links = self.gather()?;
+                    self.locate(links)?
+                }
+            };
+            self.follow(located)?;
+        }
+        self.tilesets.cycles().into_iter().try_for_each(|finding| self.visitor.finding(finding))
+    }
+
+    /// Steps the newest cursors until they have given a round's worth of links.
+    fn gather(&mut self) -> Result<Vec<Pending>> {
+        let mut links = Vec::new();
+        while links.len() < LINKS_A_ROUND {
+            self.job.check()?;
+            let before = links.len();
+            let more = match self.frames.last_mut() {
+                None | Some(Frame::Located(_)) => break,
+                Some(Frame::Links(waiting)) => {
+                    links.append(waiting);
+                    false
+                }
+                Some(Frame::Explicit(cursor)) => cursor.step(self.visitor, &mut links)?,
+                Some(Frame::Implicit(cursor)) => {
+                    let more = cursor.step(self.visitor, &mut links)?;
+                    self.budget.spend(1 + (links.len() - before) as u64 * budget::LINK);
+                    let address = (!self.budget.allows(0, self.source)?).then(|| cursor.address.clone());
+                    address.iter().try_for_each(|address| self.report_overrun(address))?;
+                    more && address.is_none()
+                }
+            };
+            if !more {
+                self.frames.pop();
+            }
+        }
+        Ok(links)
+    }
+
+    fn locate(&self, links: Vec<Pending>) -> Result<VecDeque<Located>> {
+        let (top, listing) = (self.source, self.listing);
+        let worth_threads = links.len() >= if top.is_remote() { 2 } else { 256 };
+        let located = in_parallel(self.job, top, worth_threads, links, |pending| {
+            let find = |key: &Key| match (&pending.from.home, listing) {
+                (Some(home), _) => home.find(key),
+                (None, Some(all)) => Ok(search(all, key).cloned()),
+                (None, None) => top.find(key),
+            };
+            let (target, entry) = uri::locate(&pending.from.address.key, &pending.link.uri, find)?;
+            Ok(Located { pending, target, entry })
+        });
+        located.map(VecDeque::from)
+    }
+}

@@ -1,0 +1,80 @@
+//! What a walk keeps from one round to the next.
+
+use std::collections::{HashMap, HashSet, VecDeque};
+
+use rayon::prelude::*;
+
+use super::budget::Budget;
+use super::cursor::{Explicit, Implicit, Pending};
+use super::cycles::Graph;
+use super::{Address, Visitor};
+use crate::base::{Job, Result};
+use crate::container::{Entry, Source};
+use crate::tileset::scan::fault;
+use crate::tileset::subtree::Cell;
+use crate::tileset::uri::Target;
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Options {
+    /// Look keys up in the source's listing, which is faster when most of them will be visited.
+    pub listed: bool,
+    /// Visit an external tileset again for each tile that refers to it, since each may place it differently.
+    pub every_placement: bool,
+}
+
+/// A link, and what looking it up in its own container gave.
+pub struct Located {
+    pub pending: Pending,
+    pub target: Target,
+    pub entry: Option<Entry>,
+}
+
+/// Work that is waiting. The newest goes first, which keeps few waiting.
+pub enum Frame {
+    Explicit(Explicit),
+    Implicit(Implicit),
+    Links(Vec<Pending>),
+    Located(VecDeque<Located>),
+}
+
+pub struct Walker<'a> {
+    pub source: &'a dyn Source,
+    pub listing: Option<&'a [Entry]>,
+    pub options: Options,
+    pub job: &'a Job,
+    pub visitor: &'a mut dyn Visitor,
+    pub frames: Vec<Frame>,
+    pub tilesets: Graph,
+    /// The files that have been read and are not tilesets.
+    pub scanned: HashSet<Address>,
+    /// Each subtree file, with the tileset and tile of its tree, and the cell that it was read for.
+    pub subtrees: HashMap<(Address, Address, usize), Cell>,
+    pub budget: Budget,
+    /// Whether running out of budget has been reported.
+    pub overrun: bool,
+}
+
+impl Walker<'_> {
+    pub fn report_overrun(&mut self, file: &Address) -> Result<()> {
+        if std::mem::replace(&mut self.overrun, true) {
+            return Ok(());
+        }
+        self.visitor.finding(fault("limit-exceeded", &Budget::overrun()).at(file))
+    }
+}
+
+/// Maps `items` in order, on the job's workers if that is worth it. The first error, in order, wins.
+pub fn in_parallel<T: Send, R: Send>(
+    job: &Job,
+    source: &dyn Source,
+    worth_it: bool,
+    items: Vec<T>,
+    work: impl Fn(T) -> Result<R> + Sync,
+) -> Result<Vec<R>> {
+    let work = |item| job.check().and_then(|()| work(item));
+    if !worth_it || (job.threads() == 1 && !source.is_remote()) {
+        return items.into_iter().map(work).collect();
+    }
+    let pool = if source.is_remote() { job.waiting_pool() } else { job.pool() };
+    pool?.install(|| items.into_par_iter().map(work).collect::<Vec<_>>()).into_iter().collect()
+}
