@@ -57,7 +57,7 @@ impl Findings {
         }
     }
 
-    /// The findings, gravest first and then by code and key; and how many more there were of each code.
+    /// The findings, most severe first and then by code and key; and how many more there were of each code.
     pub fn take(&self) -> (Vec<Finding>, BTreeMap<&'static str, u64>) {
         let List { mut kept, omitted, .. } = std::mem::take(&mut *lock(&self.0));
         kept.sort_by(|a, b| (b.severity, a.code, &a.key).cmp(&(a.severity, b.code, &b.key)));
@@ -81,7 +81,7 @@ impl Finding {
 }
 
 impl Error {
-    /// Whether it describes the data, rather than a disk, a network or a user who has had enough.
+    /// Whether it describes the data, rather than a disk, a network or a cancelled job.
     pub fn is_about_data(&self) -> bool {
         use super::ErrorKind::{Invalid, Limit, Unsupported};
         matches!(self.kind(), Invalid | Unsupported | Limit)

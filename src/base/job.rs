@@ -14,7 +14,7 @@ use super::{Error, Finding, Result, waiting};
 
 const STACK: usize = 16 << 20;
 const TICK: Duration = Duration::from_millis(50);
-const MOST_THREADS: usize = 256;
+const MAX_THREADS: usize = 256;
 const WAITING_THREADS: usize = 16;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
@@ -31,7 +31,7 @@ struct Resources {
     /// Each job has its own pool, since a global one hangs after `fork`. Small jobs never start it.
     pool: OnceLock<Result<ThreadPool>>,
     waiting_pool: OnceLock<Result<ThreadPool>>,
-    held_bytes: AtomicU64,
+    reserved_bytes: AtomicU64,
     cancelled: Arc<AtomicBool>,
 }
 
@@ -59,10 +59,10 @@ impl Job {
     pub fn new(threads: Option<usize>) -> Self {
         let threads = threads.unwrap_or_else(|| thread::available_parallelism().map_or(1, usize::from));
         Self::using(Arc::new(Resources {
-            threads: threads.clamp(1, MOST_THREADS),
+            threads: threads.clamp(1, MAX_THREADS),
             pool: OnceLock::new(),
             waiting_pool: OnceLock::new(),
-            held_bytes: AtomicU64::new(0),
+            reserved_bytes: AtomicU64::new(0),
             cancelled: Arc::default(),
         }))
     }
@@ -115,15 +115,15 @@ impl Job {
         pool.get_or_init(build).as_ref().map_err(Clone::clone)
     }
 
-    /// Claims memory for data in flight. It fails when the budget is spent, unless `must` is set.
+    /// Reserves memory for data in flight. It fails when the budget is spent, unless `must` is set.
     pub fn reserve(&self, bytes: u64, must: bool) -> bool {
         let budget = (self.threads() as u64 * 16 * MIB).clamp(48 * MIB, 512 * MIB);
         let claim = |held: u64| (must || held + bytes <= budget).then_some(held + bytes);
-        self.resources.held_bytes.fetch_update(Relaxed, Relaxed, claim).is_ok()
+        self.resources.reserved_bytes.fetch_update(Relaxed, Relaxed, claim).is_ok()
     }
 
     pub fn release(&self, bytes: u64) {
-        self.resources.held_bytes.fetch_sub(bytes, Relaxed);
+        self.resources.reserved_bytes.fetch_sub(bytes, Relaxed);
     }
 
     pub fn cancel(&self) {
@@ -150,13 +150,13 @@ impl Job {
         self.check()
     }
 
-    /// Adds to the work that lies ahead.
+    /// Adds to the totals that progress is measured against.
     pub fn plan(&self, entries: u64, bytes: u64) {
         self.counters[1].fetch_add(entries, Relaxed);
         self.counters[3].fetch_add(bytes, Relaxed);
     }
 
-    /// Adds to the work that is done.
+    /// Adds to the entries and bytes that are done.
     pub fn advance(&self, entries: u64, bytes: u64) {
         self.counters[0].fetch_add(entries, Relaxed);
         self.counters[2].fetch_add(bytes, Relaxed);

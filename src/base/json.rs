@@ -57,7 +57,7 @@ fn utf8(bytes: &[u8]) -> Result<Cow<'_, str>> {
     })
 }
 
-/// A syntax error in `text`, with its line and column, and a hint where the slip is a common one.
+/// A syntax error in `text`, with its line and column, and a hint if the mistake is a common one.
 pub fn explain_syntax(text: &str, error: &serde_json::Error) -> Error {
     let line = text.split('\n').nth(error.line().saturating_sub(1)).unwrap_or_default().as_bytes();
     let hint = match line.get(error.column().saturating_sub(1)..).unwrap_or_default() {

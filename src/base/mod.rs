@@ -1,4 +1,4 @@
-//! The vocabulary that every layer shares.
+//! What every layer uses: keys, errors, findings, limits and jobs.
 
 mod error;
 mod finding;

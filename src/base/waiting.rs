@@ -1,4 +1,4 @@
-//! Stopping a thread that waits for the network, deep in a read that knows nothing of jobs.
+//! Cancelling a thread that waits for the network, inside a read that has no `Job` to check.
 
 use std::cell::{Cell, RefCell};
 use std::sync::Arc;

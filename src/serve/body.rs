@@ -20,7 +20,7 @@ struct Pieces {
     watched: Option<(File, Stamp)>,
 }
 
-/// Unlike a `Version`, it stays when another file takes this one's name, and changes only with a write.
+/// An open file's size and time. Unlike a `Version`, it changes only with a write, not when the file is replaced.
 type Stamp = (u64, Option<SystemTime>);
 
 fn stamp(file: &File) -> Result<Stamp> {

@@ -28,7 +28,7 @@ use std::time::Duration;
 use tokio::net::{TcpListener, TcpSocket};
 
 use self::blocking::aside;
-use self::runtimes::Lanes;
+use self::runtimes::Runtimes;
 use self::site::{Log, Site};
 use crate::base::{Context, Error, Job, Result, lock};
 use crate::storage::Location;
@@ -51,7 +51,7 @@ pub struct Server {
 }
 
 struct Running {
-    lanes: Lanes,
+    runtimes: Runtimes,
     site: Arc<Site>,
 }
 
@@ -60,12 +60,12 @@ impl Server {
     pub fn start(paths: &[Location], options: &ServeOptions, job: &Job) -> Result<Self> {
         let (to_log, log) = mpsc::sync_channel(LOG_LINES);
         let site = Arc::new(Site::open(paths, options, Log(to_log), job)?);
-        let lanes = Lanes::start(&site, job.threads(), || listen(&options.host, options.port))?;
+        let runtimes = Runtimes::start(&site, job.threads(), || listen(&options.host, options.port))?;
         Ok(Self {
-            address: lanes.address,
+            address: runtimes.address,
             names: site.mounts.iter().map(|(name, _)| uri::encode(name)).collect(),
             log: log.into(),
-            running: Some(Running { lanes, site }).into(),
+            running: Some(Running { runtimes, site }).into(),
             process: std::process::id(),
         })
     }
@@ -90,8 +90,8 @@ impl Server {
     }
 
     /// The next line of the log, if one comes in time. It is safe for a terminal.
-    pub fn next_line(&self, patience: Duration) -> Result<String, RecvTimeoutError> {
-        lock(&self.log).recv_timeout(patience)
+    pub fn next_line(&self, timeout: Duration) -> Result<String, RecvTimeoutError> {
+        lock(&self.log).recv_timeout(timeout)
     }
 
     /// Closes the port, gives responses a moment to finish, and closes every file.
@@ -101,7 +101,7 @@ impl Server {
         if self.process != std::process::id() {
             return std::mem::forget(running);
         }
-        running.lanes.stop(GRACE, || running.site.job.cancel());
+        running.runtimes.stop(GRACE, || running.site.job.cancel());
     }
 }
 

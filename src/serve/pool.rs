@@ -5,29 +5,29 @@ use std::io::{self, Read};
 
 use bytes::Bytes;
 
-const KEPT: usize = 8;
-const LARGEST_KEPT: usize = 256 << 10;
+const MAX_SPARE: usize = 8;
+const MAX_SPARE_SIZE: usize = 256 << 10;
 
 thread_local! {
     static SPARE: RefCell<Vec<Vec<u8>>> = const { RefCell::new(Vec::new()) };
 }
 
-struct Lent {
+struct PooledBuffer {
     buffer: Vec<u8>,
     length: usize,
 }
 
-impl AsRef<[u8]> for Lent {
+impl AsRef<[u8]> for PooledBuffer {
     fn as_ref(&self) -> &[u8] {
         &self.buffer[..self.length]
     }
 }
 
-impl Drop for Lent {
+impl Drop for PooledBuffer {
     fn drop(&mut self) {
         let keep = |spare: &RefCell<Vec<_>>| {
             let mut spare = spare.borrow_mut();
-            if spare.len() < KEPT && self.buffer.len() <= LARGEST_KEPT {
+            if spare.len() < MAX_SPARE && self.buffer.len() <= MAX_SPARE_SIZE {
                 spare.push(std::mem::take(&mut self.buffer));
             }
         };
@@ -42,5 +42,5 @@ pub fn read(mut reader: impl Read, length: usize) -> io::Result<Bytes> {
         buffer = vec![0; length];
     }
     reader.read_exact(&mut buffer[..length])?;
-    Ok(Bytes::from_owner(Lent { buffer, length }))
+    Ok(Bytes::from_owner(PooledBuffer { buffer, length }))
 }

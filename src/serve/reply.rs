@@ -18,7 +18,7 @@ pub enum Outcome {
 }
 
 /// A response that is made in memory.
-pub fn made(status: StatusCode, media_type: &'static str, body: impl Into<Body>) -> Response {
+pub fn in_memory(status: StatusCode, media_type: &'static str, body: impl Into<Body>) -> Response {
     let mut response = Response::new(body.into());
     *response.status_mut() = status;
     response.headers_mut().insert(header::CONTENT_TYPE, HeaderValue::from_static(media_type));
@@ -26,10 +26,10 @@ pub fn made(status: StatusCode, media_type: &'static str, body: impl Into<Body>)
 }
 
 pub fn plain(status: StatusCode, text: &'static str) -> Response {
-    made(status, "text/plain; charset=utf-8", text)
+    in_memory(status, "text/plain; charset=utf-8", text)
 }
 
-/// Nothing that was read goes out, and no failure counts, unless the file is still the same afterwards.
+/// Answers with the entry at `place`. If its file changed meanwhile, the response or error is dropped.
 pub fn with_entry(site: &Site, request: &Request, place: &Place) -> Result<Outcome> {
     let response =
         Item::find(site, place).and_then(|item| item.map(|item| response_for(request, item)).transpose());

@@ -15,8 +15,8 @@ use crate::tileset::uri;
 const METHODS: &str = "GET, HEAD, OPTIONS";
 /// How often a request starts again because its archive changed under it.
 const ATTEMPTS: usize = 4;
-/// A path with more is tried only as it is written.
-const MOST_SEGMENTS: usize = 32;
+/// A path with more segments is tried only as it is written.
+const MAX_SEGMENTS: usize = 32;
 
 pub fn answer(site: &Site, request: &Request) -> Response {
     let mut response = match *request.method() {
@@ -85,7 +85,7 @@ fn attempt(site: &Site, request: &Request) -> Result<Outcome> {
         }
         let mut path = Key::new(path.strip_prefix('/').unwrap_or(&path)).ok();
         while let Some(here) = path {
-            for (mount, rest) in site.readings(&here) {
+            for (mount, rest) in site.candidates(&here) {
                 if let Some(place) = site.locate(mount, rest, &here)? {
                     match reply::with_entry(site, request, &place)? {
                         Outcome::Absent => {}
@@ -102,16 +102,18 @@ fn attempt(site: &Site, request: &Request) -> Result<Outcome> {
 /// Archives never nest, so `a.3tz/b.3tz` comes from a tileset that means the `b.3tz` beside its own archive.
 fn beside_outer_archive(path: &Key) -> Option<Key> {
     let mut segments: Vec<_> = path.split('/').collect();
-    if segments.len() > MOST_SEGMENTS {
+    if segments.len() > MAX_SEGMENTS {
         return None;
     }
     segments.remove(segments.iter().position(|segment| uri::is_archive_name(segment))?);
     Key::new(&segments.join("/")).ok().filter(|_| segments.into_iter().any(uri::is_archive_name))
 }
 
-/// The decoded path, and then with ever less of its end left as it is: exporters write file names for URIs.
+/// The ways to read a path: fully decoded, and then with a shorter and shorter tail left undecoded.
+///
+/// Some exporters write a file's name as its URI, without escaping a `%` in it.
 fn spellings(raw: &str) -> impl Iterator<Item = Cow<'_, str>> {
-    let starts = raw.match_indices('/').take(MOST_SEGMENTS).filter(|(at, _)| raw[*at..].contains('%'));
+    let starts = raw.match_indices('/').take(MAX_SEGMENTS).filter(|(at, _)| raw[*at..].contains('%'));
     let literal = starts.map(|(at, _)| Cow::Owned(format!("{}{}", uri::decode(&raw[..at]), &raw[at..])));
     [uri::decode(raw)].into_iter().chain(literal)
 }

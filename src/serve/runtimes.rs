@@ -1,4 +1,4 @@
-//! A runtime for each thread, with connections dealt out in turn.
+//! A runtime for each thread, which take new connections in turn.
 //!
 //! One runtime with several workers polls all its sockets from one of them at a time. With responses that
 //! take microseconds, that leaves cores idle.
@@ -20,28 +20,28 @@ use super::route;
 use super::site::Site;
 use crate::base::Result;
 
-/// How many slow reads may be under way, in all lanes together.
+/// How many slow reads may be under way, in all runtimes together.
 const SLOW_READS: usize = 1024;
 
 type Connection = (net::TcpStream, SocketAddr);
 
-pub struct Lanes {
+pub struct Runtimes {
     pub address: SocketAddr,
     runtimes: Vec<Runtime>,
-    /// Dropping it stops every lane.
+    /// Dropping it stops every runtime.
     running: watch::Sender<()>,
-    /// Disconnects when every lane has finished its responses.
+    /// Disconnects when every runtime has finished its responses.
     stopped: mpsc::Receiver<()>,
 }
 
-impl Lanes {
+impl Runtimes {
     /// `listen` is called inside a runtime.
     pub fn start(
         site: &Arc<Site>,
         count: usize,
         listen: impl FnOnce() -> Result<TcpListener>,
     ) -> Result<Self> {
-        // Unlike a current-thread runtime, one with a single worker can step aside for a slow read.
+        // Unlike a current-thread runtime, one with a single worker can hand its other tasks to a new thread during a slow read.
         let runtime = |_| {
             Builder::new_multi_thread()
                 .worker_threads(1)
@@ -56,22 +56,23 @@ impl Lanes {
             let _inside = runtimes[0].enter();
             listen()?
         };
-        let (address, (running, told), (alive, stopped)) =
+        let (address, (running, stop_signal), (alive, stopped)) =
             (listener.local_addr()?, watch::channel(()), mpsc::channel());
-        let mut hands = Vec::new();
+        let mut queues = Vec::new();
         for runtime in &runtimes {
-            let (hand, connections) = unbounded_channel();
-            let (site, mut told, alive) = (site.clone(), told.clone(), alive.clone());
+            let (queue, connections) = unbounded_channel();
+            let (site, mut stop_signal, alive) = (site.clone(), stop_signal.clone(), alive.clone());
             let handler = move |request: Request| async move { route::answer(&site, &request) };
-            hands.push(hand);
+            queues.push(queue);
             runtime.spawn(async move {
-                let serving = axum::serve(Dealt { connections, address }, handler.into_make_service());
-                serving.with_graceful_shutdown(async move { drop(told.changed().await) }).await.ok();
+                let serving =
+                    axum::serve(ConnectionQueue { connections, address }, handler.into_make_service());
+                serving.with_graceful_shutdown(async move { drop(stop_signal.changed().await) }).await.ok();
                 drop(alive);
             });
         }
         runtimes[0].spawn(async move {
-            deal(listener, hands, told).await;
+            distribute(listener, queues, stop_signal).await;
             drop(alive);
         });
         Ok(Self { address, runtimes, running, stopped })
@@ -89,29 +90,30 @@ impl Lanes {
     }
 }
 
-async fn deal(
+/// Accepts connections, and gives each to the next runtime in turn.
+async fn distribute(
     mut listener: TcpListener,
-    hands: Vec<UnboundedSender<Connection>>,
-    mut told: watch::Receiver<()>,
+    queues: Vec<UnboundedSender<Connection>>,
+    mut stop_signal: watch::Receiver<()>,
 ) {
-    for hand in hands.iter().cycle() {
+    for queue in queues.iter().cycle() {
         let (socket, peer) = tokio::select! {
             accepted = Listener::accept(&mut listener) => accepted,
-            _ = told.changed() => return,
+            _ = stop_signal.changed() => return,
         };
         if let Ok(socket) = socket.set_nodelay(true).and_then(|()| socket.into_std()) {
-            hand.send((socket, peer)).ok();
+            queue.send((socket, peer)).ok();
         }
     }
 }
 
-/// One lane's share of the connections.
-struct Dealt {
+/// The connections that one runtime has been given.
+struct ConnectionQueue {
     connections: UnboundedReceiver<Connection>,
     address: SocketAddr,
 }
 
-impl Listener for Dealt {
+impl Listener for ConnectionQueue {
     type Io = TcpStream;
     type Addr = SocketAddr;
 

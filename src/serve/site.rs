@@ -78,8 +78,8 @@ impl Site {
         Ok(Self { mounts, cesium, cors: options.cors, verdicts, job, log })
     }
 
-    /// Where a path may lead, best first: into the PATH that it starts with, and into the only PATH.
-    pub fn readings<'a>(&'a self, path: &'a str) -> impl Iterator<Item = (&'a Mount, &'a str)> {
+    /// The mounts that a path may lead into, best first: the one that it starts with, and the only one if so.
+    pub fn candidates<'a>(&'a self, path: &'a str) -> impl Iterator<Item = (&'a Mount, &'a str)> {
         let (first, rest) = path.split_once('/').unwrap_or((path, ""));
         let named = self.mounts.iter().find(|(name, _)| name == first).map(|(_, mount)| (mount, rest));
         let only = self.mounts.first().filter(|_| self.mounts.len() == 1).map(|(_, mount)| (mount, path));
@@ -87,12 +87,12 @@ impl Site {
     }
 
     pub fn edition(&self, archive: &Archive) -> Result<Option<Arc<Edition>>> {
-        let tell = |note: Finding| {
+        let log_note = |note: Finding| {
             if note.severity > Severity::Note {
                 self.log.write(&format!("{}: {note}", note.severity));
             }
         };
-        archive.edition(&self.job, tell)
+        archive.edition(&self.job, log_note)
     }
 
     /// What `rest`, which is the end of `path`, names in a mount.
@@ -119,7 +119,7 @@ impl Site {
     pub fn has_archive(&self, path: &str) -> bool {
         let Ok(path) = Key::new(path) else { return false };
         let mut places =
-            self.readings(&path).filter_map(|(mount, rest)| self.locate(mount, rest, &path).ok()?);
+            self.candidates(&path).filter_map(|(mount, rest)| self.locate(mount, rest, &path).ok()?);
         places.any(|place| place.bare.is_some())
     }
 }

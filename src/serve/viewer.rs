@@ -6,7 +6,7 @@ use axum::response::Response;
 use serde_json::json;
 
 use super::aside;
-use super::reply::{self, Outcome, made};
+use super::reply::{self, Outcome, in_memory};
 use super::site::{Mount, Place, Site, VIEWER_PREFIX};
 use crate::base::{Key, Result};
 use crate::ops::info::Info;
@@ -18,7 +18,7 @@ const STYLE: &str = "text/css; charset=utf-8";
 
 /// `None` if the decoded `path` is not the viewer's.
 pub fn answer(site: &Site, request: &Request, path: &str) -> Result<Option<Outcome>> {
-    let ok = |media_type, text: &'static str| Outcome::Answered(made(StatusCode::OK, media_type, text));
+    let ok = |media_type, text: &'static str| Outcome::Answered(in_memory(StatusCode::OK, media_type, text));
     if path == "/" {
         return Ok(Some(Outcome::Answered(aside(true, || page(site)))));
     }
@@ -32,7 +32,7 @@ pub fn answer(site: &Site, request: &Request, path: &str) -> Result<Option<Outco
             // Where the file lies is not the visitor's business.
             Some(info) => {
                 let info = json!(Info { path: name.into(), ..info }).to_string();
-                Outcome::Answered(made(StatusCode::OK, "application/json", info))
+                Outcome::Answered(in_memory(StatusCode::OK, "application/json", info))
             }
             None => Outcome::Absent,
         },
@@ -57,7 +57,7 @@ fn page(site: &Site) -> Response {
     // Inside a script element, only `<` can end the data.
     let settings = json!({"cesium": cesium, "names": names}).to_string().replace('<', "\\u003c");
     let page = include_str!("page/index.html").replace("{settings}", &settings);
-    made(StatusCode::OK, "text/html; charset=utf-8", page)
+    in_memory(StatusCode::OK, "text/html; charset=utf-8", page)
 }
 
 fn info(site: &Site, name: &str) -> Result<Option<Info>> {
@@ -69,7 +69,7 @@ fn info(site: &Site, name: &str) -> Result<Option<Info>> {
         }
         edition.map(|edition| edition.info(&job)).transpose()
     };
-    match site.readings(name).next() {
+    match site.candidates(name).next() {
         Some((Mount::Archive(archive), "")) => of_archive(archive),
         Some((Mount::Folder(folder), key)) => match &folder.archive(key)? {
             Some((archive, "")) => of_archive(archive),

@@ -19,7 +19,7 @@ pub fn add_files(folder: &Path, files: &[(&str, &[u8])], overwrite: bool, job: &
         return staged.publish(job);
     }
     files.iter().try_for_each(|(name, _)| at(&folder.join(name)).check_file())?;
-    // It is never published: it only lends a hidden place on the same disk, which a later run can sweep.
+    // It is never published: it is only a hidden folder on the same disk, which a later run can clean up.
     let staged = Staged::folder(&at(&folder.join(".parts")))?;
     write_all(&staged, files, job)?;
     swap::sync(staged.path(), true).in_file(folder.display())?;

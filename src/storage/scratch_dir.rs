@@ -12,15 +12,16 @@ use crate::base::{Error, Result};
 
 const MARK: &str = ".tilecask-";
 /// How many runs can write to one destination at once.
-const SLOTS: u32 = 64;
-/// The slots that are always checked for leftovers. Later ones are checked until one is absent.
-const SWEPT: u32 = 4;
-/// How a slot in the temporary folder starts.
-const TEMPORARY: &str = ".remote-";
+const MAX_FOLDERS: u32 = 64;
+/// How many of the numbered folders are always checked for leftovers. Later ones are checked until one is absent.
+const ALWAYS_CHECKED: u32 = 4;
+/// How the name of a scratch folder in the temporary folder starts.
+const TEMPORARY_PREFIX: &str = ".remote-";
 
 /// Whether a file name is that of a staging folder.
 pub fn is_staging_name(name: &str) -> bool {
-    name.starts_with('.') && name.rsplit_once(MARK).is_some_and(|(_, slot)| slot.parse::<u32>().is_ok())
+    name.starts_with('.')
+        && name.rsplit_once(MARK).is_some_and(|(_, numbered)| numbered.parse::<u32>().is_ok())
 }
 
 pub struct ScratchDir {
@@ -35,16 +36,16 @@ impl ScratchDir {
         Self { folder, lock: Some(lock), owner: std::process::id() }
     }
 
-    /// A slot in `parent` for the output named `stem`. It never lists `parent`, which may be huge.
+    /// A scratch folder in `parent` for the output named `stem`. It never lists `parent`, which may be huge.
     pub fn claim(parent: &Path, stem: &str) -> io::Result<Self> {
         let stem: String = stem.char_indices().take_while(|&(at, _)| at < 200).map(|(_, c)| c).collect();
-        let slot = |number| parent.join(format!(".{stem}{MARK}{number}"));
-        for number in 0..SLOTS {
-            if !sweep(&slot(number)) && number + 1 >= SWEPT {
+        let numbered = |number| parent.join(format!(".{stem}{MARK}{number}"));
+        for number in 0..MAX_FOLDERS {
+            if !sweep(&numbered(number)) && number + 1 >= ALWAYS_CHECKED {
                 break;
             }
         }
-        for folder in (0..SLOTS).map(slot) {
+        for folder in (0..MAX_FOLDERS).map(numbered) {
             match fs::create_dir(&folder) {
                 Err(error) if error.kind() == io::ErrorKind::AlreadyExists => continue,
                 created => created?,
@@ -53,20 +54,20 @@ impl ScratchDir {
                 return Ok(Self::new(folder, lock));
             }
         }
-        Err(io::Error::other(format!("{SLOTS} other runs are writing it")))
+        Err(io::Error::other(format!("{MAX_FOLDERS} other runs are writing it")))
     }
 
-    /// A slot in the system's temporary folder, which only this user can enter.
+    /// A scratch folder in the system's temporary folder, which only this user can enter.
     pub fn temporary() -> Result<Self> {
         let parent = std::env::temp_dir();
         for item in fs::read_dir(&parent).into_iter().flatten().flatten() {
             let name = item.file_name().to_string_lossy().into_owned();
-            if name.starts_with(TEMPORARY) && is_staging_name(&name) && is_ours(&item) {
+            if name.starts_with(TEMPORARY_PREFIX) && is_staging_name(&name) && is_ours(&item) {
                 sweep(&item.path());
             }
         }
         let (suffix, mut builder) = (format!("{MARK}0"), tempfile::Builder::new());
-        builder.prefix(TEMPORARY).suffix(&suffix);
+        builder.prefix(TEMPORARY_PREFIX).suffix(&suffix);
         #[cfg(unix)]
         builder.permissions(std::os::unix::fs::PermissionsExt::from_mode(0o700));
         let cannot = |error: io::Error| {
@@ -129,10 +130,10 @@ fn try_lock(folder: &Path) -> io::Result<Option<File>> {
     Ok(same_file::Handle::from_path(&path).is_ok_and(|named| named == held).then_some(file))
 }
 
-/// Takes a slot whose folder we have just made.
+/// Locks a scratch folder that we have just made.
 fn occupy(folder: &Path) -> io::Result<Option<File>> {
     match try_lock(folder) {
-        // On a disk without locks the slot is still ours, since no one can prove it dead.
+        // On a disk without locks the folder is still ours, since no other run can tell that it is unused.
         Err(error) if error.kind() == io::ErrorKind::Unsupported => File::open(folder.join("lock")).map(Some),
         Err(error) => {
             clear(folder, None);
@@ -142,7 +143,7 @@ fn occupy(folder: &Path) -> io::Result<Option<File>> {
     }
 }
 
-/// Removes a slot if its run is dead, and says whether there was one.
+/// Removes a scratch folder if its run has died, and says whether there was one.
 fn sweep(folder: &Path) -> bool {
     let present = fs::symlink_metadata(folder).is_ok_and(|found| found.is_dir());
     if present && let Ok(Some(lock)) = try_lock(folder) {

@@ -98,8 +98,8 @@ pub struct Staged {
     destination: Destination,
     name: String,
     target: PathBuf,
-    slot: ScratchDir,
-    /// The output, inside `slot`.
+    scratch_dir: ScratchDir,
+    /// The output, inside `scratch_dir`.
     path: PathBuf,
     folder_size: Option<u64>,
     /// Parents of the target that we made, deepest first.
@@ -111,8 +111,8 @@ impl Staged {
     pub fn file(destination: &Destination) -> Result<Self> {
         destination.check_file()?;
         if destination.location.as_path().is_none() {
-            let slot = ScratchDir::temporary().in_file(&destination.location)?;
-            return Ok(Self::within(slot, destination, PathBuf::new(), Vec::new()));
+            let scratch_dir = ScratchDir::temporary().in_file(&destination.location)?;
+            return Ok(Self::within(scratch_dir, destination, PathBuf::new(), Vec::new()));
         }
         let target = destination.resolve()?;
         Self::claim(destination, target.parent().unwrap_or(&target), &target)
@@ -141,13 +141,18 @@ impl Staged {
             fs::create_dir_all(parent).map_err(cannot)?;
         }
         let stem = target.file_name().unwrap_or_default().to_string_lossy();
-        let slot = ScratchDir::claim(parent, &stem).map_err(cannot)?;
-        Ok(Self::within(slot, destination, target.into(), made))
+        let scratch_dir = ScratchDir::claim(parent, &stem).map_err(cannot)?;
+        Ok(Self::within(scratch_dir, destination, target.into(), made))
     }
 
-    fn within(slot: ScratchDir, destination: &Destination, target: PathBuf, made: Vec<PathBuf>) -> Self {
-        let (name, path) = (destination.location.to_string(), slot.folder().join("new"));
-        Self { destination: destination.clone(), name, target, slot, path, folder_size: None, made }
+    fn within(
+        scratch_dir: ScratchDir,
+        destination: &Destination,
+        target: PathBuf,
+        made: Vec<PathBuf>,
+    ) -> Self {
+        let (name, path) = (destination.location.to_string(), scratch_dir.folder().join("new"));
+        Self { destination: destination.clone(), name, target, scratch_dir, path, folder_size: None, made }
     }
 
     /// The destination, fit for messages.
@@ -172,7 +177,7 @@ impl Staged {
 
     /// A nameless file on the same disk, for data that must wait.
     pub fn scratch_file(&self) -> Result<File> {
-        tempfile::tempfile_in(self.slot.folder()).in_file(&self.name)
+        tempfile::tempfile_in(self.scratch_dir.folder()).in_file(&self.name)
     }
 
     /// Makes the output durable and moves it into place.
@@ -192,7 +197,7 @@ impl Staged {
         let moved = if is_folder {
             // Files may have arrived since the work began.
             self.destination.check_folder(&|name| self.path.join(name).is_file())?;
-            swap::folder(&self.path, &self.target, self.slot.folder())
+            swap::folder(&self.path, &self.target, self.scratch_dir.folder())
         } else {
             swap::file(&self.path, &self.target, self.destination.overwrite)
         };
@@ -204,7 +209,9 @@ impl Staged {
         }
         let made = std::mem::take(&mut self.made);
         let holders = made.iter().chain([&self.target]).filter_map(|path| path.parent());
-        for folder in holders.chain(self.slot.folder().parent().filter(|parent| *parent == self.target)) {
+        for folder in
+            holders.chain(self.scratch_dir.folder().parent().filter(|parent| *parent == self.target))
+        {
             swap::sync_names(folder).in_file(&self.name)?;
         }
         Ok(())
@@ -213,7 +220,7 @@ impl Staged {
 
 impl Drop for Staged {
     fn drop(&mut self) {
-        if self.slot.release() {
+        if self.scratch_dir.release() {
             self.made.iter().try_for_each(fs::remove_dir).ok();
         }
     }

@@ -13,8 +13,8 @@ use crate::formats::zip::ZipSource;
 use crate::formats::zip::directory::Directory;
 use crate::storage::{Blob, Location};
 
-/// Each holds a file open.
-const MOST_OPEN: usize = 32;
+/// Each open archive holds a file descriptor.
+const MAX_OPEN_ARCHIVES: usize = 32;
 
 /// A visitor that fails for any reference that would not work in the copy.
 pub struct CopyPolicy<'a> {
@@ -69,7 +69,7 @@ impl Visitor for CopyPolicy<'_> {
         let Ok(key) = Key::new(path) else { return Ok(None) };
         if !self.open.contains_key(&key) {
             let Some(entry) = self.source.find(&key)? else { return Ok(None) };
-            if self.open.len() == MOST_OPEN {
+            if self.open.len() == MAX_OPEN_ARCHIVES {
                 self.open.clear();
             }
             self.open.insert(key.clone(), self.open(&entry).in_entry(&key)?);
@@ -97,7 +97,7 @@ impl Visitor for CopyPolicy<'_> {
     }
 
     fn finding(&mut self, finding: Finding) -> Result<()> {
-        // Neither hides a file that is needed.
+        // Neither fault keeps the walk from finding a file that the copy needs, so both are only warnings.
         if matches!(finding.code, "reference-absolute" | "tile-json-padding") {
             self.warn(finding);
             return Ok(());

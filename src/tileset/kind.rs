@@ -42,7 +42,7 @@ impl Kind {
         matches!(self, Self::B3dm | Self::I3dm | Self::Pnts | Self::Cmpt | Self::Vctr | Self::Geom)
     }
 
-    /// What a file's extension says that it is, for when its bytes are too dear to look at.
+    /// What a file's extension says that it is, for when its bytes are too costly to read.
     pub fn by_name(key: &str) -> Option<Self> {
         use Kind::*;
         let extension = key.rsplit_once('.')?.1.to_ascii_lowercase();

@@ -64,7 +64,7 @@ impl Member {
         self.survey.root.map_or(Volume::Unknown, |(volume, _)| volume)
     }
 
-    /// The error of leaving it out, in the frame above it.
+    /// Its geometric error as a child of the new root, scaled by its transform.
     fn error(&self) -> f64 {
         let transform = self.survey.root.map_or(Matrix::IDENTITY, |(_, transform)| transform);
         let scale = match Volume::Sphere([0.0, 0.0, 0.0, 1.0]).transformed(&transform) {
@@ -169,7 +169,7 @@ fn add_new(list: &mut Vec<String>, names: &[String]) {
     }
 }
 
-/// A `boundingVolume`, if the volume is known and JSON can spell it.
+/// A `boundingVolume`, if the volume is known and its numbers are finite.
 fn numbers(volume: &Volume) -> Option<Value> {
     let (name, numbers) = match volume {
         Volume::Region(numbers) => ("region", &numbers[..]),

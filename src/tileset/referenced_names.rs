@@ -1,4 +1,4 @@
-//! What the files of a container say of each other, asked before its root is known.
+//! The names that the files of a container refer to, for use before its root tileset is known.
 
 use std::collections::HashSet;
 
@@ -44,7 +44,7 @@ fn is_json(source: &dyn Source, entry: &Entry) -> Result<bool> {
     Ok(tolerate(read_kind(source, entry))? == Some(Kind::Json))
 }
 
-/// A file that is damaged or beyond us is no tileset, but a disk that fails is an error.
+/// A file that is damaged or unsupported is no tileset, but a disk that fails is an error.
 fn tolerate<T>(result: Result<T>) -> Result<Option<T>> {
     match result {
         Err(error) if error.is_about_data() => Ok(None),

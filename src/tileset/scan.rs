@@ -5,7 +5,7 @@ use std::io::{self, Read};
 
 use super::kind::ascii_outline;
 use super::size_limits::{expansion_limit, parse_limit};
-use super::streams::{Gunzipped, Marked};
+use super::streams::{FailureRecorder, Gunzipped};
 use super::subtree::SubtreeFile;
 use super::{Document, Kind, Reference, Role, SNIFF_BYTES, sniff, uri};
 use crate::base::json::TextEncoding;
@@ -15,7 +15,7 @@ use crate::container::{Entry, Source};
 use crate::formats::cmpt::{self, Gltf};
 use crate::formats::gltf;
 
-/// What a file holds that bears on the rest of its tileset.
+/// A file's kind, references and faults.
 #[derive(Debug)]
 pub struct Scan {
     /// Under the gzip layer, if there is one.
@@ -31,7 +31,7 @@ pub struct Scan {
 }
 
 impl Scan {
-    /// Of a file that refers to nothing and has no fault.
+    /// The scan of a file that refers to nothing and has no fault.
     pub fn new(kind: Kind) -> Self {
         Self { kind, references: Vec::new(), tileset: None, is_other_json: false, findings: Vec::new() }
     }
@@ -49,20 +49,20 @@ impl Scan {
         let mut head = Vec::new();
         stream.take(SNIFF_BYTES as u64).read_to_end(&mut head)?;
         let mut scan = Self::new(Kind::Unknown);
-        let mut stream = Marked { stream: head.as_slice().chain(stream), failure: None };
+        let mut stream = FailureRecorder { stream: head.as_slice().chain(stream), failure: None };
         let scanned = if gzip::is_gzip(&head) {
-            scan.gzipped(entry, &mut stream, to_the_end)
+            scan.read_gzipped(entry, &mut stream, to_the_end)
         } else {
-            scan.flowing(&mut stream, Some(entry.size), parse_limit(entry))
+            scan.read_plain(&mut stream, Some(entry.size), parse_limit(entry))
         };
         stream.failure.map_or(Ok(()), Err)?;
         scanned.unwrap_or_else(|error| scan.fault("gzip-damaged", &error));
         Ok(scan)
     }
 
-    fn gzipped(&mut self, entry: &Entry, stream: impl Read, to_the_end: bool) -> Result<()> {
+    fn read_gzipped(&mut self, entry: &Entry, stream: impl Read, to_the_end: bool) -> Result<()> {
         let mut plain = Gunzipped::new(stream, expansion_limit(entry));
-        self.flowing(&mut plain, None, parse_limit(entry))?;
+        self.read_plain(&mut plain, None, parse_limit(entry))?;
         if to_the_end {
             io::copy(&mut plain, &mut io::sink())?;
         }
@@ -70,7 +70,7 @@ impl Scan {
     }
 
     /// Reads a file without a gzip layer as far as is needed, and holds no more than `limit` of it.
-    fn flowing(&mut self, plain: &mut dyn Read, size: Option<u64>, limit: u64) -> Result<()> {
+    fn read_plain(&mut self, plain: &mut dyn Read, size: Option<u64>, limit: u64) -> Result<()> {
         let mut bytes = Vec::new();
         plain.take(SNIFF_BYTES as u64).read_to_end(&mut bytes)?;
         self.kind = sniff(&bytes);

@@ -3,12 +3,12 @@
 use crate::base::{Error, Result, limits, text};
 use crate::container::Entry;
 
-/// The most that so many stored bytes may expand to before they are taken for a bomb.
+/// The most that `stored` bytes may expand to before they count as a decompression bomb.
 pub(super) fn limit_for(stored: u64) -> u64 {
     stored.saturating_mul(limits::EXPANSION).clamp(limits::ALWAYS_EXPANDED, limits::GUNZIPPED)
 }
 
-/// The most that an entry may expand to before it is taken for a bomb.
+/// The most that an entry may expand to before it counts as a decompression bomb.
 pub fn expansion_limit(entry: &Entry) -> u64 {
     limit_for(entry.stored_size)
 }

@@ -15,7 +15,7 @@ use crate::container::{Entry, Source};
 
 const HEADER: usize = 24;
 /// So that every index within a subtree fits in 64 bits.
-const MOST_INDEX_BITS: u64 = 62;
+const MAX_INDEX_BITS: u64 = 62;
 
 /// A tile's place in an implicit tree.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -73,7 +73,7 @@ pub struct Subtree {
     pub children: Availability,
 }
 
-/// How many tiles the levels above `level` have, when each level halves so many axes.
+/// How many tiles the levels above `level` have, when each level halves `axes` axes.
 pub fn tiles_above(level: u32, axes: usize) -> u64 {
     ((1 << (level as usize * axes)) - 1) / ((1 << axes) - 1)
 }
@@ -156,7 +156,7 @@ impl SubtreeFile {
         if levels == 0 {
             return Err(Error::invalid("its tileset has 0 for subtreeLevels"));
         }
-        if levels.saturating_mul(axes as u64) > MOST_INDEX_BITS {
+        if levels.saturating_mul(axes as u64) > MAX_INDEX_BITS {
             return Err(Error::limit(format!(
                 "with {levels} levels, it has more tiles than can be numbered"
             )));

@@ -1,4 +1,4 @@
-//! The tile tree that a tileset JSON spells out, laid flat so that neither its size nor its depth costs much.
+//! The explicit tiles of a tileset JSON, in flat lists, so that a large or deep tree costs little.
 
 use std::collections::HashMap;
 use std::fmt;
@@ -52,7 +52,7 @@ pub struct Tiling {
     subtrees: Content,
 }
 
-/// A whole number, which JSON may also spell `2.0`.
+/// A whole number, which JSON may also write as `2.0`.
 #[derive(Clone, Copy, Debug, Default, Deserialize)]
 #[serde(try_from = "f64")]
 pub struct Count(pub u64);

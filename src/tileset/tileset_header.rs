@@ -1,4 +1,4 @@
-//! What a tileset JSON says of itself, beside its tiles.
+//! A tileset JSON's own fields, such as its asset and schema, without its tile tree.
 
 use serde::Deserialize;
 use serde_json::Value;

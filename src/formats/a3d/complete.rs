@@ -13,7 +13,7 @@ pub fn complete(name: &str, mut given: Vec<(String, Vec<u8>)>) -> Result<Model> 
     if let Some((bad, _)) = given.iter().find(|(name, _)| name.contains('\0')) {
         return Err(Error::invalid("a buffer's name cannot hold a NUL").in_entry(bad).in_file(name));
     }
-    refuse_slips(&given).in_file(name)?;
+    refuse_misspelt(&given).in_file(name)?;
     add_defaults(&mut given).in_file(name)?;
     given.sort_by_key(|(name, _)| Attribute::named(name).map_or(usize::MAX, |attribute| attribute as usize));
     Ok(Model::new(
@@ -23,7 +23,7 @@ pub fn complete(name: &str, mut given: Vec<(String, Vec<u8>)>) -> Result<Model> 
 }
 
 /// A default must not take the place of a buffer whose name was only misspelt.
-fn refuse_slips(given: &[(String, Vec<u8>)]) -> Result<()> {
+fn refuse_misspelt(given: &[(String, Vec<u8>)]) -> Result<()> {
     let role = |name: &str| name.to_lowercase().split(':').take(2).collect::<Vec<_>>().join(":");
     for absent in Attribute::ALL.into_iter().filter(|&attribute| find(given, attribute).is_none()) {
         if let Some((slip, _)) = given.iter().find(|(name, _)| role(name) == role(absent.name())) {

@@ -38,16 +38,16 @@ fn counts(model: &Model, findings: &mut Vec<Finding>) -> Option<[usize; 4]> {
     let others = model.buffers.iter().filter(|buffer| Attribute::named(&buffer.name).is_none());
     for buffer in known.chain(others) {
         let Some((association, element)) = Element::of(&buffer.name) else { continue };
-        let Some(slot) = ASSOCIATIONS.iter().position(|known| *known == association) else { continue };
+        let Some(position) = ASSOCIATIONS.iter().position(|known| *known == association) else { continue };
         let count = buffer.size() / element.size;
         let is_known = Attribute::named(&buffer.name).is_some();
-        let (code, message) = match (buffer.partial_element(), counts[slot]) {
+        let (code, message) = match (buffer.partial_element(), counts[position]) {
             (Some(fault), _) => ("a3d-element-size", fault),
             (_, Some((expected, first))) if expected != count => {
                 ("a3d-count-mismatch", format!("it has {count} elements, but {first} has {expected}"))
             }
             (_, None) if is_known => {
-                counts[slot] = Some((count, &buffer.name));
+                counts[position] = Some((count, &buffer.name));
                 continue;
             }
             _ => continue,

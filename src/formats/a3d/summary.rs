@@ -1,4 +1,4 @@
-//! What `info` tells of a model.
+//! A model's counts and bounds, for `info`.
 
 use std::array::from_fn;
 

@@ -27,7 +27,7 @@ pub fn check(manifest: &Manifest, entries: &[Entry]) -> Vec<Finding> {
     findings
 }
 
-/// The fields that the format does not define. Readers ignore them, but in new metadata they may be slips.
+/// The fields that the format does not define. Readers ignore them, but in new metadata they may be typing mistakes.
 pub fn unknown_fields(manifest: &Manifest) -> Vec<String> {
     let mut checker = Checker::default();
     checker.value(&manifest.root, &schema::MANIFEST, "");
@@ -192,7 +192,7 @@ impl Checker {
     }
 }
 
-/// What is doubtful about a value of the right type.
+/// Why a value looks wrong though it has the right type, if it does.
 fn doubt(value: &Value, kind: &Type) -> Option<(&'static str, String)> {
     let text = value.as_str().unwrap_or_default().trim();
     match kind {

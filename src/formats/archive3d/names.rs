@@ -6,13 +6,13 @@ use unicode_normalization::UnicodeNormalization;
 use crate::base::{Error, Result};
 
 /// In characters.
-const LONGEST: usize = 255;
+const MAX_LENGTH: usize = 255;
 
 /// Why the format forbids the name, if it does.
 pub fn objection(name: &str) -> Option<String> {
     let length = name.chars().count();
-    if length > LONGEST {
-        return Some(format!("it is too long, at {length} characters; Archive-3D allows {LONGEST}"));
+    if length > MAX_LENGTH {
+        return Some(format!("it is too long, at {length} characters; Archive-3D allows {MAX_LENGTH}"));
     }
     let plain = unescaped(name);
     let why = if name.contains('\0') {
@@ -31,7 +31,7 @@ pub fn require_safe(name: &str) -> Result<()> {
     objection(name).map_or(Ok(()), |why| Err(Error::invalid(format!("unsafe name: {why}")).in_entry(name)))
 }
 
-/// The name as the most credulous reader would take it: decoded until nothing changes, with plain slashes.
+/// The name as the least careful reader would take it: decoded until nothing changes, with plain slashes.
 fn unescaped(name: &str) -> String {
     let mut bytes = name.as_bytes().to_vec();
     while let decoded = percent_decode(&bytes).collect::<Vec<u8>>()

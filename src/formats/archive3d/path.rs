@@ -5,7 +5,7 @@ use serde_json::{Map, Value};
 use crate::base::{Error, Result};
 
 /// Deeper than this, a manifest could not be read back.
-const DEEPEST: usize = 32;
+const MAX_DEPTH: usize = 32;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Step {
@@ -57,7 +57,7 @@ pub fn split_assignment(text: &str) -> Result<(&str, &str)> {
 /// The path that starts `text`, and what follows it.
 fn leading(text: &str) -> Option<(Vec<Step>, &str)> {
     let (mut steps, mut rest) = (Vec::new(), text);
-    while steps.len() <= DEEPEST {
+    while steps.len() <= MAX_DEPTH {
         if let Some(inner) = rest.strip_prefix('[') {
             let (step, after) = bracketed(inner)?;
             steps.push(step);

@@ -205,7 +205,7 @@ pub fn describe(value: &Value) -> String {
     }
 }
 
-/// Whether a value says nothing. An object or a list says nothing if its parts do not, and a flag alone does not count.
+/// Whether a value is null or white space, or an object or list that holds only blank values and booleans.
 pub fn is_blank(value: &Value) -> bool {
     let part_is_blank = |part: &Value| part.is_boolean() || is_blank(part);
     match value {

@@ -6,7 +6,7 @@ use super::tables::{Gltf, Tables, unpadded};
 use crate::base::Result;
 use crate::formats::gltf;
 
-/// The mended tile, or `None` if it is sound. Inner tiles that are sound keep their bytes.
+/// The padded tile, or `None` if it is already right. Inner tiles that are right keep their bytes.
 pub(super) fn align(bytes: &[u8]) -> Result<Option<Vec<u8>>> {
     let mut sound = true;
     walk(bytes, |path, tile| {

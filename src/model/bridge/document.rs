@@ -143,9 +143,10 @@ impl Preamble {
                 "its geometry is compressed with {codec} ({extension}); save it without compression first"
             )));
         }
-        let is_looks =
+        let is_about_appearance =
             |name: &str| ["_texture_", "_materials_", "_lights_"].iter().any(|it| name.contains(it));
-        match self.extensions_required.iter().find(|name| !is_understood(name) && !is_looks(name)) {
+        match self.extensions_required.iter().find(|name| !is_understood(name) && !is_about_appearance(name))
+        {
             Some(name) => {
                 Err(Error::unsupported(format!("it requires the extension {name}, which is unknown")))
             }

@@ -56,16 +56,16 @@ struct GlbBuilder {
 /// The pieces of a GLB file, in order. What it cannot hold goes into the job's notes.
 pub fn export(model: &Model, job: &Job) -> Result<Vec<Vec<u8>>> {
     let scene = Scene::sound(model, job)?;
-    let (mut glb, mut unseen) = (GlbBuilder::default(), 0);
+    let (mut glb, mut left_out) = (GlbBuilder::default(), 0);
     for mesh in &scene.meshes {
         if mesh.corners.is_empty() || mesh.instances.is_empty() {
-            unseen += 1;
+            left_out += 1;
             continue;
         }
         let geometry = glb.geometry(&scene, mesh);
-        let look = |instance| (scene.material(instance), scene.placement(instance).is_mirrored());
+        let group_key = |instance| (scene.material(instance), scene.placement(instance).is_mirrored());
         let mut instances: Vec<_> =
-            mesh.instances.clone().map(|instance| (look(instance), instance)).collect();
+            mesh.instances.clone().map(|instance| (group_key(instance), instance)).collect();
         instances.sort_unstable();
         for group in instances.chunk_by(|a, b| a.0 == b.0) {
             job.check()?;
@@ -73,8 +73,8 @@ pub fn export(model: &Model, job: &Job) -> Result<Vec<Vec<u8>>> {
             glb.node(&scene, geometry, &group);
         }
     }
-    if unseen > 0 {
-        let count = text::count(unseen, "mesh", "meshes");
+    if left_out > 0 {
+        let count = text::count(left_out, "mesh", "meshes");
         job.note(Finding::warning(
             "lost-meshes",
             format!("left out {count} with no triangles or no instances"),

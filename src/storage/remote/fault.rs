@@ -35,7 +35,7 @@ fn causes<'a>(error: &'a (dyn StdError + 'static)) -> impl Iterator<Item = &'a (
     })
 }
 
-/// Whether the secure connection itself was turned down, which trying again will not mend.
+/// Whether the secure connection itself was refused, which a retry will not fix.
 pub fn is_tls(error: &(dyn StdError + 'static)) -> bool {
     causes(error).any(|cause| cause.is::<rustls::Error>())
 }

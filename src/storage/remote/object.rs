@@ -1,4 +1,4 @@
-//! A URL, with the store that answers for it.
+//! A URL, with the `object_store` client that reads it.
 
 use std::fmt::{self, Debug, Display};
 use std::sync::{Arc, OnceLock};
@@ -74,9 +74,9 @@ impl Object {
         F: Future<Output = Result<T, Fault>> + Send + 'static,
     {
         let [usual, moved] = &*self.stores;
-        let run = |slot: &OnceLock<Store>, region: Option<&str>| {
-            let store = slot.get().cloned().map_or_else(|| self.connect(region), Ok)?;
-            Task::start(requests(slot.get_or_init(|| store).clone()))?.wait()?
+        let run = |cell: &OnceLock<Store>, region: Option<&str>| {
+            let store = cell.get().cloned().map_or_else(|| self.connect(region), Ok)?;
+            Task::start(requests(cell.get_or_init(|| store).clone()))?.wait()?
         };
         match run(if moved.get().is_some() { moved } else { usual }, None) {
             Err(Fault::Refused { status, region: Some(region), .. })

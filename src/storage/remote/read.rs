@@ -20,7 +20,7 @@ const HEAD: u64 = 8 * KIB;
 const PIECE: u64 = MIB;
 const AT_ONCE: usize = 16;
 /// How often a body may break before its first byte, beyond what the store retries.
-const FRUITLESS: u32 = 3;
+const MAX_EMPTY_RETRIES: u32 = 3;
 
 pub struct RemoteFile {
     object: Object,
@@ -123,7 +123,7 @@ impl Opened {
             }
             let (count, fault) = receive(found, buffer).await;
             fruitless = if count == 0 { fruitless + 1 } else { 0 };
-            if fruitless == FRUITLESS {
+            if fruitless == MAX_EMPTY_RETRIES {
                 return Err(fault);
             }
             (offset, buffer) = (offset + count as u64, &mut buffer[count..]);

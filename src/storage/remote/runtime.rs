@@ -27,23 +27,23 @@ impl<T: Send + Sync> PerProcess<T> {
 
     pub fn get(&'static self, make: impl FnOnce() -> Result<T>) -> Result<&'static T> {
         let process = std::process::id();
-        let slot = loop {
+        let cell = loop {
             let seen = self.0.load(SeqCst);
             // SAFETY: it is null or comes from `Box::into_raw` below, and is never freed.
             match unsafe { seen.as_ref() } {
-                Some((owner, slot)) if *owner == process => break slot,
+                Some((owner, cell)) if *owner == process => break cell,
                 _ => {
                     let fresh = Box::into_raw(Box::new((process, OnceLock::new())));
                     self.0.compare_exchange(seen, fresh, SeqCst, SeqCst).ok();
                 }
             }
         };
-        if let Some(value) = slot.get() {
+        if let Some(value) = cell.get() {
             return Ok(value);
         }
         // Of two that race, one is kept. A runtime may not be dropped on every thread, so the other leaks.
-        std::mem::forget(slot.set(make()?));
-        Ok(slot.wait())
+        std::mem::forget(cell.set(make()?));
+        Ok(cell.wait())
     }
 }
 
@@ -80,9 +80,9 @@ impl<T: Send + 'static> Task<T> {
         }
     }
 
-    /// Waits no longer than `patience`, even if this thread was told to stop.
-    pub fn wait_at_most(self, patience: Duration) -> Option<T> {
-        self.result.recv_timeout(patience).ok()
+    /// Waits no longer than `timeout`, even if this thread was told to stop.
+    pub fn wait_at_most(self, timeout: Duration) -> Option<T> {
+        self.result.recv_timeout(timeout).ok()
     }
 }
 

@@ -19,9 +19,9 @@ use crate::base::{Error, Result};
 
 const CONNECT: Duration = Duration::from_secs(10);
 /// How long a read may go without a byte.
-const SILENCE: Duration = Duration::from_secs(20);
+const READ_TIMEOUT: Duration = Duration::from_secs(20);
 /// How long sending one part, or joining the parts, may take.
-const SENDING: Duration = Duration::from_secs(15 * 60);
+const SEND_TIMEOUT: Duration = Duration::from_secs(15 * 60);
 const LONGEST_RETRY_AFTER: u64 = 10;
 
 pub fn retries() -> RetryConfig {
@@ -48,7 +48,7 @@ impl HttpConnector for Transport {
 #[async_trait]
 impl HttpService for Transport {
     async fn call(&self, mut request: HttpRequest) -> Result<HttpResponse, HttpError> {
-        let client = client(request.method()).map_err(|error| lasting(error.into()))?;
+        let client = client(request.method()).map_err(|error| permanent(error.into()))?;
         let headers = request.headers_mut();
         headers.extend(self.authorization.clone().map(|value| (header::AUTHORIZATION, value)));
         headers.insert(header::ACCEPT_ENCODING, HeaderValue::from_static("identity"));
@@ -61,14 +61,14 @@ impl HttpService for Transport {
             return Err(refusal(response).await);
         }
         if let Some(range) = range {
-            require_range(&mut response, &range).map_err(lasting)?;
+            require_range(&mut response, &range).map_err(permanent)?;
         }
         Ok(response)
     }
 }
 
 /// An error that the store will not retry.
-fn lasting(fault: Fault) -> HttpError {
+fn permanent(fault: Fault) -> HttpError {
     HttpError::new(HttpErrorKind::Unknown, fault)
 }
 
@@ -77,8 +77,8 @@ fn client(method: &Method) -> Result<&'static Client> {
     static WRITING: PerProcess<Client> = PerProcess::new();
     // A read timeout would also run while a body is being sent.
     match method.is_safe() {
-        true => READING.get(|| build(|builder| builder.read_timeout(SILENCE))),
-        false => WRITING.get(|| build(|builder| builder.timeout(SENDING))),
+        true => READING.get(|| build(|builder| builder.read_timeout(READ_TIMEOUT))),
+        false => WRITING.get(|| build(|builder| builder.timeout(SEND_TIMEOUT))),
     }
 }
 
@@ -130,7 +130,7 @@ async fn refusal(response: HttpResponse) -> HttpError {
     if !matches!(status.as_u16(), 408 | 429 | 500 | 502..=504 | 520..=524)
         && !fault.has_code("RequestTimeout")
     {
-        return lasting(fault);
+        return permanent(fault);
     }
     tokio::time::sleep(Duration::from_secs(pause.unwrap_or(0).min(LONGEST_RETRY_AFTER))).await;
     HttpError::new(HttpErrorKind::Request, fault)

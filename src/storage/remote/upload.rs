@@ -18,14 +18,14 @@ const PART: u64 = 8 * MIB;
 const MOST_PARTS: u64 = 10_000;
 const AT_ONCE: usize = 6;
 /// How long a failed or interrupted upload waits for the server to discard its parts.
-const FAREWELL: Duration = Duration::from_secs(5);
+const ABORT_TIMEOUT: Duration = Duration::from_secs(5);
 
 type Upload = Arc<Mutex<Box<dyn MultipartUpload>>>;
 
 impl Object {
     /// Whether an object is there already. It also fails early on what would fail the upload.
     ///
-    /// Keys that may only write cannot look, which is no matter if the object is to be `replaced` anyway.
+    /// Write-only credentials cannot check this, which does not matter if the object is to be `replaced`.
     pub fn is_taken(&self, replaced: bool) -> Result<bool> {
         if !self.is_s3() {
             return Err(Error::usage("an http(s):// URL cannot be written; give a path or an s3:// URL")
@@ -41,7 +41,7 @@ impl Object {
     }
 }
 
-/// `may_appear` is asked at the last moment before the object appears.
+/// `may_appear` is called just before the object becomes visible, and can still stop that.
 pub fn upload(file: &dyn Blob, to: &Object, job: &Job, may_appear: &dyn Fn() -> Result<()>) -> Result<()> {
     let (path, size) = (to.path()?, file.size());
     job.plan(0, size);
@@ -64,7 +64,8 @@ pub fn upload(file: &dyn Blob, to: &Object, job: &Job, may_appear: &dyn Fn() -> 
         Ok(Task::start(async move { upload.lock().await.complete().await })?.wait()?.map_err(Fault::from)?)
     });
     if completed.is_err() {
-        let aborted = Task::start(async move { upload.lock().await.abort().await })?.wait_at_most(FAREWELL);
+        let aborted =
+            Task::start(async move { upload.lock().await.abort().await })?.wait_at_most(ABORT_TIMEOUT);
         if !matches!(aborted, Some(Ok(()))) {
             let message =
                 format!("the parts that were sent for {to} could not be discarded, and may be billed");

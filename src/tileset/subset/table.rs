@@ -7,7 +7,7 @@ use serde_json::Value;
 
 use crate::base::{Error, Result};
 
-/// A whole number, which JSON may also spell `2.0`.
+/// A whole number, which JSON may also write as `2.0`.
 pub fn whole(value: &Value) -> Option<usize> {
     value.as_f64().filter(|number| *number >= 0.0 && number.fract() == 0.0).map(|number| number as usize)
 }
@@ -42,7 +42,7 @@ enum Element {
 }
 
 enum Row {
-    /// So many elements.
+    /// A fixed number of elements.
     Fixed(usize),
     Varying(Offsets),
 }

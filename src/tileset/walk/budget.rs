@@ -1,14 +1,17 @@
-//! A cap on the work that a few bytes can ask for, through constant availability or repeated tilesets.
+//! A cap on the tiles that a walk visits, in proportion to the size of the input.
+//!
+//! Without it, a few bytes could ask for endless work, through constant availability or repeated tilesets.
 
 use crate::base::{Error, Result, limits};
 use crate::container::Source;
 
-/// What things cost and earn, in tiles.
+/// What a link costs, in tiles, as are the costs below.
 pub const LINK: u64 = 16;
 pub const UNRESOLVED_LINK: u64 = 256;
 pub const REREAD: u64 = 1024;
-/// Enough for each bit to be a tile.
+/// What a byte of a subtree adds to the budget: enough for each bit to be a tile.
 pub const SUBTREE_BYTE: u64 = 8;
+/// What an entry of the container adds.
 const ENTRY: u64 = 256;
 
 pub struct Budget {
@@ -31,7 +34,7 @@ impl Budget {
         self.spent = self.spent.saturating_add(tiles);
     }
 
-    /// Whether so many more tiles are within it.
+    /// Whether the budget has room for `tiles` more.
     pub fn allows(&mut self, tiles: u64, source: &dyn Source) -> Result<bool> {
         let needed = self.spent.saturating_add(tiles);
         if needed > self.earned && !std::mem::replace(&mut self.counted_entries, true) {

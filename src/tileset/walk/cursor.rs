@@ -14,18 +14,18 @@ use crate::tileset::tiles::{Tiles, Tiling};
 #[derive(Clone)]
 pub struct Place {
     pub address: Address,
-    pub home: Option<Arc<dyn Source>>,
+    pub container: Option<Arc<dyn Source>>,
 }
 
-/// A tileset JSON, as one link has placed it.
-pub struct Placed {
+/// A tileset JSON at one position in the tree. Several tiles may refer to the same file.
+pub struct PlacedTileset {
     pub place: Place,
     pub tiles: Arc<Tiles>,
     /// The tileset that refers to it.
-    pub parent: Option<Arc<Placed>>,
+    pub parent: Option<Arc<PlacedTileset>>,
 }
 
-impl Drop for Placed {
+impl Drop for PlacedTileset {
     /// Without recursion, since the chain may be thousands long.
     fn drop(&mut self) {
         let mut parent = self.parent.take();
@@ -35,10 +35,10 @@ impl Drop for Placed {
     }
 }
 
-/// A tile, with all that it takes to go on from it later.
+/// A tile, with all that is needed to resume the walk below it.
 #[derive(Clone)]
 pub struct Anchor {
-    pub tileset: Arc<Placed>,
+    pub tileset: Arc<PlacedTileset>,
     pub index: usize,
     pub cell: Option<Cell>,
     pub depth: u32,
@@ -46,7 +46,7 @@ pub struct Anchor {
 }
 
 /// A link that has yet to be followed.
-pub struct Pending {
+pub struct PendingLink {
     pub link: Link,
     /// The file that the link is relative to.
     pub from: Place,
@@ -54,7 +54,7 @@ pub struct Pending {
     pub anchor: Option<Anchor>,
 }
 
-impl Pending {
+impl PendingLink {
     /// Set for a link to a subtree.
     pub fn tiling(&self) -> Option<&Tiling> {
         self.anchor.as_ref().filter(|_| self.link.role == Role::Subtree)?.tiling()
@@ -75,9 +75,9 @@ impl Anchor {
         Tile { tileset: &self.tileset.place.address, index, cell, depth, transform: &self.transform, volume }
     }
 
-    fn pending(&self, role: Role, uri: String) -> Pending {
+    fn pending(&self, role: Role, uri: String) -> PendingLink {
         let from = self.tileset.place.clone();
-        Pending {
+        PendingLink {
             link: Link { referrer: Some(from.address.clone()), uri, role },
             from,
             anchor: Some(self.clone()),
@@ -85,21 +85,21 @@ impl Anchor {
     }
 }
 
-pub struct Explicit {
-    tileset: Arc<Placed>,
+pub struct ExplicitCursor {
+    tileset: Arc<PlacedTileset>,
     next: usize,
     root_depth: u32,
     /// Where each open ancestor ends, and its transform. The first stands for the tile above the root.
     above: Vec<(usize, Arc<Matrix>)>,
 }
 
-impl Explicit {
-    pub fn new(tileset: Arc<Placed>, root_depth: u32, transform: Arc<Matrix>) -> Self {
+impl ExplicitCursor {
+    pub fn new(tileset: Arc<PlacedTileset>, root_depth: u32, transform: Arc<Matrix>) -> Self {
         Self { tileset, next: 0, root_depth, above: vec![(usize::MAX, transform)] }
     }
 
     /// Visits one tile. False when there are no more.
-    pub fn step(&mut self, visitor: &mut dyn Visitor, links: &mut Vec<Pending>) -> Result<bool> {
+    pub fn step(&mut self, visitor: &mut dyn Visitor, links: &mut Vec<PendingLink>) -> Result<bool> {
         let (tiles, index) = (&self.tileset.tiles, self.next);
         while self.above.pop_if(|(end, _)| *end <= index).is_some() {}
         let Some((_, outer)) = self.above.last().filter(|_| index < tiles.count()) else { return Ok(false) };
@@ -126,7 +126,7 @@ impl Explicit {
     }
 }
 
-pub struct Implicit {
+pub struct ImplicitCursor {
     pub address: Address,
     /// The tile at the root of the subtree, which the visitor has seen and kept.
     root: Anchor,
@@ -139,7 +139,7 @@ pub struct Implicit {
     stack: Vec<(Cell, u32, u64)>,
 }
 
-impl Implicit {
+impl ImplicitCursor {
     pub fn new(address: Address, root: Anchor, tiling: &Tiling, subtree: Subtree) -> Result<Self> {
         let cell = root.cell.unwrap_or_default();
         if tiling.available_levels() == 0 {
@@ -170,14 +170,14 @@ impl Implicit {
         &self.subtree
     }
 
-    /// How many tiles it has by a constant, which costs its file nothing.
-    pub fn claimed(&self) -> u64 {
+    /// How many tiles a constant availability gives it. Those take no bytes in its file.
+    pub fn tiles_by_constant(&self) -> u64 {
         let levels = self.levels_left.min(self.subtree_levels.into()) as u32;
         if self.subtree.tiles == Availability::Constant(true) { tiles_above(levels, self.axes) } else { 0 }
     }
 
     /// Visits one tile. False when there are no more.
-    pub fn step(&mut self, visitor: &mut dyn Visitor, links: &mut Vec<Pending>) -> Result<bool> {
+    pub fn step(&mut self, visitor: &mut dyn Visitor, links: &mut Vec<PendingLink>) -> Result<bool> {
         let Some((cell, level, morton)) = self.stack.pop() else { return Ok(false) };
         let anchor = Anchor { cell: Some(cell), depth: self.root.depth + level, ..self.root.clone() };
         if level > 0 && !visitor.tile(&anchor.tile())? {

@@ -1,11 +1,11 @@
-//! From links that have been looked up, through the visitor's choices, to new work.
+//! Following links that have been looked up: ask the visitor, read the files, and queue what they refer to.
 
 use std::collections::{HashMap, VecDeque};
 use std::sync::Arc;
 
-use super::cursor::{Explicit, Implicit, Pending, Place, Placed, require_depth};
-use super::load::{Loaded, Wanted, load};
-use super::state::{Frame, Located, Walker, in_parallel};
+use super::cursor::{ExplicitCursor, ImplicitCursor, PendingLink, Place, PlacedTileset, require_depth};
+use super::load::{FileToRead, Loaded, load};
+use super::state::{Frame, LocatedLink, Walker, in_parallel};
 use super::{Address, Follow, Link, Unresolved, budget};
 use crate::base::limits::MIB;
 use crate::base::{Error, ErrorKind, Finding, Key, Result, Severity};
@@ -16,19 +16,19 @@ use crate::tileset::subtree::Subtree;
 use crate::tileset::uri::{self, Target};
 use crate::tileset::{Document, Kind, Reference, Role, Scan};
 
-/// A round stops early at so many bytes to read, or at so many links into archives, which each hold a file open.
-const BYTES_A_ROUND: u64 = 64 * MIB;
-const ARCHIVES_A_ROUND: usize = 32;
+/// A round ends early at this many bytes to read, or this many links into archives, which each hold a file open.
+const BYTES_PER_ROUND: u64 = 64 * MIB;
+const ARCHIVES_PER_ROUND: usize = 32;
 
 impl Walker<'_> {
-    pub(super) fn follow(&mut self, mut located: VecDeque<Located>) -> Result<()> {
-        let mut wanted: Vec<Wanted> = Vec::new();
+    pub(super) fn follow(&mut self, mut located: VecDeque<LocatedLink>) -> Result<()> {
+        let mut wanted: Vec<FileToRead> = Vec::new();
         let mut positions = HashMap::<Address, usize>::new();
         let (mut bytes, mut archives) = (0u64, 0);
-        while bytes < BYTES_A_ROUND && archives < ARCHIVES_A_ROUND {
-            let Some(Located { pending, target, entry }) = located.pop_front() else { break };
+        while bytes < BYTES_PER_ROUND && archives < ARCHIVES_PER_ROUND {
+            let Some(LocatedLink { pending, target, entry }) = located.pop_front() else { break };
             archives += usize::from(matches!(target, Target::Archive { .. }));
-            let Some((place, entry)) = self.reach(&pending, target, entry)? else { continue };
+            let Some((place, entry)) = self.find_target(&pending, target, entry)? else { continue };
             let known = match self.visitor.file(&pending.link, &place.address, &entry)? {
                 Follow::Skip => continue,
                 Follow::Read if !matches!(pending.link.role, Role::Content | Role::Model | Role::Subtree) => {
@@ -37,7 +37,7 @@ impl Walker<'_> {
                 Follow::Read => None,
                 Follow::Known(scan) => Some(scan),
             };
-            if !self.is_due(&pending, &place.address)? {
+            if !self.needs_reading(&pending, &place.address)? {
                 continue;
             }
             // A subtree means something else to each tree that uses it, so each reads it for itself.
@@ -49,7 +49,7 @@ impl Walker<'_> {
                 }
             }
             bytes = bytes.saturating_add(if known.is_some() { 0 } else { entry.size });
-            wanted.push(Wanted { place, entry, first: pending, others: Vec::new(), known });
+            wanted.push(FileToRead { place, entry, first: pending, others: Vec::new(), known });
         }
         if !located.is_empty() {
             self.frames.push(Frame::Located(located));
@@ -79,9 +79,9 @@ impl Walker<'_> {
     }
 
     /// The file that a link leads to, in another archive if need be. Tells the visitor if there is none.
-    fn reach(
+    fn find_target(
         &mut self,
-        pending: &Pending,
+        pending: &PendingLink,
         target: Target,
         entry: Option<Entry>,
     ) -> Result<Option<(Place, Entry)>> {
@@ -91,26 +91,26 @@ impl Walker<'_> {
             Target::Inline => return Ok(None),
             Target::Inside(key) => {
                 let address = Address { archive: from.address.archive.clone(), key };
-                Ok((Place { address, home: from.home.clone() }, entry))
+                Ok((Place { address, container: from.container.clone() }, entry))
             }
             Target::Archive { archive, key } => {
                 let in_archive = from.address.archive.is_some() || self.source.format() == Format::Tz;
                 let paths = uri::archive_paths(&archive, in_archive);
-                let (mut archive, mut home) = (from_top(&paths[0]), None);
+                let (mut archive, mut container) = (from_top(&paths[0]), None);
                 for path in paths.iter().map(|path| from_top(path)) {
-                    home = self.visitor.archive(&pending.link, &path)?;
-                    if home.is_some() {
+                    container = self.visitor.archive(&pending.link, &path)?;
+                    if container.is_some() {
                         archive = path;
                         break;
                     }
                 }
-                match home {
-                    Some(home) => {
-                        let entry = home.find(&key)?;
+                match container {
+                    Some(container) => {
+                        let entry = container.find(&key)?;
                         Ok((
                             Place {
                                 address: Address { archive: Some(archive.into()), key },
-                                home: Some(home),
+                                container: Some(container),
                             },
                             entry,
                         ))
@@ -122,7 +122,7 @@ impl Walker<'_> {
             Target::Outside(path) => match Key::new(&from_top(&path)) {
                 Ok(key) => {
                     let entry = self.source.find(&key)?;
-                    Ok((Place { address: Address { archive: None, key }, home: None }, entry))
+                    Ok((Place { address: Address { archive: None, key }, container: None }, entry))
                 }
                 Err(_) => Err(Target::Outside(from_top(&path))),
             },
@@ -140,7 +140,7 @@ impl Walker<'_> {
     }
 
     /// Whether the file has to be read for this link, given what has been read before.
-    fn is_due(&mut self, pending: &Pending, file: &Address) -> Result<bool> {
+    fn needs_reading(&mut self, pending: &PendingLink, file: &Address) -> Result<bool> {
         match (pending.link.role, &pending.anchor) {
             (Role::Subtree, Some(anchor)) => {
                 let cell = anchor.cell.unwrap_or_default();
@@ -155,18 +155,18 @@ impl Walker<'_> {
             }
             (Role::Content, _) if self.tilesets.contains(file) => {
                 self.tilesets.add(pending.link.referrer.as_ref(), file);
-                Ok(self.options.every_placement && !is_above(pending, file))
+                Ok(self.options.every_placement && !is_ancestor(pending, file))
             }
             _ => Ok(!self.scanned.contains(file)),
         }
     }
 
-    fn take_file(&mut self, file: Wanted, mut scan: Scan) -> Result<()> {
-        let Wanted { place, first, others, .. } = file;
+    fn take_file(&mut self, file: FileToRead, mut scan: Scan) -> Result<()> {
+        let FileToRead { place, first, others, .. } = file;
         let (address, link) = (&place.address, &first.link);
         let repeated = self.tilesets.contains(address);
         if !repeated {
-            scan.findings.extend(misuse(link, &address.key, &scan));
+            scan.findings.extend(wrong_kind(link, &address.key, &scan));
             scan.findings
                 .into_iter()
                 .try_for_each(|finding| self.visitor.finding(link.about(address, finding)))?;
@@ -190,7 +190,7 @@ impl Walker<'_> {
         place: &Place,
         mut document: Document,
         mut repeated: bool,
-        links: impl Iterator<Item = Pending>,
+        links: impl Iterator<Item = PendingLink>,
     ) -> Result<()> {
         let address = &place.address;
         if !repeated {
@@ -220,19 +220,19 @@ impl Walker<'_> {
                 self.visitor.finding(pending.link.about(address, fault("limit-exceeded", &error)))?;
                 continue;
             }
-            let placed = Arc::new(Placed { place: place.clone(), tiles: tiles.clone(), parent });
-            self.frames.push(Frame::Explicit(Explicit::new(placed, depth, transform)));
+            let placed = Arc::new(PlacedTileset { place: place.clone(), tiles: tiles.clone(), parent });
+            self.frames.push(Frame::Explicit(ExplicitCursor::new(placed, depth, transform)));
         }
         Ok(())
     }
 
-    fn take_subtree(&mut self, file: Wanted, subtree: Result<Subtree>) -> Result<()> {
+    fn take_subtree(&mut self, file: FileToRead, subtree: Result<Subtree>) -> Result<()> {
         let Some((root, tiling)) = file.first.anchor.as_ref().zip(file.first.tiling()) else { return Ok(()) };
         let address = &file.place.address;
         let cursor =
-            subtree.and_then(|subtree| Implicit::new(address.clone(), root.clone(), tiling, subtree));
+            subtree.and_then(|subtree| ImplicitCursor::new(address.clone(), root.clone(), tiling, subtree));
         match cursor {
-            Ok(cursor) if self.budget.allows(cursor.claimed(), self.source)? => {
+            Ok(cursor) if self.budget.allows(cursor.tiles_by_constant(), self.source)? => {
                 self.visitor.subtree(address, &root.tile(), cursor.subtree())?;
                 self.frames.push(Frame::Implicit(cursor));
                 Ok(())
@@ -240,18 +240,18 @@ impl Walker<'_> {
             Ok(cursor) => {
                 let cause = format!(
                     "it claims {} tiles, far more than the container's files account for",
-                    cursor.claimed()
+                    cursor.tiles_by_constant()
                 );
                 self.report(&file, "limit-exceeded", Error::limit(cause))
             }
-            // The link to the buffer says so.
+            // The link to the missing buffer reports it.
             Err(error) if error.kind() == ErrorKind::MissingKey => Ok(()),
             Err(error) => self.report(&file, "subtree-invalid", error),
         }
     }
 
     fn refer(&mut self, from: &Place, references: Vec<Reference>) {
-        let pending = references.into_iter().map(|Reference { role, uri }| Pending {
+        let pending = references.into_iter().map(|Reference { role, uri }| PendingLink {
             link: Link { referrer: Some(from.address.clone()), uri, role },
             from: from.clone(),
             anchor: None,
@@ -261,7 +261,7 @@ impl Walker<'_> {
         }
     }
 
-    fn report(&mut self, file: &Wanted, code: &'static str, error: Error) -> Result<()> {
+    fn report(&mut self, file: &FileToRead, code: &'static str, error: Error) -> Result<()> {
         if !error.is_about_data() {
             return Err(error);
         }
@@ -270,14 +270,14 @@ impl Walker<'_> {
 }
 
 /// Whether `tileset` is one of those on the way to the link.
-fn is_above(pending: &Pending, tileset: &Address) -> bool {
+fn is_ancestor(pending: &PendingLink, tileset: &Address) -> bool {
     let nearest = pending.anchor.as_ref().map(|anchor| &anchor.tileset);
     std::iter::successors(nearest, |placed| placed.parent.as_ref())
         .any(|placed| placed.place.address == *tileset)
 }
 
-/// A file that is sound in itself, but is not what its link needs.
-fn misuse(link: &Link, key: &Key, scan: &Scan) -> Option<Finding> {
+/// The finding for a file that is valid, but is not of the kind that its link needs.
+fn wrong_kind(link: &Link, key: &Key, scan: &Scan) -> Option<Finding> {
     if scan.findings.iter().any(|finding| finding.severity == Severity::Error) {
         return None;
     }

@@ -1,6 +1,6 @@
 //! The part of a walk that workers do: reading a file that a link has led to.
 
-use super::cursor::{Pending, Place};
+use super::cursor::{PendingLink, Place};
 use crate::base::{Error, ErrorKind, Result};
 use crate::codec::gzip;
 use crate::container::{Entry, Source};
@@ -10,11 +10,11 @@ use crate::tileset::tiles::Tiling;
 use crate::tileset::{Reference, Scan, uri};
 
 /// A file to read, with every link of this round that leads to it.
-pub struct Wanted {
+pub struct FileToRead {
     pub place: Place,
     pub entry: Entry,
-    pub first: Pending,
-    pub others: Vec<Pending>,
+    pub first: PendingLink,
+    pub others: Vec<PendingLink>,
     pub known: Option<Scan>,
 }
 
@@ -29,8 +29,8 @@ pub enum Loaded {
     },
 }
 
-pub fn load(top: &dyn Source, wanted: &mut Wanted) -> Result<Loaded> {
-    let source = wanted.place.home.as_deref().unwrap_or(top);
+pub fn load(top: &dyn Source, wanted: &mut FileToRead) -> Result<Loaded> {
+    let source = wanted.place.container.as_deref().unwrap_or(top);
     let entry = &wanted.entry;
     match wanted.first.tiling() {
         Some(tiling) => subtree(source, entry, tiling),

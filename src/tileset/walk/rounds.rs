@@ -3,16 +3,16 @@
 use std::collections::{HashMap, HashSet, VecDeque};
 
 use super::budget::{self, Budget};
-use super::cursor::{Pending, Place};
+use super::cursor::{PendingLink, Place};
 use super::cycles::Graph;
-use super::state::{Frame, Located, Options, Walker, in_parallel};
+use super::state::{Frame, LocatedLink, Options, Walker, in_parallel};
 use super::{Address, Link, Visitor};
 use crate::base::{Context, Job, Key, Result};
 use crate::container::{Source, search};
 use crate::tileset::Role;
 use crate::tileset::uri::{self, Target};
 
-const LINKS_A_ROUND: usize = 1024;
+const LINKS_PER_ROUND: usize = 1024;
 
 /// Walks the tileset whose JSON is `root`.
 pub fn walk(
@@ -23,10 +23,10 @@ pub fn walk(
     visitor: &mut dyn Visitor,
 ) -> Result<()> {
     let listing = if options.listed { Some(source.entries()?) } else { None };
-    let start = Located {
-        pending: Pending {
+    let start = LocatedLink {
+        pending: PendingLink {
             link: Link { referrer: None, uri: root.to_string(), role: Role::Content },
-            from: Place { address: Address { archive: None, key: root.clone() }, home: None },
+            from: Place { address: Address { archive: None, key: root.clone() }, container: None },
             anchor: None,
         },
         target: Target::Inside(root.clone()),
@@ -64,9 +64,9 @@ impl Walker<'_> {
     }
 
     /// Steps the newest cursors until they have given a round's worth of links.
-    fn gather(&mut self) -> Result<Vec<Pending>> {
+    fn gather(&mut self) -> Result<Vec<PendingLink>> {
         let mut links = Vec::new();
-        while links.len() < LINKS_A_ROUND {
+        while links.len() < LINKS_PER_ROUND {
             self.job.check()?;
             let before = links.len();
             let more = match self.frames.last_mut() {
@@ -91,17 +91,17 @@ impl Walker<'_> {
         Ok(links)
     }
 
-    fn locate(&self, links: Vec<Pending>) -> Result<VecDeque<Located>> {
+    fn locate(&self, links: Vec<PendingLink>) -> Result<VecDeque<LocatedLink>> {
         let (top, listing) = (self.source, self.listing);
         let worth_threads = links.len() >= if top.is_remote() { 2 } else { 256 };
         let located = in_parallel(self.job, top, worth_threads, links, |pending| {
-            let find = |key: &Key| match (&pending.from.home, listing) {
-                (Some(home), _) => home.find(key),
+            let find = |key: &Key| match (&pending.from.container, listing) {
+                (Some(container), _) => container.find(key),
                 (None, Some(all)) => Ok(search(all, key).cloned()),
                 (None, None) => top.find(key),
             };
             let (target, entry) = uri::locate(&pending.from.address.key, &pending.link.uri, find)?;
-            Ok(Located { pending, target, entry })
+            Ok(LocatedLink { pending, target, entry })
         });
         located.map(VecDeque::from)
     }

@@ -5,7 +5,7 @@ use std::collections::{HashMap, HashSet, VecDeque};
 use rayon::prelude::*;
 
 use super::budget::Budget;
-use super::cursor::{Explicit, Implicit, Pending};
+use super::cursor::{ExplicitCursor, ImplicitCursor, PendingLink};
 use super::cycles::Graph;
 use super::{Address, Visitor};
 use crate::base::{Job, Result};
@@ -23,18 +23,18 @@ pub struct Options {
 }
 
 /// A link, and what looking it up in its own container gave.
-pub struct Located {
-    pub pending: Pending,
+pub struct LocatedLink {
+    pub pending: PendingLink,
     pub target: Target,
     pub entry: Option<Entry>,
 }
 
-/// Work that is waiting. The newest goes first, which keeps few waiting.
+/// Work that is waiting. The newest goes first, which keeps the list short.
 pub enum Frame {
-    Explicit(Explicit),
-    Implicit(Implicit),
-    Links(Vec<Pending>),
-    Located(VecDeque<Located>),
+    Explicit(ExplicitCursor),
+    Implicit(ImplicitCursor),
+    Links(Vec<PendingLink>),
+    Located(VecDeque<LocatedLink>),
 }
 
 pub struct Walker<'a> {
