@@ -125,7 +125,7 @@ class Crate:
             for item in self.used_by(file):
                 if item.rest and item.module in self.files and item.module != file.module:
                     graph[file.name].setdefault(self.files[item.module].name, set()).add(item.rest[0])
-            # A method needs no import. So look for those that this file adds to a type whose own file calls them.
+            # Methods need no import: this file may add some to a type whose own file calls them.
             for name, block in INHERENT_IMPL.findall(file.code):
                 item = self.resolve(file.module, (name,))
                 home = self.files.get(item.module) if item else None
