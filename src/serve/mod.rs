@@ -5,11 +5,13 @@
 
 pub mod adapt;
 mod archive;
+mod blocking;
 mod body;
 mod check_cache;
 mod folder;
 pub mod headers;
 mod item;
+mod options;
 mod pool;
 mod reply;
 mod route;
@@ -19,36 +21,25 @@ mod viewer;
 
 use std::io;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, ToSocketAddrs};
-use std::path::PathBuf;
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use serde::Deserialize;
 use tokio::net::{TcpListener, TcpSocket};
 
-use self::runtimes::Lanes;
+use self::blocking::aside;
+use self::runtimes::Runtimes;
 use self::site::{Log, Site};
 use crate::base::{Context, Error, Job, Result, lock};
-use crate::input::OpenOptions;
 use crate::storage::Location;
+use crate::tileset::uri;
+
+pub use self::options::ServeOptions;
 
 /// How long responses that are under way may take to finish, once the server is told to stop.
 const GRACE: Duration = Duration::from_secs(2);
 /// Lines that nobody reads are dropped past this many, so that a full pipe never stalls a response.
 const LOG_LINES: usize = 4096;
-
-#[derive(Clone, Debug, Deserialize)]
-pub struct ServeOptions {
-    #[serde(flatten)]
-    pub open: OpenOptions,
-    pub host: String,
-    /// Zero takes any free one.
-    pub port: u16,
-    pub cors: bool,
-    /// A local build of CesiumJS.
-    pub cesium: Option<PathBuf>,
-}
 
 /// A running server. Dropping it stops it.
 pub struct Server {
@@ -60,7 +51,7 @@ pub struct Server {
 }
 
 struct Running {
-    lanes: Lanes,
+    runtimes: Runtimes,
     site: Arc<Site>,
 }
 
@@ -69,12 +60,12 @@ impl Server {
     pub fn start(paths: &[Location], options: &ServeOptions, job: &Job) -> Result<Self> {
         let (to_log, log) = mpsc::sync_channel(LOG_LINES);
         let site = Arc::new(Site::open(paths, options, Log(to_log), job)?);
-        let lanes = Lanes::start(&site, job.threads(), || listen(&options.host, options.port))?;
+        let runtimes = Runtimes::start(&site, job.threads(), || listen(&options.host, options.port))?;
         Ok(Self {
-            address: lanes.address,
-            names: site.mounts.iter().map(|(name, _)| route::encode(name)).collect(),
+            address: runtimes.address,
+            names: site.mounts.iter().map(|(name, _)| uri::encode(name)).collect(),
             log: log.into(),
-            running: Some(Running { lanes, site }).into(),
+            running: Some(Running { runtimes, site }).into(),
             process: std::process::id(),
         })
     }
@@ -99,8 +90,8 @@ impl Server {
     }
 
     /// The next line of the log, if one comes in time. It is safe for a terminal.
-    pub fn next_line(&self, patience: Duration) -> Result<String, RecvTimeoutError> {
-        lock(&self.log).recv_timeout(patience)
+    pub fn next_line(&self, timeout: Duration) -> Result<String, RecvTimeoutError> {
+        lock(&self.log).recv_timeout(timeout)
     }
 
     /// Closes the port, gives responses a moment to finish, and closes every file.
@@ -110,7 +101,7 @@ impl Server {
         if self.process != std::process::id() {
             return std::mem::forget(running);
         }
-        running.lanes.stop(GRACE, || running.site.job.cancel());
+        running.runtimes.stop(GRACE, || running.site.job.cancel());
     }
 }
 
@@ -137,9 +128,4 @@ fn listen(host: &str, port: u16) -> Result<TcpListener> {
         _ => Error::from(error).during("cannot listen"),
     };
     bind(address).map_err(explain).in_file(address)
-}
-
-/// Does `work` here, after handing this worker's other connections to another thread if it `is_slow`.
-fn aside<T>(is_slow: bool, work: impl FnOnce() -> T) -> T {
-    if is_slow { tokio::task::block_in_place(work) } else { work() }
 }

@@ -7,13 +7,17 @@ use std::sync::mpsc::SyncSender;
 use super::archive::{Archive, Edition};
 use super::check_cache::Verdicts;
 use super::folder::Folder;
-use super::{ServeOptions, viewer};
+use super::options::ServeOptions;
 use crate::base::text::printable;
 use crate::base::{Error, ErrorKind, Finding, Job, Key, Result, Severity};
 use crate::input::OpenOptions;
 use crate::storage::Location;
 use crate::tileset::{Kind, SNIFF_BYTES, kind_within, uri};
 
+/// The first segment of every path that is the viewer's own.
+pub const VIEWER_PREFIX: &str = "_tilecask";
+
+/// One of the paths that are served.
 pub enum Mount {
     Archive(Archive),
     Folder(Folder),
@@ -52,7 +56,7 @@ impl Site {
         if paths.is_empty() {
             return Err(Error::usage("give at least one path to serve"));
         }
-        let cesium = options.cesium.as_deref().map(viewer::cesium_folder).transpose()?;
+        let cesium = options.cesium.as_deref().map(cesium_folder).transpose()?;
         let mut mounts: Vec<(String, Mount)> = Vec::new();
         for location in paths {
             let (name, mount) = mount(location, &options.open, job)?;
@@ -62,7 +66,7 @@ impl Site {
                     "{other} and {location} would both be served at /{name}/; rename one, or serve a folder that holds both"
                 )));
             }
-            if name == viewer::PREFIX || !Key::new(&name).is_ok_and(|key| *key == name) {
+            if name == VIEWER_PREFIX || !Key::new(&name).is_ok_and(|key| *key == name) {
                 return Err(
                     Error::usage(format!("it cannot be served under the name '{name}'")).in_file(location)
                 );
@@ -73,8 +77,8 @@ impl Site {
         Ok(Self { mounts, cesium, cors: options.cors, verdicts, job, log })
     }
 
-    /// Where a path may lead, best first: into the PATH that it starts with, and into the only PATH.
-    pub fn readings<'a>(&'a self, path: &'a str) -> impl Iterator<Item = (&'a Mount, &'a str)> {
+    /// The mounts that a path may lead into, best first: the one that it starts with, and the only one if so.
+    pub fn candidates<'a>(&'a self, path: &'a str) -> impl Iterator<Item = (&'a Mount, &'a str)> {
         let (first, rest) = path.split_once('/').unwrap_or((path, ""));
         let named = self.mounts.iter().find(|(name, _)| name == first).map(|(_, mount)| (mount, rest));
         let only = self.mounts.first().filter(|_| self.mounts.len() == 1).map(|(_, mount)| (mount, path));
@@ -82,12 +86,12 @@ impl Site {
     }
 
     pub fn edition(&self, archive: &Archive) -> Result<Option<Arc<Edition>>> {
-        let tell = |note: Finding| {
+        let log_note = |note: Finding| {
             if note.severity > Severity::Note {
                 self.log.write(&format!("{}: {note}", note.severity));
             }
         };
-        archive.edition(&self.job, tell)
+        archive.edition(&self.job, log_note)
     }
 
     /// What `rest`, which is the end of `path`, names in a mount.
@@ -114,9 +118,19 @@ impl Site {
     pub fn has_archive(&self, path: &str) -> bool {
         let Ok(path) = Key::new(path) else { return false };
         let mut places =
-            self.readings(&path).filter_map(|(mount, rest)| self.locate(mount, rest, &path).ok()?);
+            self.candidates(&path).filter_map(|(mount, rest)| self.locate(mount, rest, &path).ok()?);
         places.any(|place| place.bare.is_some())
     }
+}
+
+/// The folder with `Cesium.js`, given that one, a release or the npm package.
+fn cesium_folder(path: &Path) -> Result<Folder> {
+    let choices = ["", "Cesium", "Build/Cesium"].map(|inner| path.join(inner));
+    let build = choices.iter().find(|build| build.join("Cesium.js").is_file()).ok_or_else(|| {
+        let cause = "there is no Cesium.js; give --cesium the Build/Cesium folder of the npm package cesium";
+        Error::new(ErrorKind::NotFound, cause).in_file(path.display())
+    })?;
+    Folder::plain(build)
 }
 
 fn mount(location: &Location, options: &OpenOptions, job: &Job) -> Result<(String, Mount)> {

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
-use super::scan::require_parsable;
+use super::size_limits::require_parsable;
 use super::uri::{self, Target};
 use super::walk::{Link, Unresolved, Visitor};
 use crate::base::{Context, Finding, Job, Key, Result, Severity};
@@ -13,8 +13,8 @@ use crate::formats::zip::ZipSource;
 use crate::formats::zip::directory::Directory;
 use crate::storage::{Blob, Location};
 
-/// Each holds a file open.
-const MOST_OPEN: usize = 32;
+/// Each open archive holds a file descriptor.
+const MAX_OPEN_ARCHIVES: usize = 32;
 
 /// A visitor that fails for any reference that would not work in the copy.
 pub struct CopyPolicy<'a> {
@@ -23,6 +23,8 @@ pub struct CopyPolicy<'a> {
     job: &'a Job,
     /// The archives that lie in the container and that references reach into.
     pub archives: BTreeMap<Key, Entry>,
+    /// The URI of the first absolute reference that was met, without its query, and the file that holds it.
+    pub absolute: Option<(String, String)>,
     open: HashMap<Key, Arc<dyn Source>>,
     warned: Vec<&'static str>,
 }
@@ -33,7 +35,15 @@ impl Visitor for Strict {}
 
 impl<'a> CopyPolicy<'a> {
     pub fn new(source: &'a dyn Source, location: &'a Location, job: &'a Job) -> Self {
-        Self { source, location, job, archives: BTreeMap::new(), open: HashMap::new(), warned: Vec::new() }
+        Self {
+            source,
+            location,
+            job,
+            archives: BTreeMap::new(),
+            absolute: None,
+            open: HashMap::new(),
+            warned: Vec::new(),
+        }
     }
 
     /// Passes on the first finding of each code.
@@ -59,7 +69,7 @@ impl Visitor for CopyPolicy<'_> {
         let Ok(key) = Key::new(path) else { return Ok(None) };
         if !self.open.contains_key(&key) {
             let Some(entry) = self.source.find(&key)? else { return Ok(None) };
-            if self.open.len() == MOST_OPEN {
+            if self.open.len() == MAX_OPEN_ARCHIVES {
                 self.open.clear();
             }
             self.open.insert(key.clone(), self.open(&entry).in_entry(&key)?);
@@ -70,6 +80,10 @@ impl Visitor for CopyPolicy<'_> {
 
     fn unresolved(&mut self, link: &Link, why: &Unresolved) -> Result<()> {
         let mut finding = why.finding(link);
+        if matches!(why, Unresolved::Elsewhere(Target::Absolute)) && self.absolute.is_none() {
+            let (uri, referrer) = (finding.key.clone(), finding.referrer.clone());
+            self.absolute = Some((uri.unwrap_or_default(), referrer.unwrap_or_default()));
+        }
         if let Unresolved::Elsewhere(Target::Archive { archive, .. }) = why
             && !uri::beneath("", archive).starts_with("../")
         {
@@ -83,7 +97,7 @@ impl Visitor for CopyPolicy<'_> {
     }
 
     fn finding(&mut self, finding: Finding) -> Result<()> {
-        // Neither hides a file that is needed.
+        // Neither fault keeps the walk from finding a file that the copy needs, so both are only warnings.
         if matches!(finding.code, "reference-absolute" | "tile-json-padding") {
             self.warn(finding);
             return Ok(());

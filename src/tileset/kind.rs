@@ -4,6 +4,7 @@ use serde::de::IgnoredAny;
 
 use crate::base::json::TextEncoding;
 use crate::codec::gzip;
+use crate::formats::gltf;
 
 /// As much of a file's start as `sniff` looks at.
 pub const SNIFF_BYTES: usize = 4096;
@@ -41,7 +42,7 @@ impl Kind {
         matches!(self, Self::B3dm | Self::I3dm | Self::Pnts | Self::Cmpt | Self::Vctr | Self::Geom)
     }
 
-    /// What a file's extension says that it is, for when its bytes are too dear to look at.
+    /// What a file's extension says that it is, for when its bytes are too costly to read.
     pub fn by_name(key: &str) -> Option<Self> {
         use Kind::*;
         let extension = key.rsplit_once('.')?.1.to_ascii_lowercase();
@@ -99,7 +100,7 @@ pub fn sniff(head: &[u8]) -> Kind {
     // The version after a magic is a small number, which tells a tile from prose that starts with its name.
     if let [a, b, c, d, _, 0, 0, 0, ..] = *head {
         match &[a, b, c, d] {
-            b"glTF" => return Kind::Glb,
+            gltf::MAGIC => return Kind::Glb,
             b"b3dm" => return Kind::B3dm,
             b"i3dm" => return Kind::I3dm,
             b"pnts" => return Kind::Pnts,

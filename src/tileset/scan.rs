@@ -4,40 +4,18 @@ use std::borrow::Cow;
 use std::io::{self, Read};
 
 use super::kind::ascii_outline;
-use super::streams::{Gunzipped, Marked, limit_for};
+use super::size_limits::{expansion_limit, parse_limit};
+use super::streams::{FailureRecorder, Gunzipped};
 use super::subtree::SubtreeFile;
-use super::{Document, Kind, SNIFF_BYTES, sniff, uri};
+use super::{Document, Kind, Reference, Role, SNIFF_BYTES, sniff, uri};
 use crate::base::json::TextEncoding;
 use crate::base::{Context, Error, ErrorKind, Finding, Result, limits, text};
 use crate::codec::gzip;
 use crate::container::{Entry, Source};
 use crate::formats::cmpt::{self, Gltf};
+use crate::formats::gltf;
 
-/// A GLB's header, and the header of its first chunk.
-const GLB_JSON_START: usize = 20;
-
-/// What a file is to the one that refers to it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Role {
-    /// A tile's content, which may be another tileset.
-    Content,
-    Subtree,
-    /// The glTF that an i3dm instances.
-    Model,
-    Buffer,
-    Image,
-    Shader,
-    Schema,
-}
-
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Reference {
-    pub role: Role,
-    /// As written.
-    pub uri: String,
-}
-
-/// What a file holds that bears on the rest of its tileset.
+/// A file's kind, references and faults.
 #[derive(Debug)]
 pub struct Scan {
     /// Under the gzip layer, if there is one.
@@ -53,7 +31,7 @@ pub struct Scan {
 }
 
 impl Scan {
-    /// Of a file that refers to nothing and has no fault.
+    /// The scan of a file that refers to nothing and has no fault.
     pub fn new(kind: Kind) -> Self {
         Self { kind, references: Vec::new(), tileset: None, is_other_json: false, findings: Vec::new() }
     }
@@ -71,20 +49,20 @@ impl Scan {
         let mut head = Vec::new();
         stream.take(SNIFF_BYTES as u64).read_to_end(&mut head)?;
         let mut scan = Self::new(Kind::Unknown);
-        let mut stream = Marked { stream: head.as_slice().chain(stream), failure: None };
+        let mut stream = FailureRecorder { stream: head.as_slice().chain(stream), failure: None };
         let scanned = if gzip::is_gzip(&head) {
-            scan.gzipped(entry, &mut stream, to_the_end)
+            scan.read_gzipped(entry, &mut stream, to_the_end)
         } else {
-            scan.flowing(&mut stream, Some(entry.size), parse_limit(entry))
+            scan.read_plain(&mut stream, Some(entry.size), parse_limit(entry))
         };
         stream.failure.map_or(Ok(()), Err)?;
         scanned.unwrap_or_else(|error| scan.fault("gzip-damaged", &error));
         Ok(scan)
     }
 
-    fn gzipped(&mut self, entry: &Entry, stream: impl Read, to_the_end: bool) -> Result<()> {
+    fn read_gzipped(&mut self, entry: &Entry, stream: impl Read, to_the_end: bool) -> Result<()> {
         let mut plain = Gunzipped::new(stream, expansion_limit(entry));
-        self.flowing(&mut plain, None, parse_limit(entry))?;
+        self.read_plain(&mut plain, None, parse_limit(entry))?;
         if to_the_end {
             io::copy(&mut plain, &mut io::sink())?;
         }
@@ -92,13 +70,15 @@ impl Scan {
     }
 
     /// Reads a file without a gzip layer as far as is needed, and holds no more than `limit` of it.
-    fn flowing(&mut self, plain: &mut dyn Read, size: Option<u64>, limit: u64) -> Result<()> {
+    fn read_plain(&mut self, plain: &mut dyn Read, size: Option<u64>, limit: u64) -> Result<()> {
         let mut bytes = Vec::new();
         plain.take(SNIFF_BYTES as u64).read_to_end(&mut bytes)?;
         self.kind = sniff(&bytes);
-        let stated = u64::from(word(&bytes, 8).unwrap_or(0));
         let is_huge_tile = self.kind.is_tile() && size.is_some_and(|size| size > limits::DOCUMENT);
         if bytes.len() == SNIFF_BYTES && (self.kind == Kind::Glb || is_huge_tile) {
+            let stated =
+                if is_huge_tile { cmpt::declared_length(&bytes) } else { gltf::declared_length(&bytes) };
+            let stated = stated.unwrap_or(0);
             if let Some(size) = size.filter(|&size| stated > size) {
                 let cause =
                     format!("the {} states {stated} bytes, but only {size} are there", self.kind.name());
@@ -107,7 +87,7 @@ impl Scan {
                 let message = "it is too large to hold, so only its length was checked; split it";
                 self.findings.push(Finding::warning("tile-unchecked", message));
             } else {
-                let json_end = GLB_JSON_START as u64 + u64::from(word(&bytes, 12).unwrap_or(0));
+                let json_end = gltf::json_chunk_end(&bytes).unwrap_or(0);
                 plain.take(json_end.min(limit).saturating_sub(bytes.len() as u64)).read_to_end(&mut bytes)?;
                 self.glb(&bytes);
             }
@@ -203,10 +183,8 @@ impl Scan {
 
     /// Takes the references of a GLB, of which `glb` is all or at least the JSON chunk.
     fn glb(&mut self, glb: &[u8]) {
-        let json = word(glb, 12).and_then(|length| glb.get(GLB_JSON_START..)?.get(..length as usize));
-        let json = json.ok_or_else(|| Error::invalid("its JSON chunk overruns it"));
         // Some exporters write names in a local code page, which clients read as replacement characters.
-        let text = json.map(String::from_utf8_lossy);
+        let text = gltf::json_chunk(glb).map(String::from_utf8_lossy);
         if matches!(text, Ok(Cow::Owned(_))) && !self.findings.iter().any(|it| it.code == "json-encoding") {
             let message = "the GLB's JSON is not UTF-8, so clients garble its names; export it again";
             self.findings.push(Finding::warning("json-encoding", message));
@@ -233,35 +211,11 @@ pub(super) fn fault(code: &'static str, error: &Error) -> Finding {
     }
 }
 
-fn word(bytes: &[u8], at: usize) -> Option<u32> {
-    bytes.get(at..)?.first_chunk().copied().map(u32::from_le_bytes)
-}
-
 /// Whether it starts as JSON that someone has edited might, though it does not parse.
 fn looks_like_json(head: &[u8]) -> bool {
     let outline = ascii_outline(&head[..head.len().min(512)]);
     let is_text = outline.iter().all(|byte| !byte.is_ascii_control() || byte.is_ascii_whitespace());
     is_text && matches!(outline.trim_ascii_start(), [b'{', ..] | [b'/', b'/' | b'*', ..] | [b'?', b'{', ..])
-}
-
-/// The most that an entry may expand to before it is taken for a bomb.
-pub fn expansion_limit(entry: &Entry) -> u64 {
-    limit_for(entry.stored_size)
-}
-
-/// The most of an entry that is held in memory to be parsed.
-pub(super) fn parse_limit(entry: &Entry) -> u64 {
-    expansion_limit(entry).min(limits::DOCUMENT)
-}
-
-/// Fails for an entry that is too large to hold in memory.
-pub(super) fn require_parsable(entry: &Entry) -> Result<()> {
-    let limit = parse_limit(entry);
-    if entry.size > limit {
-        let (size, limit) = (text::size(entry.size), text::size(limit));
-        return Err(Error::limit(format!("it expands to {size}, past the limit of {limit}")));
-    }
-    Ok(())
 }
 
 /// The kind of an entry under its gzip layer, from no more than its start.

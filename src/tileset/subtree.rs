@@ -6,7 +6,7 @@ use bytes::Bytes;
 use serde::Deserialize;
 
 use super::document::parse;
-use super::scan::{parse_limit, require_parsable};
+use super::size_limits::{parse_limit, require_parsable};
 use super::tiles::{Count, Tiling};
 use super::{Kind, Reference, Role, sniff};
 use crate::base::{Error, Result};
@@ -15,7 +15,7 @@ use crate::container::{Entry, Source};
 
 const HEADER: usize = 24;
 /// So that every index within a subtree fits in 64 bits.
-const MOST_INDEX_BITS: u64 = 62;
+const MAX_INDEX_BITS: u64 = 62;
 
 /// A tile's place in an implicit tree.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -32,6 +32,11 @@ impl Cell {
             level: self.level + 1,
             at: std::array::from_fn(|axis| self.at[axis] << 1 | (index >> axis & 1)),
         }
+    }
+
+    /// The cell that is `levels` above this one.
+    pub fn ancestor(self, levels: u32) -> Self {
+        Self { level: self.level - levels, at: self.at.map(|at| at >> levels) }
     }
 
     /// The URI that a template gives for this cell.
@@ -68,7 +73,7 @@ pub struct Subtree {
     pub children: Availability,
 }
 
-/// How many tiles the levels above `level` have, when each level halves so many axes.
+/// How many tiles the levels above `level` have, when each level halves `axes` axes.
 pub fn tiles_above(level: u32, axes: usize) -> u64 {
     ((1 << (level as usize * axes)) - 1) / ((1 << axes) - 1)
 }
@@ -151,7 +156,7 @@ impl SubtreeFile {
         if levels == 0 {
             return Err(Error::invalid("its tileset has 0 for subtreeLevels"));
         }
-        if levels.saturating_mul(axes as u64) > MOST_INDEX_BITS {
+        if levels.saturating_mul(axes as u64) > MAX_INDEX_BITS {
             return Err(Error::limit(format!(
                 "with {levels} levels, it has more tiles than can be numbered"
             )));

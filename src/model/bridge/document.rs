@@ -13,7 +13,8 @@ use serde_json::Value;
 use super::INSTANCING;
 use crate::base::json::decode_text;
 use crate::base::{Error, Result};
-use crate::formats::a3d::Affine;
+use crate::formats::gltf::{Glb, MAGIC};
+use crate::geometry::Matrix;
 
 #[derive(Default, Deserialize)]
 #[serde(default, rename_all = "camelCase")]
@@ -85,13 +86,14 @@ impl Node {
             .is_none_or(|it| [it[3], it[7], it[11], it[15] - 1.0].iter().all(|off| off.abs() < 1e-4))
     }
 
-    pub fn transform(&self) -> Affine {
+    pub fn transform(&self) -> Matrix {
         let Some(matrix) = &self.matrix else {
             let rotation = self.rotation.unwrap_or([0.0, 0.0, 0.0, 1.0]);
-            return Affine::new(self.translation, rotation, self.scale.unwrap_or([1.0; 3]));
+            return Matrix::from_trs(self.translation, rotation, self.scale.unwrap_or([1.0; 3]));
         };
-        let column = |at: usize| [matrix[at], matrix[at + 1], matrix[at + 2]];
-        Affine { axes: [0, 4, 8].map(column), origin: column(12) }
+        // `is_affine` allows a last row that is a little off, which is dropped here.
+        let given = Matrix::from_columns(matrix);
+        Matrix::new(given.linear(), given.translation())
     }
 }
 
@@ -141,9 +143,10 @@ impl Preamble {
                 "its geometry is compressed with {codec} ({extension}); save it without compression first"
             )));
         }
-        let is_looks =
+        let is_about_appearance =
             |name: &str| ["_texture_", "_materials_", "_lights_"].iter().any(|it| name.contains(it));
-        match self.extensions_required.iter().find(|name| !is_understood(name) && !is_looks(name)) {
+        match self.extensions_required.iter().find(|name| !is_understood(name) && !is_about_appearance(name))
+        {
             Some(name) => {
                 Err(Error::unsupported(format!("it requires the extension {name}, which is unknown")))
             }
@@ -163,8 +166,9 @@ pub fn is_gltf(file: &[u8]) -> bool {
 
 /// The document in a GLB or a .gltf, and the binary chunk if there is one.
 pub fn parse(file: &[u8]) -> Result<(Document, Option<&[u8]>)> {
-    let (text, binary) = if file.starts_with(b"glTF") { split_glb(file)? } else { (file, None) };
-    let text = decode_text(text)?;
+    let Glb { json, binary } =
+        if file.starts_with(MAGIC) { Glb::parse(file)? } else { Glb { json: file, binary: None } };
+    let text = decode_text(json)?;
     // Some exporters pad the JSON with NULs.
     let text = text.trim_end_matches('\0');
     let invalid = |error| Error::invalid(format!("it is not valid glTF: {error}"));
@@ -192,31 +196,4 @@ fn parse_loosely(text: &str) -> Option<Document> {
     let mut root = serde_json::from_str(text).ok()?;
     tidy(&mut root);
     serde_json::from_str(&root.to_string()).ok()
-}
-
-fn split_glb(file: &[u8]) -> Result<(&[u8], Option<&[u8]>)> {
-    let truncated =
-        || Error::invalid(format!("truncated or damaged: the GLB ends after {} bytes", file.len()));
-    let word = |bytes: &[u8], at: usize| {
-        bytes.get(at..).and_then(<[u8]>::first_chunk).map(|word| u32::from_le_bytes(*word) as usize)
-    };
-    match word(file, 4).ok_or_else(truncated)? {
-        2 => {}
-        version => {
-            return Err(Error::unsupported(format!("it is GLB version {version}; only 2 can be read")));
-        }
-    }
-    let mut rest = word(file, 8).and_then(|length| file.get(12..length)).ok_or_else(truncated)?;
-    let (mut text, mut binary) = (None, None);
-    while let Some((head, body)) = rest.split_at_checked(8) {
-        let (chunk, after) =
-            word(head, 0).and_then(|length| body.split_at_checked(length)).ok_or_else(truncated)?;
-        match &head[4..] {
-            b"JSON" => text = text.or(Some(chunk)),
-            b"BIN\0" => binary = binary.or(Some(chunk)),
-            _ => {}
-        }
-        rest = after;
-    }
-    Ok((text.ok_or_else(|| Error::invalid("the GLB has no JSON chunk"))?, binary))
 }
