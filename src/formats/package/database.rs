@@ -90,6 +90,17 @@ impl Database {
         }))
     }
 
+    /// Reads the file itself, past SQLite.
+    pub fn read_at(&self, offset: u64, buffer: &mut [u8]) -> Result<()> {
+        #[cfg(unix)]
+        std::os::unix::fs::FileExt::read_exact_at(self.identity.as_file(), buffer, offset)?;
+        #[cfg(windows)]
+        if std::os::windows::fs::FileExt::seek_read(self.identity.as_file(), buffer, offset)? < buffer.len() {
+            return Err(Error::invalid("damaged: a page lies past the end of the file"));
+        }
+        Ok(())
+    }
+
     /// `None` if the path no longer leads to our version of the file.
     fn connect(&self) -> Result<Option<Connection>> {
         let path = percent_encode(self.path.as_os_str().as_encoded_bytes(), NON_ALPHANUMERIC);

@@ -3,6 +3,7 @@
 mod check;
 pub mod database;
 pub mod keys;
+mod overflow;
 mod read;
 mod rows;
 pub mod salvage;

@@ -53,11 +53,7 @@ impl PackageSource {
         let database = Database::open(path).in_file(name)?;
         let schema = database.lease().and_then(|connection| Schema::read(&connection)).in_file(name)?;
         schema.require_columns().in_file(name)?;
-        Ok(Self::over(
-            Arc::new(Rows { database, schema, stored_keys: OnceLock::new(), twin: OnceLock::new() }),
-            name,
-            options.mentions,
-        ))
+        Ok(Self::over(Arc::new(Rows::new(database, schema)), name, options.mentions))
     }
 
     fn over(rows: Arc<Rows>, name: &str, mentions: Option<Mentions>) -> Self {
@@ -225,6 +221,10 @@ impl Source for PackageSource {
 
     fn stream_stored(&self, entry: &Entry) -> Result<Stream> {
         self.rows.stream(entry)
+    }
+
+    fn stream_stored_from(&self, entry: &Entry, start: u64) -> Result<Stream> {
+        self.rows.stream_from(entry, start)
     }
 
     fn read_stored(&self, entries: &[Entry], visit: Visit<'_>) -> Result<()> {

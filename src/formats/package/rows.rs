@@ -8,9 +8,13 @@ use rusqlite::types::ValueRef;
 use rusqlite::{Connection, MAIN_DB, Row};
 
 use super::database::{Database, Lease};
+use super::overflow::Chains;
 use super::schema::Schema;
 use crate::base::{Error, Result};
 use crate::container::{Entry, Stream};
+
+/// A row of up to this size costs less to read whole than to seek in.
+const SHORT_ROW: u64 = 32 << 10;
 
 /// The table, addressed by locator: a rowid, or a position in `stored_keys` if it has none.
 pub struct Rows {
@@ -19,6 +23,7 @@ pub struct Rows {
     pub stored_keys: OnceLock<Vec<String>>,
     /// Set if the file is truncated, and is read all the same.
     pub twin: OnceLock<Arc<Database>>,
+    chains: Chains,
 }
 
 pub fn stored_key<'a>(row: &'a Row<'_>) -> Result<&'a str> {
@@ -39,6 +44,16 @@ pub fn size_of(row: &Row<'_>) -> Result<u64> {
 }
 
 impl Rows {
+    pub fn new(database: Arc<Database>, schema: Schema) -> Self {
+        Self {
+            database,
+            schema,
+            stored_keys: OnceLock::new(),
+            twin: OnceLock::new(),
+            chains: Chains::default(),
+        }
+    }
+
     /// A query for each row's key, rowid, type and size, which reads no content that it need not.
     pub fn describe(&self, filter: &str) -> String {
         let rowid = if self.schema.has_rowid { "_rowid_" } else { "0" };
@@ -52,14 +67,30 @@ impl Rows {
 
     pub fn stream(&self, entry: &Entry) -> Result<Stream> {
         let connection = self.database.lease()?;
-        let Rows { schema, twin, .. } = self;
-        if entry.is_large() && schema.has_rowid && schema.is_utf8 && twin.get().is_none() {
+        if entry.is_large() && self.is_read_in_place() {
             let row = entry.locator as i64;
             return Ok(Box::new(BlobStream::try_new(connection, |c| {
                 c.blob_open(MAIN_DB, c"media", c"content", row, true)
             })?));
         }
         Ok(Box::new(Cursor::new(self.with_content(&connection, entry, &mut <[u8]>::to_vec)?)))
+    }
+
+    pub fn stream_from(&self, entry: &Entry, start: u64) -> Result<Stream> {
+        if entry.size > SHORT_ROW
+            && self.is_read_in_place()
+            && let Some(stream) = self.chains.stream(&self.database, entry, start)?
+        {
+            return Ok(stream);
+        }
+        let mut stream = self.stream(entry)?;
+        io::copy(&mut stream.by_ref().take(start), &mut io::sink())?;
+        Ok(stream)
+    }
+
+    /// Whether a part of a row can be read without the rest.
+    fn is_read_in_place(&self) -> bool {
+        self.schema.has_rowid && self.schema.is_utf8 && self.twin.get().is_none()
     }
 
     pub fn with_content<T>(
