@@ -73,6 +73,15 @@ impl Source for Buffers {
         })
     }
 
+    fn stream_stored_from(&self, entry: &Entry, start: u64) -> Result<Stream> {
+        let buffer = &self.model.buffers[entry.locator as usize];
+        let stream = Section::stream(&buffer.data, start, entry.stored_size - start)?;
+        Ok(match buffer.filter {
+            Some(_) => Box::new(WholeChunks(BufReader::with_capacity(CHUNK as usize, stream))),
+            None => stream,
+        })
+    }
+
     fn notes(&self) -> Vec<Finding> {
         self.renamed.clone()
     }

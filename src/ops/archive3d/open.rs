@@ -151,6 +151,16 @@ impl Source for Watched {
         Ok(Box::new(Hashing::new(stream, entry.size, Hasher::new(1)?, done)))
     }
 
+    fn stream_stored_from(&self, entry: &Entry, start: u64) -> Result<Stream> {
+        let listed = self.as_listed(entry);
+        if crate::ops::cat::is_seekable(&listed) {
+            return self.inner.stream_stored_from(&Entry { stored_size: entry.stored_size, ..listed }, start);
+        }
+        let mut stream = self.stream_stored(entry)?;
+        std::io::copy(&mut std::io::Read::take(&mut stream, start), &mut std::io::sink())?;
+        Ok(stream)
+    }
+
     fn as_listed(&self, entry: &Entry) -> Entry {
         self.inner.entries().ok().and_then(|entries| search(entries, &entry.key)).unwrap_or(entry).clone()
     }
