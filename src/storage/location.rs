@@ -1,4 +1,4 @@
-//! A path or URL that the user gave.
+//! A path, URL or open file that the user gave.
 
 use std::ffi::OsString;
 use std::fmt::{self, Display};
@@ -8,13 +8,37 @@ use std::{fs, io};
 
 use super::remote::{self, Object, RemoteFile};
 use super::{Blob, LocalFile, Version};
-use crate::base::{Context, Error, Result};
+use crate::base::{Context, Error, ErrorKind, Result};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Location {
     Path(PathBuf),
     Remote(Object),
+    Lent(Lent),
 }
+
+/// A file that the caller has opened. It can only be read, and has a name but no place.
+#[derive(Clone)]
+pub struct Lent {
+    name: String,
+    /// `None` for a file that was looked for beside one.
+    blob: Option<Arc<dyn Blob>>,
+}
+
+impl fmt::Debug for Lent {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Debug::fmt(&self.name, f)
+    }
+}
+
+impl PartialEq for Lent {
+    fn eq(&self, other: &Self) -> bool {
+        let address = |lent: &Self| lent.blob.as_ref().map(|blob| Arc::as_ptr(blob).cast::<()>());
+        self.name == other.name && address(self) == address(other)
+    }
+}
+
+impl Eq for Lent {}
 
 /// How to reach a bucket, beside what the `AWS_*` variables say.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -41,11 +65,15 @@ impl Location {
         }
     }
 
+    pub fn lent(blob: Arc<dyn Blob>) -> Self {
+        Self::Lent(Lent { name: blob.name().into(), blob: Some(blob) })
+    }
+
     /// The path, if it is on this machine.
     pub fn as_path(&self) -> Option<&Path> {
         match self {
             Self::Path(path) => Some(path),
-            Self::Remote(_) => None,
+            Self::Remote(_) | Self::Lent(_) => None,
         }
     }
 
@@ -54,6 +82,7 @@ impl Location {
         match self {
             Self::Path(path) => path.file_name().unwrap_or_default().to_string_lossy().into_owned(),
             Self::Remote(object) => object.file_name(),
+            Self::Lent(lent) => Self::from(Path::new(&lent.name)).file_name(),
         }
     }
 
@@ -62,6 +91,7 @@ impl Location {
         match self {
             Self::Path(path) => Ok(Self::Path(path.join(name))),
             Self::Remote(object) => Ok(Self::Remote(object.with(name, false))),
+            Self::Lent(_) => Err(Error::usage("a file object is not a folder").in_file(self)),
         }
     }
 
@@ -70,6 +100,7 @@ impl Location {
         match self {
             Self::Path(path) => Self::Path(path.with_file_name(name)),
             Self::Remote(object) => Self::Remote(object.with(name, true)),
+            Self::Lent(_) => Self::Lent(Lent { name: name.into(), blob: None }),
         }
     }
 
@@ -78,6 +109,7 @@ impl Location {
         match self {
             Self::Path(path) => path.into(),
             Self::Remote(object) => object.full_text().into(),
+            Self::Lent(lent) => lent.name.clone().into(),
         }
     }
 
@@ -90,6 +122,7 @@ impl Location {
                 paths.map(|path| path.map(Self::Path).map_err(io::Error::from).in_file(self)).collect()
             }
             Self::Remote(object) => Ok(object.glob()?.into_iter().map(Self::Remote).collect()),
+            Self::Lent(_) => Ok(vec![self.clone()]),
         }
     }
 
@@ -101,6 +134,15 @@ impl Location {
                 found => Ok(Some(Version::from(&found.in_file(self)?))),
             },
             Self::Remote(object) => object.version(),
+            Self::Lent(lent) => Ok(lent.blob.as_ref().map(|blob| blob.version())),
+        }
+    }
+
+    /// The version of a URL that `open` found first, which it costs no request to know.
+    pub fn first_opened(&self) -> Option<&Version> {
+        match self {
+            Self::Remote(object) => object.first_opened.get(),
+            Self::Path(_) | Self::Lent(_) => None,
         }
     }
 
@@ -108,7 +150,14 @@ impl Location {
     pub fn open(&self) -> Result<Arc<dyn Blob>> {
         match self {
             Self::Path(path) => Ok(Arc::new(LocalFile::open(path)?)),
-            Self::Remote(object) => Ok(Arc::new(RemoteFile::open(object)?)),
+            Self::Remote(object) => {
+                let file = RemoteFile::open(object)?;
+                object.first_opened.get_or_init(|| file.version());
+                Ok(Arc::new(file))
+            }
+            Self::Lent(lent) => lent.blob.clone().ok_or_else(|| {
+                Error::new(ErrorKind::NotFound, "a file object has no files beside it").in_file(self)
+            }),
         }
     }
 }
@@ -124,6 +173,7 @@ impl Display for Location {
         match self {
             Self::Path(path) => path.display().fmt(f),
             Self::Remote(object) => object.fmt(f),
+            Self::Lent(lent) => lent.name.fmt(f),
         }
     }
 }

@@ -9,7 +9,7 @@ use super::scratch_dir::ScratchDir;
 use super::{Blob, Location, Section};
 use crate::base::{Context, Error, Result, waiting};
 
-/// A local file itself, or a temporary copy of a remote one, which goes when this is dropped.
+/// A local file itself, or a temporary copy of any other, which goes when this is dropped.
 pub struct Spool {
     path: PathBuf,
     _slot: Option<ScratchDir>,

@@ -154,7 +154,7 @@ fn check_bytes(check: Check<'_>, source: &dyn Source) -> Result<()> {
 }
 
 fn check_extension(check: Check<'_>, has_it: bool, extension: &str) {
-    if !has_it {
+    if !has_it && !matches!(check.location, Location::Lent(_)) {
         let message =
             format!("clients know this format by its name, which must end in {extension}; rename it");
         check.findings.add(Finding::warning("file-extension", message));

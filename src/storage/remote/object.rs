@@ -17,7 +17,7 @@ use super::s3;
 use super::transport::{Transport, retries};
 use super::url::Url;
 use crate::base::{Context, Error, Result};
-use crate::storage::Access;
+use crate::storage::{Access, Version};
 
 pub type Store = Arc<dyn ObjectStore>;
 
@@ -28,11 +28,18 @@ pub struct Object {
     access: Access,
     /// The store as it was first set up, and then for the region that the server named.
     stores: Arc<[OnceLock<Store>; 2]>,
+    /// The version that `Location::open` found first, through this or any clone of it.
+    pub(in crate::storage) first_opened: Arc<OnceLock<Version>>,
 }
 
 impl Object {
     pub fn parse(text: &str, access: &Access) -> Result<Self> {
-        Ok(Self { url: Url::parse(text)?, access: access.clone(), stores: Arc::default() })
+        Ok(Self {
+            url: Url::parse(text)?,
+            access: access.clone(),
+            stores: Arc::default(),
+            first_opened: Arc::default(),
+        })
     }
 
     pub fn is_s3(&self) -> bool {
@@ -55,7 +62,7 @@ impl Object {
     /// The objects of one bucket share a store, and so its credentials.
     fn at(&self, url: Url) -> Self {
         let stores = if self.is_s3() { self.stores.clone() } else { Arc::default() };
-        Self { url, access: self.access.clone(), stores }
+        Self { url, access: self.access.clone(), stores, first_opened: Arc::default() }
     }
 
     /// Its name within its store.
