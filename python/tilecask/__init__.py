@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from tilecask._reports import Entry, Finding, Report
     from tilecask._serve import Server, serve
     from tilecask._subset import subset
+    from tilecask._types import Info
     from tilecask._verify import Verification, verify
     from tilecask._writer import Writer, create
 else:
@@ -52,6 +53,7 @@ else:
         "_repair": "RepairReport repair",
         "_subset": "subset",
         "_serve": "Server serve",
+        "_types": "Info",
         "_writer": "Writer create",
         "a3d": "",
         "cmpt": "",
@@ -79,6 +81,7 @@ __all__ = [
     "ExistsError",
     "Finding",
     "FormatError",
+    "Info",
     "Job",
     "JobResult",
     "LimitError",

@@ -7,9 +7,10 @@ from os import PathLike
 from typing import Literal, TypedDict, Unpack
 
 from tilecask import _cluster, _core
-from tilecask._call import Call, Compression, Content, OnProgress, Progress, StrPath, Task, as_list, as_paths
+from tilecask._call import Call, OnProgress, Progress, StrPath, Task, as_list, as_paths
 from tilecask._errors import Error, UsageError
 from tilecask._reports import Report, report
+from tilecask._types import BatchTarget, Compression, Content, OutputFormat
 
 
 @dataclass(frozen=True)
@@ -19,7 +20,7 @@ class Job:
     input: StrPath
     output: StrPath
     _: KW_ONLY
-    format: str | None = None
+    format: OutputFormat | None = None
     compression: Compression | None = None
     level: int | None = None
     content: Content = "keep"
@@ -97,7 +98,7 @@ def convert_many(
 def batch(
     inputs: StrPath | Iterable[StrPath],
     *,
-    to: str,
+    to: BatchTarget,
     out_dir: StrPath,
     resume: bool = False,
     scheduler: str | None = None,

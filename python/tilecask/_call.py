@@ -3,13 +3,25 @@
 import os
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from typing import Any, Protocol, TypeAlias
+
+from tilecask import _core
+from tilecask._archive import Archive
+from tilecask._errors import UsageError
+from tilecask._reports import Entry
+from tilecask._types import Compression, Content, OutputFormat
 
 StrPath: TypeAlias = str | os.PathLike[str]
-Compression: TypeAlias = Literal["store", "deflate", "zstd"]
-Content: TypeAlias = Literal["keep", "gzip", "plain"]
+Input: TypeAlias = StrPath | Archive
+Key: TypeAlias = str | os.PathLike[str] | Entry
 Task: TypeAlias = tuple[StrPath, StrPath, dict[str, object], str | None, bool]
 """A job as the core takes it: input, output, options, endpoint URL, and whether it is anonymous."""
+
+
+class SeekableFile(Protocol):
+    def read(self, size: int, /) -> bytes | None: ...
+    def seek(self, offset: int, whence: int = ..., /) -> object: ...
+    def tell(self) -> int: ...
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,6 +52,29 @@ class Call:
         self.endpoint_url = endpoint_url
         self.anonymous = anonymous
 
+    def inputs(self, given: Iterable[Input], options: dict[str, Any]) -> list[StrPath | _core.Origin]:
+        """Inputs as the core takes them. Archives fill in what this call and its `options` leave open."""
+        given = list(given)
+        brought = [it._options for it in given if isinstance(it, Archive)]
+        # The core opens all the inputs of a call alike. A code page does no harm where it is not needed.
+        roots = {it._options["root"] if isinstance(it, Archive) else None for it in given}
+        encodings = {it["name_encoding"] for it in brought} - {None}
+        for name, values in [("root", roots), ("name_encoding", encodings)]:
+            if options.get(name) is None and any(values):
+                if len(values) > 1 or name not in options:
+                    raise UsageError(
+                        f"an archive has its own {name}, which this call cannot give to it alone"
+                    )
+                (options[name],) = values
+        endpoints = {(it["endpoint_url"], it["anonymous"]) for it in brought if it["endpoint_url"]}
+        if self.endpoint_url is None and len(endpoints) == 1:
+            ((self.endpoint_url, anonymous),) = endpoints
+            self.anonymous = self.anonymous or anonymous
+        return [it._as_input() if isinstance(it, Archive) else it for it in given]
+
+    def input(self, given: Input, options: dict[str, Any]) -> StrPath | _core.Origin:
+        return self.inputs([given], options)[0]
+
 
 def as_list(patterns: str | Iterable[str] | None) -> list[str]:
     """One string is one pattern, not its characters."""
@@ -48,17 +83,25 @@ def as_list(patterns: str | Iterable[str] | None) -> list[str]:
 
 def as_paths(paths: StrPath | Iterable[StrPath]) -> list[StrPath]:
     """One path is one input, not its characters."""
+    if isinstance(paths, Archive):
+        raise TypeError("expected paths or URLs, not an Archive")
     return [paths] if isinstance(paths, str | os.PathLike) else list(paths)
 
 
-def container_options(
-    format: str | None,
+def reading(root: StrPath | None, name_encoding: str | None) -> dict[str, object]:
+    """The options of every function that opens a container, as the core takes them."""
+    return {"root": None if root is None else os.fspath(root), "name_encoding": name_encoding}
+
+
+def writing(
+    format: OutputFormat | None,
     compression: Compression | None,
     level: int | None,
-    root: str | None,
-    name_encoding: str | None,
+    content: Content,
+    verify: bool,
+    dry_run: bool,
     overwrite: bool,
 ) -> dict[str, object]:
-    """How one container is opened and another written, as the core takes it."""
-    written = {"format": format, "compression": compression, "level": level, "overwrite": overwrite}
-    return {**written, "root": root, "name_encoding": name_encoding}
+    """The options of every function that writes a container, as the core takes them."""
+    encoding = {"format": format, "compression": compression, "level": level, "content": content}
+    return {**encoding, "verify": verify, "dry_run": dry_run, "overwrite": overwrite}

@@ -1,16 +1,16 @@
-import os
 from collections.abc import Iterable
 
 from tilecask import _core
-from tilecask._call import Call, Compression, Content, OnProgress, StrPath, as_list
+from tilecask._call import Call, Input, OnProgress, StrPath, as_list, reading, writing
 from tilecask._reports import Report, report
+from tilecask._types import Compression, Content, OutputFormat
 
 
 def convert(
-    input: StrPath,
+    input: Input,
     output: StrPath,
     *,
-    format: str | None = None,
+    format: OutputFormat | None = None,
     compression: Compression | None = None,
     level: int | None = None,
     content: Content = "keep",
@@ -32,18 +32,9 @@ def convert(
     The input is recognised by its content, and the output by its name: one with no extension is a folder.
     The output appears only when it is complete. An exception from `progress` cancels the work.
     """
-    options = {
-        "format": format,
-        "compression": compression,
-        "level": level,
-        "content": content,
-        "root": None if root is None else os.fspath(root),
-        "include": as_list(include),
-        "exclude": as_list(exclude),
-        "name_encoding": name_encoding,
-        "lossy": lossy,
-        "verify": verify,
-        "dry_run": dry_run,
-        "overwrite": overwrite,
-    }
-    return report(_core.convert(input, output, options, Call(threads, progress, endpoint_url, anonymous)))
+    options = reading(root, name_encoding) | writing(
+        format, compression, level, content, verify, dry_run, overwrite
+    )
+    options |= {"include": as_list(include), "exclude": as_list(exclude), "lossy": lossy}
+    call = Call(threads, progress, endpoint_url, anonymous)
+    return report(_core.convert(call.input(input, options), output, options, call))

@@ -1,7 +1,7 @@
 from dataclasses import dataclass
 
 from tilecask import _core
-from tilecask._call import Call, OnProgress, StrPath
+from tilecask._call import Call, Input, OnProgress
 
 
 @dataclass(frozen=True, slots=True)
@@ -20,8 +20,8 @@ class Diff:
 
 
 def diff(
-    a: StrPath,
-    b: StrPath,
+    a: Input,
+    b: Input,
     *,
     decode: bool = False,
     name_encoding: str | None = None,
@@ -32,7 +32,9 @@ def diff(
 ) -> Diff:
     """Compare two containers byte for byte, as `tilecask diff` does. `decode` sets gzip layers aside."""
     options = {"decode": decode, "name_encoding": name_encoding}
-    fields = _core.diff(a, b, options, Call(threads, progress, endpoint_url, anonymous))
+    call = Call(threads, progress, endpoint_url, anonymous)
+    first, second = call.inputs([a, b], options)
+    fields = _core.diff(first, second, options, call)
     return Diff(
         tuple(fields["added"]), tuple(fields["removed"]), tuple(fields["changed"]), fields["unchanged"]
     )

@@ -62,11 +62,18 @@ class DataWarning(UserWarning):
 
 _USUAL_CODES = {NotFoundError: errno.ENOENT, ExistsError: errno.EEXIST, PermissionDeniedError: errno.EACCES}
 
+last_cause: list[tuple[str, Exception]] = []
+"""The last exception from a caller's file object, with the text that the core reports it by."""
+
 
 def make(name: str, message: str, path: str | None, key: str | None, os_code: int | None) -> Error:
     """Build the exception for an error of the core."""
     error: Error = globals()[name](message)
     error.path, error.key = path, key
+    for text, cause in last_cause[:]:
+        if text in message:
+            error.__cause__ = cause
+            last_cause.clear()
     if isinstance(error, OSError):
         usual = next((code for kind, code in _USUAL_CODES.items() if isinstance(error, kind)), None)
         # On Windows the system's codes are not errno values.

@@ -1,18 +1,18 @@
-from typing import Any
-
 from tilecask import _core
-from tilecask._call import Call, StrPath
+from tilecask._call import Call, Input, reading
+from tilecask._types import Info
 
 
 def info(
-    path: StrPath,
+    path: Input,
     *,
     root: str | None = None,
     name_encoding: str | None = None,
     threads: int | None = None,
     endpoint_url: str | None = None,
     anonymous: bool = False,
-) -> dict[str, Any]:
+) -> Info:
     """Say what a file is and what it holds, with the fields of `tilecask info --json`."""
-    options = {"root": root, "name_encoding": name_encoding}
-    return _core.info(path, options, Call(threads, None, endpoint_url, anonymous))
+    options = reading(root, name_encoding)
+    call = Call(threads, None, endpoint_url, anonymous)
+    return _core.info(call.input(path, options), options, call)

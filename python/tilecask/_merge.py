@@ -1,26 +1,38 @@
+import os
 from collections.abc import Iterable
 
 from tilecask import _core
-from tilecask._call import Call, Compression, OnProgress, StrPath, as_paths, container_options
+from tilecask._archive import Archive
+from tilecask._call import Call, Input, OnProgress, StrPath, reading, writing
 from tilecask._reports import Report, report
+from tilecask._types import Compression, ContainerFormat, Content
 
 
 def merge(
-    inputs: StrPath | Iterable[StrPath],
+    inputs: Input | Iterable[Input],
     output: StrPath,
     *,
-    format: str | None = None,
+    format: ContainerFormat | None = None,
     compression: Compression | None = None,
     level: int | None = None,
+    content: Content = "keep",
     root: str | None = None,
     name_encoding: str | None = None,
+    verify: bool = False,
+    dry_run: bool = False,
     overwrite: bool = False,
     threads: int | None = None,
     progress: OnProgress | None = None,
     endpoint_url: str | None = None,
     anonymous: bool = False,
 ) -> Report:
-    """Put several tilesets under one new root, each unchanged in a folder, as `tilecask merge` does."""
-    options = container_options(format, compression, level, root, name_encoding, overwrite)
+    """Put several tilesets under one new root, each unchanged in a folder, as `tilecask merge` does.
+
+    An input may also be a glob, an `"@FILE"` that lists inputs, or a folder of archives.
+    """
+    options = reading(root, name_encoding) | writing(
+        format, compression, level, content, verify, dry_run, overwrite
+    )
     call = Call(threads, progress, endpoint_url, anonymous)
-    return report(_core.merge(as_paths(inputs), output, options, call))
+    given = [inputs] if isinstance(inputs, str | os.PathLike | Archive) else inputs
+    return report(_core.merge(call.inputs(given, options), output, options, call))

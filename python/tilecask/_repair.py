@@ -1,8 +1,9 @@
 from dataclasses import dataclass
 
 from tilecask import _core
-from tilecask._call import Call, Compression, OnProgress, StrPath
+from tilecask._call import Call, Input, OnProgress, StrPath, reading, writing
 from tilecask._reports import Finding, Report, findings
+from tilecask._types import Compression, ContainerFormat, Content
 
 
 @dataclass(frozen=True, slots=True)
@@ -14,14 +15,17 @@ class RepairReport(Report):
 
 
 def repair(
-    input: StrPath,
+    input: Input,
     output: StrPath,
     *,
-    format: str | None = None,
+    format: ContainerFormat | None = None,
     compression: Compression | None = None,
     level: int | None = None,
+    content: Content = "keep",
     root: str | None = None,
     name_encoding: str | None = None,
+    verify: bool = False,
+    dry_run: bool = False,
     overwrite: bool = False,
     threads: int | None = None,
     progress: OnProgress | None = None,
@@ -32,13 +36,9 @@ def repair(
 
     A loss does not raise: look at `lost`. Entries keep their compression unless `compression` is given.
     """
-    options = {
-        "format": format,
-        "compression": compression,
-        "level": level,
-        "root": root,
-        "name_encoding": name_encoding,
-        "overwrite": overwrite,
-    }
-    fields = _core.repair(input, output, options, Call(threads, progress, endpoint_url, anonymous))
+    options = reading(root, name_encoding) | writing(
+        format, compression, level, content, verify, dry_run, overwrite
+    )
+    call = Call(threads, progress, endpoint_url, anonymous)
+    fields = _core.repair(call.input(input, options), output, options, call)
     return RepairReport(**{**fields, "notes": findings(fields["notes"]), "lost": findings(fields["lost"])})

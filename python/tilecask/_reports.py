@@ -4,6 +4,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, Literal
 
+from tilecask._types import ExportFormat, Format
+
 
 @dataclass(frozen=True, slots=True)
 class Entry:
@@ -37,8 +39,8 @@ class Report:
 
     input: str
     output: str
-    input_format: str
-    format: str
+    input_format: Format
+    format: Format | ExportFormat
     entries: int
     bytes: int
     """Of the entries, as they were read."""

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import Self
 
 from tilecask import _core
-from tilecask._call import Call, StrPath
+from tilecask._call import Call, StrPath, as_paths
 
 _LOG = logging.getLogger("tilecask.serve")
 
@@ -76,7 +76,7 @@ def serve(
     The server accepts connections as soon as this returns, and stops at the end of its `with` block.
     Each failed response is logged to the logger `tilecask.serve`.
     """
-    first = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
+    first = as_paths(paths)
     options = {
         "host": host,
         "port": port,

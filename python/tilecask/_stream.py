@@ -9,25 +9,22 @@ from tilecask import _core
 if TYPE_CHECKING:
     from _typeshed import WriteableBuffer
 
-_STEP = 1 << 20
+# The least that a read after a seek costs.
+_BUFFER = 8 << 10
+_FAR = 1 << 63
 
 
-def file_object(
-    start: Callable[[], _core.Stream], name: str, size: int | None, after_read: Callable[[], None]
-) -> BinaryIO:
-    return io.BufferedReader(_Raw(start, name, size, after_read), _STEP // 8)
+def file_object(stream: _core.Stream, name: str, after_read: Callable[[], None]) -> BinaryIO:
+    return io.BufferedReader(_Raw(stream, name, after_read), _BUFFER)
 
 
 class _Raw(io.RawIOBase):
-    """Reads from the start, so that the CRC is checked. A seek takes effect at the next read."""
+    """A seek takes effect at the next read."""
 
-    def __init__(
-        self, start: Callable[[], _core.Stream], name: str, size: int | None, after_read: Callable[[], None]
-    ) -> None:
+    def __init__(self, stream: _core.Stream, name: str, after_read: Callable[[], None]) -> None:
         self.name = name
-        self._start, self._size, self._after_read = start, size, after_read
-        self._stream: _core.Stream | None = None
-        self._position = self._consumed = 0
+        self._stream: _core.Stream | None = stream
+        self._after_read, self._position = after_read, 0
 
     def readable(self) -> bool:
         return True
@@ -41,10 +38,7 @@ class _Raw(io.RawIOBase):
 
     def seek(self, offset: int, whence: int = io.SEEK_SET, /) -> int:
         if whence == io.SEEK_END:
-            if self._size is None:
-                self._skip_to(1 << 63)
-                self._size = self._consumed
-            offset += self._size
+            offset += self._open().size()
         elif whence == io.SEEK_CUR:
             offset += self._position
         if offset < 0:
@@ -57,25 +51,17 @@ class _Raw(io.RawIOBase):
 
     def readinto(self, buffer: "WriteableBuffer", /) -> int:
         view = memoryview(buffer).cast("B")
-        data = self._read(min(len(view), _STEP))
+        data = self._read(len(view)) if view else b""
         view[: len(data)] = data
         return len(data)
 
+    def _open(self) -> _core.Stream:
+        if self._stream is None:
+            raise ValueError("I/O operation on closed file")
+        return self._stream
+
     def _read(self, size: int | None) -> bytes:
-        stream, self._stream = self._skip_to(self._position), None
-        # A read that fails or is interrupted leaves the stream at an unknown place, so it is not kept.
-        data = stream.read(size)
-        self._stream = stream
+        data = self._open().read(min(self._position, _FAR), size)
         self._position += len(data)
-        self._consumed += len(data)
         self._after_read()
         return data
-
-    def _skip_to(self, position: int) -> _core.Stream:
-        stream, self._stream = self._stream, None
-        if stream is None or position < self._consumed:
-            stream, self._consumed = self._start(), 0
-        while self._consumed < position and (data := stream.read(min(position - self._consumed, _STEP))):
-            self._consumed += len(data)
-        self._stream = stream
-        return stream

@@ -1,8 +1,9 @@
 from dataclasses import dataclass, field
 
 from tilecask import _core
-from tilecask._call import Call, OnProgress, StrPath
+from tilecask._call import Call, Input, OnProgress, reading
 from tilecask._reports import Finding, findings
+from tilecask._types import Format
 
 
 @dataclass(frozen=True, slots=True)
@@ -12,7 +13,7 @@ class Verification:
     path: str
     ok: bool
     """Whether no finding is an error."""
-    format: str | None
+    format: Format | None
     """`None` if the file could not be opened as anything."""
     entries: int
     bytes: int
@@ -30,7 +31,7 @@ class Verification:
 
 
 def verify(
-    path: StrPath,
+    path: Input,
     *,
     quick: bool = False,
     strict: bool = False,
@@ -46,13 +47,12 @@ def verify(
 
     Damage of any kind is a finding. It raises only if the file cannot be reached.
     """
-    options = {
+    options = reading(root, name_encoding) | {
         "quick": quick,
         "strict": strict,
         "require_level": require_level,
-        "root": root,
-        "name_encoding": name_encoding,
     }
-    fields = _core.verify(path, options, Call(threads, progress, endpoint_url, anonymous))
+    call = Call(threads, progress, endpoint_url, anonymous)
+    fields = _core.verify(call.input(path, options), options, call)
     fields["missing"] = tuple(fields.get("missing", ()))
     return Verification(**{**fields, "findings": findings(fields["findings"])})

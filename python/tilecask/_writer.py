@@ -6,7 +6,9 @@ import warnings
 from typing import TYPE_CHECKING, Self, cast
 
 from tilecask import _core
-from tilecask._call import Call, Compression, StrPath
+from tilecask._archive import as_key
+from tilecask._call import Call, Key, StrPath, writing
+from tilecask._types import Compression, ContainerFormat, Content
 
 if TYPE_CHECKING:
     from _typeshed import ReadableBuffer, SupportsRead
@@ -25,7 +27,7 @@ class Writer:
         self._lock = threading.Lock()
         self._is_open = True
 
-    def write(self, key: str, data: "ReadableBuffer | str | SupportsRead[bytes]") -> None:
+    def write(self, key: Key, data: "ReadableBuffer | str | SupportsRead[bytes]") -> None:
         """Add an entry from bytes, from text (as UTF-8), or from the rest of a binary file object."""
         if isinstance(data, str):
             data = data.encode()
@@ -34,12 +36,12 @@ class Writer:
                 return self._write_stream(key, cast("SupportsRead[bytes]", data))
             data = memoryview(data).tobytes()
         with self._lock:
-            return self._writer.write(key, data)
+            return self._writer.write(as_key(key), data)
 
-    def write_file(self, key: str, path: StrPath) -> None:
+    def write_file(self, key: Key, path: StrPath) -> None:
         """Add an entry from a file of any size."""
         with self._lock:
-            self._writer.write_file(key, path)
+            self._writer.write_file(as_key(key), path)
 
     def close(self) -> None:
         """Complete the container and publish it."""
@@ -66,7 +68,7 @@ class Writer:
         else:
             self.abort()
 
-    def _write_stream(self, key: str, stream: "SupportsRead[bytes]") -> None:
+    def _write_stream(self, key: Key, stream: "SupportsRead[bytes]") -> None:
         import shutil
         import tempfile
 
@@ -87,14 +89,17 @@ class Writer:
 def create(
     path: StrPath,
     *,
-    format: str | None = None,
+    format: ContainerFormat | None = None,
     compression: Compression | None = None,
     level: int | None = None,
+    content: Content = "keep",
+    verify: bool = False,
     overwrite: bool = False,
     threads: int | None = None,
     endpoint_url: str | None = None,
     anonymous: bool = False,
 ) -> Writer:
     """Start a container. In a `with` block, it is published only when the block ends without error."""
-    options = {"format": format, "compression": compression, "level": level, "overwrite": overwrite}
+    options = writing(format, compression, level, content, verify, False, overwrite)
+    del options["dry_run"]
     return Writer(_core.Writer(path, options, Call(threads, None, endpoint_url, anonymous)))

@@ -4,7 +4,7 @@ import operator
 import uuid
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, Self, TypeAlias
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -13,6 +13,7 @@ from tilecask import _core, _errors
 from tilecask._arrays import as_bytes
 from tilecask._call import Call, OnProgress, StrPath
 from tilecask._reports import Report, report
+from tilecask._types import ModelFormat
 
 __all__ = ["Mesh", "Model", "read", "write"]
 
@@ -48,7 +49,7 @@ class Model(Mapping[str, NDArray[Any]]):
         return self._path
 
     @property
-    def format(self) -> str:
+    def format(self) -> ModelFormat:
         """`"bfast-a3d"` or `"a3dz"`."""
         return self._format
 
@@ -165,7 +166,7 @@ def write(
     path: StrPath,
     buffers: Mapping[str, ArrayLike | Sequence[uuid.UUID]],
     *,
-    format: Literal["bfast-a3d", "a3dz", "glb"] | None = None,
+    format: ModelFormat | None = None,
     level: int | None = None,
     verify: bool = False,
     overwrite: bool = False,

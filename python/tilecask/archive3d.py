@@ -4,12 +4,13 @@
 """
 
 import math
+import os
 from collections.abc import Iterable, Mapping
-from typing import Any, BinaryIO, Literal, TypeAlias
+from typing import Any, BinaryIO, TypeAlias
 
 from tilecask import _core
-from tilecask._archive import Archive
-from tilecask._call import Call, OnProgress, StrPath, as_list, as_paths
+from tilecask._archive import Archive, as_key, locate
+from tilecask._call import Call, Input, Key, OnProgress, SeekableFile, StrPath, as_list, as_paths, writing
 from tilecask._errors import UsageError
 from tilecask._manifest import (
     Annotation,
@@ -26,7 +27,8 @@ from tilecask._manifest import (
     Relationships,
 )
 from tilecask._manifest import view as _view
-from tilecask._reports import Report, report
+from tilecask._reports import Entry, Report, report
+from tilecask._types import Compression, ContainerFormat, Content, ExportFormat
 
 __all__ = [
     "Annotation",
@@ -63,8 +65,15 @@ class Archive3D(Archive):
     missing: tuple[str, ...]
     """The paths of the fields that the next level lacks."""
 
-    def __init__(self, container: _core.Container, manifest: dict[str, Any], info: dict[str, Any]) -> None:
-        super().__init__(container)
+    def __init__(
+        self,
+        container: _core.Container,
+        origin: _core.Origin,
+        options: dict[str, Any],
+        manifest: dict[str, Any],
+        info: dict[str, Any],
+    ) -> None:
+        super().__init__(container, origin, options)
         self.manifest, self.level, self.missing = Manifest(manifest), info["level"], tuple(info["missing"])
         self.assets = {}
         for asset in info["assets"]:
@@ -79,7 +88,7 @@ class Archive3D(Archive):
         """The assets that are a `"scene"` (splats), a `"mesh"`, a `"pointcloud"` or a `"thumbnail"`."""
         return [asset for asset in self.assets.values() if asset.role == role]
 
-    def open(self, key: str | Asset, *, decode: bool = False) -> BinaryIO:
+    def open(self, key: Key | Asset, *, decode: bool = False) -> BinaryIO:
         """A file as a binary file object. `key` is an asset, an asset's key, or a file's name."""
         if isinstance(key, str) and key not in self:
             key = self.assets.get(key, key)
@@ -90,7 +99,7 @@ class Archive3D(Archive):
 
 
 def open(
-    path: StrPath,
+    path: Input | SeekableFile,
     *,
     check_hashes: bool = True,
     name_encoding: str | None = None,
@@ -99,13 +108,16 @@ def open(
     endpoint_url: str | None = None,
     anonymous: bool = False,
 ) -> Archive3D:
-    """Open an archive of any name, an unpacked one, or a URL.
+    """Open an archive of any name, an unpacked one, a URL or a seekable binary file object.
 
     A newer version or a wrong hash gives a `DataWarning`, and the archive still loads. Checking the hashes
     reads every file; with `check_hashes=False`, a file is checked only when you read it to its end.
     """
     call = Call(threads, progress, endpoint_url, anonymous)
-    return Archive3D(*_core.archive3d_open(path, {"name_encoding": name_encoding}, bool(check_hashes), call))
+    origin, options = locate(path, None, name_encoding, endpoint_url, anonymous)
+    opening = {"name_encoding": options["name_encoding"]}
+    container, manifest, info = _core.archive3d_open(origin, opening, bool(check_hashes), call)
+    return Archive3D(container, origin, options, manifest, info)
 
 
 def create(
@@ -114,8 +126,12 @@ def create(
     *,
     title: str | None = None,
     metadata: StrPath | _Fields | None = None,
-    compression: Literal["store", "deflate"] | None = None,
+    format: ContainerFormat | None = None,
+    compression: Compression | None = None,
     level: int | None = None,
+    content: Content = "keep",
+    verify: bool = False,
+    dry_run: bool = False,
     overwrite: bool = False,
     threads: int | None = None,
     progress: OnProgress | None = None,
@@ -124,9 +140,10 @@ def create(
 ) -> Report:
     """Make an archive from files, as `tilecask archive3d create` does.
 
+    `assets` may hold globs, and `"@FILE"` for a file that lists them.
     `metadata` is a JSON or TOML file, or a dict, in the manifest's shape. `level` is that of deflate.
     """
-    options = {"title": title, "compression": compression, "level": level, "overwrite": overwrite}
+    options = {"title": title, **writing(format, compression, level, content, verify, dry_run, overwrite)}
     call = Call(threads, progress, endpoint_url, anonymous)
     return report(_core.archive3d_create(output, as_paths(assets), _plain(metadata), options, call))
 
@@ -139,7 +156,7 @@ def template(level: int | None = None) -> str:
 def edit(
     path: StrPath,
     *,
-    remove: str | Iterable[str] | None = None,
+    remove: Key | Iterable[Key] | None = None,
     add: StrPath | Iterable[StrPath] = (),
     unset: str | Iterable[str] | None = None,
     metadata: StrPath | _Fields | None = None,
@@ -147,6 +164,12 @@ def edit(
     annotate: _Fields | Iterable[_Fields] = (),
     rehash: bool = False,
     output: StrPath | None = None,
+    format: ContainerFormat | None = None,
+    compression: Compression | None = None,
+    level: int | None = None,
+    content: Content = "keep",
+    verify: bool = False,
+    dry_run: bool = False,
     overwrite: bool = False,
     name_encoding: str | None = None,
     threads: int | None = None,
@@ -159,23 +182,24 @@ def edit(
     `remove` takes assets' keys, annotations' ids or file names. `set` maps paths such as `"project.title"`
     to values. Changes are made in the order of the arguments, and the file is replaced only when all is done.
     """
+    removed = [remove] if isinstance(remove, str | os.PathLike | Entry) else remove or ()
     options = {
-        "remove": as_list(remove),
+        "remove": [as_key(key) for key in removed],
         "unset": as_list(unset),
         "set": list(_plain(set or {}).items()),
         "annotate": _plain([annotate] if isinstance(annotate, Mapping) else list(annotate)),
         "rehash": rehash,
-        "overwrite": overwrite,
         "name_encoding": name_encoding,
+        **writing(format, compression, level, content, verify, dry_run, overwrite),
     }
     call = Call(threads, progress, endpoint_url, anonymous)
     return report(_core.archive3d_edit(path, output, as_paths(add), _plain(metadata), options, call))
 
 
 def export(
-    path: StrPath,
+    path: Input,
     output: StrPath,
-    format: Literal["dc", "bagit"],
+    format: ExportFormat,
     *,
     overwrite: bool = False,
     name_encoding: str | None = None,
@@ -187,7 +211,7 @@ def export(
     """Write Dublin Core XML or a BagIt bag, as `tilecask archive3d export --as FORMAT` does."""
     options = {"format": format, "overwrite": overwrite, "name_encoding": name_encoding}
     call = Call(threads, progress, endpoint_url, anonymous)
-    return report(_core.archive3d_export(path, output, options, call))
+    return report(_core.archive3d_export(call.input(path, options), output, options, call))
 
 
 def _plain(value: Any) -> Any:

@@ -2,16 +2,18 @@
 
 from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from tilecask import _core
-from tilecask._call import Call, Compression, OnProgress, StrPath, as_paths, container_options
+from tilecask._call import Call, Input, OnProgress, StrPath, as_paths, reading, writing
 from tilecask._reports import Report, report
+from tilecask._types import Compression, ContainerFormat, Content, TileInfo
 
 if TYPE_CHECKING:
     from _typeshed import ReadableBuffer
 
 __all__ = [
+    "TileInfo",
     "align",
     "align_file",
     "flatten",
@@ -55,7 +57,7 @@ def align(data: "ReadableBuffer") -> bytes:
     return _core.cmpt_rewrite(data, True) or data
 
 
-def info(data: "ReadableBuffer") -> dict[str, Any]:
+def info(data: "ReadableBuffer") -> TileInfo:
     """The tile as a tree: `type`, `offset`, `size`, `tiles`, and any `glb_size` or `gltf_uri`."""
     return _core.cmpt_info(_bytes(data))
 
@@ -69,7 +71,10 @@ def pack_files(
     endpoint_url: str | None = None,
     anonymous: bool = False,
 ) -> Report:
-    """Put tile files together as one Composite, as `tilecask cmpt pack` does."""
+    """Put tile files together as one Composite, as `tilecask cmpt pack` does.
+
+    `tiles` may hold globs, and `"@FILE"` for a file that lists them.
+    """
     call = Call(None, progress, endpoint_url, anonymous)
     return report(_core.cmpt_pack_files(as_paths(tiles), output, overwrite, call))
 
@@ -92,14 +97,17 @@ def split_file(
 
 
 def flatten_file(
-    input: StrPath,
+    input: Input,
     output: StrPath,
     *,
-    format: str | None = None,
+    format: ContainerFormat | None = None,
     compression: Compression | None = None,
     level: int | None = None,
+    content: Content = "keep",
     root: str | None = None,
     name_encoding: str | None = None,
+    verify: bool = False,
+    dry_run: bool = False,
     overwrite: bool = False,
     threads: int | None = None,
     progress: OnProgress | None = None,
@@ -107,20 +115,25 @@ def flatten_file(
     anonymous: bool = False,
 ) -> Report:
     """Flatten a tile file, or every tile of a container, as `tilecask cmpt flatten` does."""
-    options = container_options(format, compression, level, root, name_encoding, overwrite)
+    options = reading(root, name_encoding) | writing(
+        format, compression, level, content, verify, dry_run, overwrite
+    )
     call = Call(threads, progress, endpoint_url, anonymous)
-    return report(_core.cmpt_rewrite_file(input, output, False, options, call))
+    return report(_core.cmpt_rewrite_file(call.input(input, options), output, False, options, call))
 
 
 def align_file(
-    input: StrPath,
+    input: Input,
     output: StrPath,
     *,
-    format: str | None = None,
+    format: ContainerFormat | None = None,
     compression: Compression | None = None,
     level: int | None = None,
+    content: Content = "keep",
     root: str | None = None,
     name_encoding: str | None = None,
+    verify: bool = False,
+    dry_run: bool = False,
     overwrite: bool = False,
     threads: int | None = None,
     progress: OnProgress | None = None,
@@ -128,6 +141,8 @@ def align_file(
     anonymous: bool = False,
 ) -> Report:
     """Align a tile file, or every tile of a container, as `tilecask cmpt align` does."""
-    options = container_options(format, compression, level, root, name_encoding, overwrite)
+    options = reading(root, name_encoding) | writing(
+        format, compression, level, content, verify, dry_run, overwrite
+    )
     call = Call(threads, progress, endpoint_url, anonymous)
-    return report(_core.cmpt_rewrite_file(input, output, True, options, call))
+    return report(_core.cmpt_rewrite_file(call.input(input, options), output, True, options, call))

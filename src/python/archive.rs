@@ -1,20 +1,20 @@
 //! An open container, and a stream over one of its entries.
 
 use std::io::Read;
-use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
 
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 
 use super::call::{Call, briefly};
+use super::origin::Origin;
 use super::values::to_python;
-use crate::base::{Error, Key, lock};
+use crate::base::{Error, Key, Result, lock};
 use crate::container::{self, Source};
+use crate::formats::archive3d;
 use crate::input::files;
-use crate::ops::cat::{self, Body};
+use crate::ops::cat::{self, Body, Seeker};
 use crate::ops::list;
-use crate::storage::{Access, Location};
 
 /// How much is read between two looks for Ctrl-C.
 const STEP: u64 = 8 << 20;
@@ -28,7 +28,15 @@ fn row(entry: container::Entry) -> Row {
 
 #[pyclass(frozen, module = "tilecask._core")]
 pub struct Container {
-    pub source: Arc<dyn Source>,
+    source: Arc<dyn Source>,
+    /// Whether the source compares each file that is read to its end with a recorded hash.
+    has_hashes: bool,
+}
+
+impl Container {
+    pub fn of_archive3d(source: Arc<dyn Source>) -> Self {
+        Self { source, has_hashes: true }
+    }
 }
 
 #[pymethods]
@@ -36,15 +44,15 @@ impl Container {
     #[new]
     fn new(
         py: Python<'_>,
-        path: PathBuf,
+        origin: &Origin,
         root: Option<String>,
         name_encoding: Option<String>,
-        endpoint_url: Option<String>,
-        anonymous: bool,
     ) -> PyResult<Self> {
-        let location = Location::parse(path, &Access { endpoint_url, anonymous })?;
-        let options = files::OpenOptions { root, name_encoding };
-        Ok(Self { source: Call::default().run(py, |job| files::open(&location, &options, job))? })
+        let (location, options) = (origin.location(), files::OpenOptions { root, name_encoding });
+        Call::default().run(py, |job| {
+            let source = files::open(&location, &options, job)?;
+            Ok(Self { has_hashes: archive3d::is_archive(&*source)?, source })
+        })
     }
 
     fn name(&self) -> &str {
@@ -86,42 +94,65 @@ impl Container {
             .ok_or_else(|| self.source.missing(key))?
         {
             Body::Whole(bytes) => Ok(PyBytes::new(py, &bytes)),
-            Body::Large(mut stream) => read_up_to(py, &mut stream, u64::MAX),
+            Body::Large(mut stream) => gather(py, u64::MAX, |_, step, out| {
+                Ok(stream.by_ref().take(step).read_to_end(out).map(drop)?)
+            }),
         }
     }
 
     fn stream(&self, py: Python<'_>, key: &str, decode: bool) -> PyResult<Stream> {
-        Ok(Stream(Mutex::new(briefly(py, || cat::cat(&*self.source, key, decode))?)))
+        let open = || Seeker::open(self.source.clone(), key, decode, self.has_hashes);
+        Ok(Stream(Mutex::new(briefly(py, open)?)))
     }
 }
 
-fn read_up_to<'py>(
-    py: Python<'py>,
-    stream: &mut container::Stream,
+/// Up to `most` bytes. `read` is told how many there are so far, and how many to add; fewer mean the end.
+fn gather(
+    py: Python<'_>,
     most: u64,
-) -> PyResult<Bound<'py, PyBytes>> {
+    mut read: impl FnMut(u64, u64, &mut Vec<u8>) -> Result<()> + Send,
+) -> PyResult<Bound<'_, PyBytes>> {
     let mut bytes = Vec::new();
     loop {
-        let step = STEP.min(most - bytes.len() as u64);
+        let done = bytes.len() as u64;
+        let step = STEP.min(most - done);
         bytes
             .try_reserve(step as usize)
             .map_err(|_| Error::limit("the entry does not fit in memory; stream it"))?;
-        let count = briefly(py, || Ok(stream.take(step).read_to_end(&mut bytes)?))?;
-        if (count as u64) < STEP {
+        briefly(py, || read(done, step, &mut bytes))?;
+        if (bytes.len() as u64) < done + STEP {
             return Ok(PyBytes::new(py, &bytes));
         }
         py.check_signals()?;
     }
 }
 
+/// Its lock is only taken without the GIL, which whoever holds it may need to read a file object.
 #[pyclass(frozen, module = "tilecask._core")]
-pub struct Stream(Mutex<container::Stream>);
+pub struct Stream(Mutex<Seeker>);
 
 #[pymethods]
 impl Stream {
-    /// Python's `BufferedReader` lets one thread in at a time, so this lock is never waited for.
-    fn read<'py>(&self, py: Python<'py>, size: Option<u64>) -> PyResult<Bound<'py, PyBytes>> {
-        read_up_to(py, &mut lock(&self.0), size.unwrap_or(u64::MAX))
+    fn size(&self, py: Python<'_>) -> PyResult<u64> {
+        briefly(py, || lock(&self.0).size())
+    }
+
+    /// All that is left, or for a buffer of `size` bytes, some of it.
+    fn read<'py>(&self, py: Python<'py>, at: u64, size: Option<u64>) -> PyResult<Bound<'py, PyBytes>> {
+        let Some(size) = size else {
+            return gather(py, u64::MAX, |done, step, out| {
+                lock(&self.0).read(at + done, u64::MAX, step, out)
+            });
+        };
+        gather(py, size.min(STEP / 2), |_, step, out| {
+            let mut seeker = lock(&self.0);
+            let (wanted, step) = (seeker.worth_buffering(at, size), seeker.worth_buffering(at, step));
+            seeker.read(at, wanted, step, out)
+        })
+    }
+
+    fn read_range<'py>(&self, py: Python<'py>, at: u64, size: u64) -> PyResult<Bound<'py, PyBytes>> {
+        gather(py, size, |done, step, out| lock(&self.0).read_range(at + done, size - done, step, out))
     }
 }
 

@@ -5,6 +5,7 @@ use serde_json::Value;
 
 use super::archive::Container;
 use super::call::Call;
+use super::origin::Given;
 use super::values::{from_python, to_python};
 use crate::base::Result;
 use crate::formats::archive3d::template::template;
@@ -32,7 +33,7 @@ fn metadata_of(given: &Object<'_>, call: &Call) -> PyResult<Option<Metadata>> {
 /// The container, the manifest, and what `info` says of them.
 #[pyfunction]
 fn archive3d_open<'py>(
-    path: PathBuf,
+    path: Given,
     options: &Object<'py>,
     check_hashes: bool,
     call: Call,
@@ -42,7 +43,7 @@ fn archive3d_open<'py>(
     let (source, manifest) =
         call.run(py, |job| Archive::open(&location, &options, None, job)?.into_reader(check_hashes, job))?;
     let info = ArchiveInfo::of(&*source, &manifest)?;
-    Ok((Container { source }, to_python(py, &manifest.root)?, to_python(py, &info)?))
+    Ok((Container::of_archive3d(source), to_python(py, &manifest.root)?, to_python(py, &info)?))
 }
 
 #[pyfunction]
@@ -85,7 +86,7 @@ fn archive3d_edit<'py>(
 
 #[pyfunction]
 fn archive3d_export<'py>(
-    path: PathBuf,
+    path: Given,
     output: PathBuf,
     options: &Object<'py>,
     call: Call,

@@ -7,6 +7,7 @@ use pyo3::prelude::*;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
+use super::origin::Given;
 use super::values::{from_python, to_python, warn};
 use crate::base::{Error, Job, Progress, Result, waiting};
 use crate::storage::{Access, Location};
@@ -26,8 +27,11 @@ impl Call {
         Access { endpoint_url: self.endpoint_url.clone(), anonymous: self.anonymous }
     }
 
-    pub fn locate(&self, path: PathBuf) -> Result<Location> {
-        Location::parse(path, &self.access())
+    pub fn locate(&self, given: impl Into<Given>) -> Result<Location> {
+        match given.into() {
+            Given::Text(text) => Location::parse(text, &self.access()),
+            Given::Located(location) => Ok(location),
+        }
     }
 
     pub fn job(&self) -> Result<Job> {
@@ -48,7 +52,7 @@ impl Call {
     /// Runs a verb that makes one output of one input, and gives its report.
     pub fn transform<'py, Options: DeserializeOwned + Sync, Report: Serialize + Send>(
         &self,
-        (input, output): (PathBuf, PathBuf),
+        (input, output): (impl Into<Given>, PathBuf),
         options: &Bound<'py, PyAny>,
         verb: impl FnOnce(&Location, &Location, &Options, &Job) -> Result<Report> + Send,
     ) -> PyResult<Bound<'py, PyAny>> {

@@ -4,6 +4,7 @@ use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
 
 use super::call::Call;
+use super::origin::Given;
 use super::values::{from_python, to_python};
 use crate::base::Result;
 use crate::formats::cmpt::{self, Packer, Rewrite, Split, Tree};
@@ -73,7 +74,7 @@ fn cmpt_split_file(
 
 #[pyfunction]
 fn cmpt_rewrite_file<'py>(
-    input: PathBuf,
+    input: Given,
     output: PathBuf,
     align: bool,
     options: &Bound<'py, PyAny>,

@@ -3,11 +3,12 @@ use std::path::PathBuf;
 use pyo3::prelude::*;
 
 use super::call::Call;
+use super::origin::Given;
 use crate::ops;
 
 #[pyfunction]
 fn convert<'py>(
-    input: PathBuf,
+    input: Given,
     output: PathBuf,
     options: &Bound<'py, PyAny>,
     call: Call,

@@ -3,12 +3,13 @@ use std::path::PathBuf;
 use pyo3::prelude::*;
 
 use super::call::Call;
+use super::origin::Given;
 use super::values::{from_python, to_python};
 use crate::ops;
 
 #[pyfunction]
 fn merge<'py>(
-    inputs: Vec<PathBuf>,
+    inputs: Vec<Given>,
     output: PathBuf,
     options: &Bound<'py, PyAny>,
     call: Call,

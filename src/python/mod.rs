@@ -1,6 +1,7 @@
 //! The extension module `tilecask._core`: arguments in, results out. The public API is in `python/tilecask`.
 
 mod call;
+mod origin;
 mod values;
 
 mod a3d;
@@ -52,6 +53,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     repair::register(module)?;
     diff::register(module)?;
     merge::register(module)?;
+    origin::register(module)?;
     subset::register(module)?;
     serve::register(module)?;
     writer::register(module)?;

@@ -1,0 +1,103 @@
+"""The names that options take and results give, and the shape of what `info` says."""
+
+from typing import Literal, NotRequired, TypeAlias, TypedDict
+
+ContainerFormat: TypeAlias = Literal["dir", "3tz", "3dtiles", "zip", "tar", "archive3d"]
+ModelFormat: TypeAlias = Literal["bfast-a3d", "a3dz", "glb"]
+OutputFormat: TypeAlias = Literal[ContainerFormat, ModelFormat]
+Format: TypeAlias = Literal[OutputFormat, "bfast", "gltf", "cmpt"]
+"""What an input can be."""
+ExportFormat: TypeAlias = Literal["dc", "bagit"]
+BatchTarget: TypeAlias = Literal[OutputFormat, "3dtiles.zip", "a3d", "a3z"]
+Compression: TypeAlias = Literal["store", "deflate", "zstd", "keep"]
+Content: TypeAlias = Literal["keep", "gzip", "plain"]
+
+
+class TileInfo(TypedDict):
+    """One tile, with those inside it."""
+
+    type: Literal["b3dm", "i3dm", "pnts", "cmpt", "glb", "vctr", "geom"]
+    offset: int
+    size: int
+    glb_size: NotRequired[int]
+    """Of the embedded GLB."""
+    gltf_uri: NotRequired[str]
+    tiles: list["TileInfo"]
+
+
+class Share(TypedDict):
+    entries: int
+    bytes: int
+
+
+class TilesetInfo(TypedDict):
+    version: str | None
+    """The root's `asset.version`."""
+    tiles: int
+    depth: int
+    """Of the deepest tile. The root's is 0."""
+    extent: list[float] | None
+    """West, south, east and north in degrees, if the root is georeferenced."""
+    extensions: list[str]
+    content: dict[str, Share]
+    """By the type of every file, under its gzip layer."""
+
+
+class Bounds(TypedDict):
+    min: list[float]
+    max: list[float]
+
+
+class BufferInfo(TypedDict):
+    name: str
+    size: int
+    stored_size: int
+
+
+class ModelInfo(TypedDict):
+    meshes: int
+    instances: int
+    vertices: int
+    stored_triangles: int
+    drawn_triangles: int
+    """Counting a mesh once for each of its instances."""
+    bounds: Bounds | None
+    buffers: list[BufferInfo]
+
+
+class AssetInfo(TypedDict):
+    key: str
+    role: str
+    file_name: str
+    position: list[float]
+    rotation: list[float]
+    scale: list[float]
+
+
+class Archive3DInfo(TypedDict):
+    title: str | None
+    container_version: str | None
+    packer: str | None
+    level: int
+    """The conformance level, from 0 to 3."""
+    missing: list[str]
+    """The paths of the fields that the next level lacks."""
+    assets: list[AssetInfo]
+    annotations: int
+
+
+class Info(TypedDict):
+    """What a file is, and what it holds. The last four keys are there only for that kind of input."""
+
+    path: str
+    format: Format
+    entries: int
+    bytes: int
+    """Of the entries, once decoded."""
+    stored_bytes: int
+    compression: dict[str, int]
+    """The number of entries that each method stores."""
+    tileset: NotRequired[TilesetInfo]
+    model: NotRequired[ModelInfo]
+    tile: NotRequired[TileInfo]
+    archive3d: NotRequired[Archive3DInfo]
