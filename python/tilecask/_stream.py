@@ -10,12 +10,14 @@ if TYPE_CHECKING:
     from _typeshed import WriteableBuffer
 
 # The least that a read after a seek costs.
-_BUFFER = 8 << 10
+_LEAST = 8 << 10
+_BUFFER = 128 << 10
 _FAR = 1 << 63
 
 
 def file_object(stream: _core.Stream, name: str, after_read: Callable[[], None]) -> BinaryIO:
-    return io.BufferedReader(_Raw(stream, name, after_read), _BUFFER)
+    # A remote stream reads ahead by itself, and in fewer requests if it sees each read whole.
+    return io.BufferedReader(_Raw(stream, name, after_read), _LEAST if stream.is_remote() else _BUFFER)
 
 
 class _Raw(io.RawIOBase):
@@ -24,7 +26,8 @@ class _Raw(io.RawIOBase):
     def __init__(self, stream: _core.Stream, name: str, after_read: Callable[[], None]) -> None:
         self.name = name
         self._stream: _core.Stream | None = stream
-        self._after_read, self._position = after_read, 0
+        self._after_read, self._is_remote = after_read, stream.is_remote()
+        self._position = self._in_a_row = 0
 
     def readable(self) -> bool:
         return True
@@ -43,7 +46,8 @@ class _Raw(io.RawIOBase):
             offset += self._position
         if offset < 0:
             raise ValueError(f"negative seek position {offset}")
-        self._position = offset
+        if offset != self._position:
+            self._position, self._in_a_row = offset, 0
         return offset
 
     def readall(self) -> bytes:
@@ -51,7 +55,11 @@ class _Raw(io.RawIOBase):
 
     def readinto(self, buffer: "WriteableBuffer", /) -> int:
         view = memoryview(buffer).cast("B")
-        data = self._read(len(view)) if view else b""
+        size = len(view)
+        if size <= _BUFFER and not self._is_remote:
+            # The buffer is filled further the longer reading goes on in order.
+            size = min(size, max(self._in_a_row, _LEAST))
+        data = self._read(size) if size else b""
         view[: len(data)] = data
         return len(data)
 
@@ -63,5 +71,6 @@ class _Raw(io.RawIOBase):
     def _read(self, size: int | None) -> bytes:
         data = self._open().read(min(self._position, _FAR), size)
         self._position += len(data)
+        self._in_a_row += len(data)
         self._after_read()
         return data

@@ -106,6 +106,10 @@ impl Seeker {
         Ok(gzip::is_gzip(&head))
     }
 
+    pub fn is_remote(&self) -> bool {
+        self.source.is_remote()
+    }
+
     /// It costs nothing, unless there is a gzip layer to remove.
     pub fn size(&mut self) -> Result<u64> {
         if self.size.is_none() {

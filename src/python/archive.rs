@@ -133,6 +133,10 @@ pub struct Stream(Mutex<Seeker>);
 
 #[pymethods]
 impl Stream {
+    fn is_remote(&self, py: Python<'_>) -> bool {
+        py.detach(|| lock(&self.0).is_remote())
+    }
+
     fn size(&self, py: Python<'_>) -> PyResult<u64> {
         briefly(py, || lock(&self.0).size())
     }
