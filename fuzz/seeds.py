@@ -7,6 +7,7 @@ import random
 import sys
 import tempfile
 import warnings
+import tarfile
 import zipfile
 from pathlib import Path
 
@@ -36,6 +37,17 @@ class Pipe(io.BytesIO):
 
     def seek(self, *_):
         raise OSError
+
+
+def tars():
+    for dialect in [tarfile.GNU_FORMAT, tarfile.PAX_FORMAT]:
+        file = io.BytesIO()
+        with tarfile.open(fileobj=file, mode="w", format=dialect) as archive:
+            for name, kind in [("._a", b"0"), ("a", b"0"), ("é" * 60, b"0"), ("hard", b"1"), ("soft", b"2")]:
+                member = tarfile.TarInfo(name)
+                member.type, member.linkname, member.mtime, member.size = kind, "a", 1, 4 * (kind == b"0")
+                archive.addfile(member, io.BytesIO(b"\0\5\x16\7"))
+        yield from [file.getvalue(), gzip.compress(file.getvalue())]
 
 
 def zips(scratch):
@@ -151,6 +163,7 @@ def seeds(scratch):
         "tz": archives,
         "uri": [b"a/b.json\n" + uri for uri in uris],
         "zip": archives,
+        "tar": list(tars()),
     }
 
 

@@ -5,9 +5,7 @@ use std::fs::File;
 use std::io::{Read, Write};
 
 use tilecask::base::Job;
-use tilecask::codec::Compression;
-use tilecask::engine::output::OutputOptions;
-use tilecask::engine::writer::Writer;
+use tilecask::engine::{Method, Output, OutputOptions, Writer};
 use tilecask::formats::{ReadOptions, detect};
 use zip::write::SimpleFileOptions;
 use zip::{CompressionMethod, ZipArchive, ZipWriter};
@@ -27,12 +25,13 @@ fn random_files(rng: &mut fastrand::Rng) -> Files {
 #[test]
 fn the_crate_reads_what_we_write() -> Outcome {
     let (folder, job, mut rng) = (tempfile::tempdir()?, Job::default(), fastrand::Rng::with_seed(1));
-    for method in [Compression::Store, Compression::Deflate] {
-        let (path, files) = (folder.path().join(format!("{method}.zip")), random_files(&mut rng));
+    for method in [Method::Store, Method::Deflate] {
+        let (path, files) = (folder.path().join(format!("{method:?}.zip")), random_files(&mut rng));
         let options = OutputOptions { compression: Some(method), ..OutputOptions::default() };
-        let mut writer = Writer::create(&path.as_path().into(), &options)?;
-        files.iter().try_for_each(|(name, bytes)| writer.write(name, bytes, &job))?;
-        writer.finish(&job)?;
+        let output = Output::new(&path.as_path().into(), &options)?;
+        let (format, mut writer) = (output.format, Writer::new(output)?);
+        files.iter().try_for_each(|(name, bytes)| writer.put(name, bytes, &job))?;
+        writer.commit(("", format), &job)?;
 
         let mut archive = ZipArchive::new(File::open(&path)?)?;
         assert_eq!(archive.len(), files.len());
@@ -66,7 +65,7 @@ fn we_read_what_the_crate_writes() -> Outcome {
         }
         writer.finish()?;
 
-        let source = detect::open(&path.as_path().into(), &ReadOptions::default())?;
+        let source = detect::open(&path.as_path().into(), &ReadOptions::default(), &Job::default())?;
         let mut found = Files::new();
         for entry in source.entries()? {
             found.insert(entry.key.to_string(), source.read(entry)?);

@@ -7,7 +7,7 @@ use std::sync::{Arc, LazyLock};
 use tilecask::base::{Job, Key, Result};
 use tilecask::container::{Entry, Format, Source, Stream};
 use tilecask::formats::ReadOptions;
-use tilecask::input::files::OpenOptions;
+use tilecask::input::OpenOptions;
 use tilecask::storage::Blob;
 
 /// Starts each file of a `Bundle`. Its name and a newline follow.
@@ -78,7 +78,7 @@ impl Source for Bundle {
     }
 
     fn format(&self) -> Format {
-        Format::Dir
+        tilecask::formats::folder::FORMAT
     }
 
     fn entries(&self) -> Result<&[Entry]> {

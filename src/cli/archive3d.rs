@@ -1,8 +1,6 @@
 use std::ffi::OsString;
 use std::io::{self, Write};
 
-use clap::builder::TypedValueParser;
-
 use super::args::OutputArgs;
 use super::session::{Session, Status};
 use super::table::row;

@@ -5,7 +5,6 @@ use std::num::NonZeroUsize;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use serde::de::DeserializeOwned;
-use serde_json::Value;
 
 use crate::base::{Error, Result};
 use crate::container::Format;

@@ -5,7 +5,6 @@ use super::args::{OpenArgs, OutputArgs, Paths, WriteArgs};
 use super::session::{Session, Status};
 use crate::base::Result;
 use crate::base::text::{count, printable};
-use crate::engine::model::write;
 use crate::formats::cmpt::{Rewrite, Tree};
 use crate::ops::cmpt::{self, RewriteOptions, SplitOptions};
 

@@ -6,7 +6,6 @@ use super::args::OpenArgs;
 use super::session::{Session, Status};
 use crate::base::Result;
 use crate::base::text::printable;
-use crate::engine::model::write;
 use crate::input::browse;
 use crate::ops::list::list;
 

@@ -11,7 +11,7 @@ use serde::Serialize;
 use super::args::{Common, Paths};
 use super::signals::Signals;
 use crate::base::text::{self, printable};
-use crate::base::{Context, Error, Finding, Job, Progress, Result};
+use crate::base::{Error, Finding, Job, Progress, Result};
 use crate::engine::Report;
 use crate::input::{OpenOptions, expand};
 use crate::storage::{Access, Location};

@@ -33,6 +33,11 @@ impl Entry {
         self.size.max(self.stored_size) > limits::WHOLE_ENTRY
     }
 
+    /// Whether it lies in its container byte for byte.
+    pub fn is_seekable(&self) -> bool {
+        self.compression == Compression::Store && self.size == self.stored_size
+    }
+
     /// Decodes `stored` and checks its size and CRC. The result is `stored` itself or lies in `scratch`.
     pub fn decode<'a>(&self, stored: &'a [u8], scratch: &'a mut Vec<u8>) -> Result<&'a [u8]> {
         codec::decode(self.compression, stored, self.size, self.crc32, scratch).in_entry(&self.key)

@@ -3,8 +3,6 @@
 use std::fmt::Debug;
 use std::io::Read;
 
-use serde::Serializer;
-
 use super::{Entry, Format, search};
 use crate::base::{Context, Error, ErrorKind, Finding, Job, Key, Result, limits};
 use crate::codec::{self, Checked, Compression};
@@ -34,6 +32,8 @@ pub trait Source: Send + Sync {
     fn stream_stored(&self, entry: &Entry) -> Result<Stream>;
 
     /// `stream_stored` from `start` on, which lies inside the stored bytes. Sources seek where they can.
+    ///
+    /// A caller that wants only a range passes an entry whose `stored_size` ends there, to limit reading ahead.
     fn stream_stored_from(&self, entry: &Entry, start: u64) -> Result<Stream> {
         skip(self.stream_stored(entry)?, start)
     }

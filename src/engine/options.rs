@@ -4,7 +4,7 @@ use std::fmt::Debug;
 
 use serde::{Deserialize, Serialize};
 
-use crate::base::{Error, Result};
+use crate::base::Result;
 use crate::codec::Compression;
 use crate::container::Format;
 use crate::formats::target;

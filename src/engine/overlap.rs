@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use crate::base::{Context, Error, ErrorKind, Finding, Job, Result};
+use crate::base::{Error, ErrorKind, Finding, Job, Result};
 use crate::formats::{ReadOptions, detect, registry};
 use crate::input::Overlay;
 use crate::storage::Location;

@@ -3,7 +3,7 @@
 use super::ledger::Record;
 use super::pipeline::ordered;
 use crate::base::limits::{self, KIB};
-use crate::base::{Context, Error, Job, Result};
+use crate::base::{Error, Job, Result};
 use crate::codec::digest::{Digest, Hasher};
 use crate::container::Stream;
 use crate::formats::{ReadOptions, detect};

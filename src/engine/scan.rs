@@ -5,7 +5,7 @@ use std::io::{self, Read};
 
 use super::metered::Metered;
 use super::pipeline::{batches, ordered};
-use crate::base::{Context, Error, ErrorKind, Finding, Job, Result};
+use crate::base::{Error, ErrorKind, Finding, Job, Result};
 use crate::container::{Entry, Source, total_size};
 
 /// An entry's bytes: checked already, or checked as they are read.

@@ -8,7 +8,6 @@ use crate::base::{Context, Job, Key, Result};
 use crate::codec::digest::{Digest, Hasher};
 use crate::codec::{Checked, Encoding, deflate, zstd};
 use crate::container::{Entry, Sink, Source, Summary};
-use crate::serve::item::Item;
 
 const PIECE: u64 = MIB;
 

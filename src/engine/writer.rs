@@ -13,7 +13,6 @@ use crate::codec::digest::Digest;
 use crate::codec::{Compression, Encoding};
 use crate::container::{Format, Holds, Sink, Source, total_size};
 use crate::formats::{Container, archive3d, registry};
-use crate::serve::item::Item;
 use crate::storage::{Location, Section, Version};
 
 /// The bytes of waiting entries that make one worker's task.

@@ -6,7 +6,7 @@ use super::{Opened, Probe, ReadOptions};
 use crate::base::text::ends_with_ignore_case;
 use crate::base::{Error, Finding, Findings, Job, Key, Result};
 use crate::container::{Format, Sink, Source};
-use crate::storage::Destination;
+use crate::storage::{Destination, Location};
 
 type Shared = Arc<dyn Source>;
 
@@ -77,7 +77,10 @@ pub fn no_checksums(what: &str) -> Finding {
 
 /// What `verify` says of a file that clients would not know by its name.
 pub fn check_extension(opened: &Opened, extensions: &[&str], findings: &Findings) {
-    if !extensions.iter().any(|extension| ends_with_ignore_case(&opened.location.file_name(), extension)) {
+    let has_name = !matches!(opened.location, Location::Lent(_));
+    if has_name
+        && !extensions.iter().any(|extension| ends_with_ignore_case(&opened.location.file_name(), extension))
+    {
         let endings = extensions.join(" or ");
         let message = format!("clients know this format by its name, which must end in {endings}; rename it");
         findings.add(Finding::warning("file-extension", message));

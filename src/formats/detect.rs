@@ -6,8 +6,8 @@ use std::sync::Arc;
 use super::a3d::{Buffers, Model};
 use super::cmpt::{self, CmptSource};
 use super::{Opened, Probe, ReadOptions, bfast, registry};
-use crate::base::{Context, Error, Job, Result};
-use crate::container::{self, Source};
+use crate::base::{Error, Job, Result};
+use crate::container::Source;
 use crate::storage::Location;
 
 /// What a file or folder is, by its first bytes.

@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use crate::base::{Context, Error, Result};
+use crate::base::{Error, Result};
 use crate::storage::{Blob, Location};
 
 /// Enough to tell any format. A remote file has fetched this much on opening.

@@ -4,7 +4,6 @@ use std::ops::Range;
 
 use crate::base::Result;
 use crate::base::limits::{KIB, MIB};
-use crate::serve::item::Item;
 use crate::storage::Blob;
 
 pub struct Spans {

@@ -4,10 +4,9 @@ use std::path::Path;
 
 use super::{archive3d, folder, registry, zip};
 use crate::base::text::ends_with_ignore_case;
-use crate::base::{Context, Error, Key, Result};
+use crate::base::{Error, Key, Result};
 use crate::codec::Compression;
 use crate::container::{Capabilities, Format, Holds};
-use crate::serve::item::Item;
 use crate::storage::Location;
 
 /// The formats that only `convert` writes, and only from a model, with their extensions.

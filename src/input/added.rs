@@ -1,12 +1,9 @@
 //! Files that an overlay adds to a container.
 
 use std::fmt::Debug;
-use std::fs::File;
 use std::sync::Arc;
 
-use bytes::Bytes;
-
-use crate::base::{Context, Error, Result};
+use crate::base::{Error, Result};
 use crate::storage::{Blob, Location, Version};
 
 /// A file that is in no container.

@@ -3,7 +3,7 @@
 use std::sync::{Arc, Mutex};
 
 use super::{Files, Input, OpenOptions, Profile};
-use crate::base::{Context, Error, Finding, Job, Key, Result, Severity, lock};
+use crate::base::{Error, Finding, Job, Key, Result, Severity, lock};
 use crate::codec::digest::{Hasher, Hashing};
 use crate::container::{Entry, Format, Source, Stream, Visit, Wrapper, read_one_by_one, search, skip};
 use crate::formats::archive3d::integrity::{self, Recorded};
@@ -141,6 +141,10 @@ impl Wrapper for HashChecked {
     }
 
     fn stream_stored_from(&self, entry: &Entry, start: u64) -> Result<Stream> {
+        let listed = Wrapper::as_listed(self, entry);
+        if listed.is_seekable() {
+            return self.inner.stream_stored_from(&Entry { stored_size: entry.stored_size, ..listed }, start);
+        }
         skip(Wrapper::stream_stored(self, entry)?, start)
     }
 

@@ -1,7 +1,7 @@
 //! Opening an A3D or an A3DZ as a model.
 
 use super::gltf;
-use crate::base::{Context, Error, Job, Result};
+use crate::base::{Error, Job, Result};
 use crate::formats::Opened;
 use crate::formats::a3d::Model;
 use crate::storage::Location;

@@ -2,7 +2,6 @@
 
 use std::borrow::Cow;
 use std::fmt::Debug;
-use std::io::Read;
 use std::path::Path;
 
 use serde::{Deserialize, Serialize};

@@ -1,7 +1,6 @@
 //! `diff`: which files two containers do not have in common.
 
 use std::fmt::Debug;
-use std::io::Read;
 
 use serde::{Deserialize, Serialize};
 

@@ -3,7 +3,6 @@
 use crate::base::{Job, Result};
 use crate::container::{Entry, Source};
 use crate::input::Globs;
-use crate::serve::item::Item;
 
 /// The entries that match `glob`, by key, as they lie in the container.
 pub fn list<'a>(

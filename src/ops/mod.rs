@@ -10,5 +10,6 @@ pub mod info;
 pub mod list;
 pub mod merge;
 pub mod repair;
+pub mod seek;
 pub mod subset;
 pub mod verify;

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::verify::{Check, VerifyOptions, check_tileset};
-use crate::base::{Context, Error, Finding, Findings, Job, Key, Result, Severity, text};
+use crate::base::{Error, Finding, Findings, Job, Key, Result, Severity, text};
 use crate::container::{Entry, Format, Source};
 use crate::engine::{Output, OutputOptions, Part, Report, Writer, scan};
 use crate::formats::{ReadOptions, Repairing, Sifted, registry};

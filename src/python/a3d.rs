@@ -7,7 +7,7 @@ use pyo3::prelude::*;
 
 use super::call::Call;
 use super::values::{from_python, to_python};
-use crate::base::{Context, Error, ErrorKind, Job, Result};
+use crate::base::{Error, ErrorKind, Job, Result};
 use crate::formats::a3d::packed::CHUNK;
 use crate::formats::a3d::{self, Attribute, Buffer, Element};
 use crate::input::model;

@@ -3,20 +3,33 @@ use std::path::PathBuf;
 use pyo3::prelude::*;
 
 use super::call::Call;
+use super::origin::Given;
 use super::values::{from_python, to_python};
-use crate::ops;
+use crate::input::expand;
+use crate::ops::{self, merge::MergeOptions};
 
 #[pyfunction]
 fn merge<'py>(
-    inputs: Vec<PathBuf>,
+    inputs: Vec<Given>,
     output: PathBuf,
     options: &Bound<'py, PyAny>,
     call: Call,
 ) -> PyResult<Bound<'py, PyAny>> {
     let py = options.py();
-    let inputs = inputs.into_iter().map(|input| call.locate(input)).collect::<Result<Vec<_>, _>>()?;
-    let (output, options) = (call.locate(output)?, from_python(options)?);
-    to_python(py, &call.run(py, |job| ops::merge::merge(&inputs, &output, &options, job))?)
+    let (output, options): (_, MergeOptions) = (call.locate(output)?, from_python(options)?);
+    let report = call.run(py, |job| {
+        let mut locations = Vec::new();
+        for input in inputs {
+            locations.extend(match input {
+                Given::Text(word) => {
+                    expand::containers(vec![word.into()], &options.open, &call.access(), job)?
+                }
+                Given::Located(location) => vec![location],
+            });
+        }
+        ops::merge::merge(&locations, &output, &options, job)
+    })?;
+    to_python(py, &report)
 }
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {

@@ -7,7 +7,7 @@ use std::sync::{Arc, Mutex, OnceLock};
 use std::time::{Duration, Instant};
 
 use super::aside;
-use crate::base::{Context, Error, ErrorKind, Finding, Job, Key, Result, lock};
+use crate::base::{Error, ErrorKind, Finding, Job, Key, Result, lock};
 use crate::container::Source;
 use crate::formats::listing::remember;
 use crate::input::{Input, OpenOptions};

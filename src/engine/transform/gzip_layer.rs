@@ -1,7 +1,6 @@
 //! `--content`: adding or removing the gzip layer of a tileset's own files.
 
 use std::collections::BTreeSet;
-use std::io::Read;
 use std::sync::{Arc, Mutex};
 
 use super::{Body, Emit, Transform};

@@ -21,8 +21,8 @@ use crate::container::{Capabilities, Format, Holds};
 
 pub use container::CONTAINER;
 pub use manifest::{Asset, Manifest, timestamp};
-pub use schema::is_blank;
 pub use read::{beyond_cap, expansion, has_extension, is_archive};
+pub use schema::is_blank;
 
 const EXTENSIONS: [&str; 3] = [".a3d", ".a3z", ".ddim"];
 

@@ -4,6 +4,7 @@ mod check;
 mod container;
 pub mod database;
 pub mod keys;
+mod overflow;
 mod read;
 mod rows;
 pub mod salvage;

@@ -52,11 +52,7 @@ impl PackageSource {
         let database = Database::open(path).in_file(name)?;
         let schema = database.lease().and_then(|connection| Schema::read(&connection)).in_file(name)?;
         schema.require_columns().in_file(name)?;
-        Ok(Self::over(
-            Arc::new(Rows { database, schema, stored_keys: OnceLock::new(), twin: OnceLock::new() }),
-            name,
-            options.referenced,
-        ))
+        Ok(Self::over(Arc::new(Rows::new(database, schema)), name, options.referenced))
     }
 
     fn over(rows: Arc<Rows>, name: &str, referenced: Option<ReferencedNames>) -> Self {
@@ -224,6 +220,10 @@ impl Source for PackageSource {
 
     fn stream_stored(&self, entry: &Entry) -> Result<Stream> {
         self.rows.stream(entry)
+    }
+
+    fn stream_stored_from(&self, entry: &Entry, start: u64) -> Result<Stream> {
+        self.rows.stream_from(entry, start)
     }
 
     fn read_stored(&self, entries: &[Entry], visit: Visit<'_>) -> Result<()> {

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use super::{BLOCK, is_header};
 use crate::base::limits::{KIB, MIB};
-use crate::base::{Context, Error, Findings, Job, Key, Result, tolerate};
+use crate::base::{Error, Findings, Job, Key, Result, tolerate};
 use crate::storage::Blob;
 
 /// The most that the long names and attributes of one member may take.

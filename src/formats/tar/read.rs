@@ -206,7 +206,7 @@ impl Source for TarSource {
     fn stream_stored_from(&self, entry: &Entry, start: u64) -> Result<Stream> {
         match self.link_text(entry) {
             Some(text) => skip(Box::new(Cursor::new(text.to_vec())), start),
-            None => Section::stream(&self.tar, entry.locator + start, entry.size - start),
+            None => Section::stream(&self.tar, entry.locator + start, entry.stored_size - start),
         }
     }
 

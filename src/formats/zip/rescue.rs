@@ -1,7 +1,6 @@
 //! A second try at entries that fail their check: the damage may be in a header, and not in the bytes.
 
 use std::collections::{BTreeMap, HashMap};
-use std::io::Read;
 use std::sync::Arc;
 
 use super::check::Inspected;

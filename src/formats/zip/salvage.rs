@@ -7,10 +7,9 @@ use std::sync::Arc;
 use super::records::{CENTRAL_MAGIC, CENTRAL_SIZE, Central, FLAG_DESCRIPTOR, Header, LOCAL_MAGIC, number};
 use super::{ZipSource, entry_of};
 use crate::base::limits::{KIB, MIB};
-use crate::base::{Context, Error, Finding, Findings, Job, Key, Result};
+use crate::base::{Error, Finding, Findings, Job, Key, Result};
 use crate::container::{Entry, Source};
 use crate::formats::{ReadOptions, tz};
-use crate::serve::item::Item;
 use crate::storage::Blob;
 
 const DESCRIPTOR_MAGIC: &[u8; 4] = b"PK\x07\x08";

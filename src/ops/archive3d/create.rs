@@ -6,7 +6,7 @@ use serde::Deserialize;
 use serde_json::json;
 
 use super::draft::{Draft, Metadata, Rehash};
-use crate::base::{Context, Error, Finding, Job, Result};
+use crate::base::{Error, Finding, Job, Result};
 use crate::engine::{Output, OutputOptions, Report, Writer};
 use crate::formats::archive3d::{self, is_blank, path};
 use crate::storage::Location;

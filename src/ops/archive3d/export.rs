@@ -4,7 +4,7 @@ use std::fmt::Debug;
 
 use serde::Deserialize;
 
-use crate::base::{Context, Error, Finding, Job, Key, Result};
+use crate::base::{Error, Finding, Job, Key, Result};
 use crate::container::{Format, total_size};
 use crate::engine::transform::Prefix;
 use crate::engine::{Output, OutputOptions, Part, Report, Writer};

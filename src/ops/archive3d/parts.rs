@@ -6,7 +6,6 @@ use std::sync::Arc;
 use crate::base::{Key, Result};
 use crate::container::{Entry, Source};
 use crate::input::{Added, Loose, Overlay};
-use crate::serve::item::Item;
 
 pub struct Parts {
     base: Arc<dyn Source>,

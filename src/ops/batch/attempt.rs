@@ -8,7 +8,7 @@ use crate::base::{Context, ErrorKind, Job, Result};
 use crate::container::Source;
 use crate::engine::Report;
 use crate::formats::listing::same_bytes;
-use crate::formats::{ReadOptions, detect};
+use crate::formats::{ReadOptions, detect, gltf};
 use crate::ops::convert::convert;
 use crate::storage::{Destination, Location, Section, Staged};
 
@@ -82,8 +82,7 @@ fn is_damaged(output: &Location, job: &Job) -> Result<bool> {
 /// A whole GLB is sound, though it is no container.
 fn is_glb(output: &Location) -> Result<bool> {
     let file = output.open()?;
-    let head = file.read_up_to(0, 12)?;
-    Ok(head.starts_with(b"glTF") && head.get(8..) == Some(&(file.size() as u32).to_le_bytes()))
+    Ok(gltf::declared_length(&file.read_up_to(0, 12)?) == Some(file.size()))
 }
 
 /// Converts into a scratch folder and compares, since the same input always gives the same bytes.

@@ -18,7 +18,7 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize, Serializer};
 
 use crate::base::limits::MIB;
-use crate::base::{Context, Error, Job, Result, lock};
+use crate::base::{Error, Job, Result, lock};
 
 pub use plan::{plan, refuse_clashes};
 pub use task::{Settings, Task};

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use super::Task;
 use crate::base::text::ends_with_ignore_case;
-use crate::base::{Context, Error, Result};
+use crate::base::{Error, Result};
 use crate::formats::registry;
 use crate::formats::target::{self, Naming};
 use crate::ops::convert::ConvertOptions;

@@ -1,7 +1,7 @@
 //! `convert`, when the input or the output is an Archive-3D. No file's bytes change, the manifest's included.
 
 use super::options::{Filter, describe_excluded};
-use crate::base::{Context, Error, Finding, Job, Key, Result, Severity, text};
+use crate::base::{Error, Finding, Job, Key, Result, Severity, text};
 use crate::container::Entry;
 use crate::engine::{Output, OutputOptions, Part, Report, Writer};
 use crate::formats::archive3d::integrity::{self, Recorded};

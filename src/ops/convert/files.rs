@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::options::{Filter, describe_excluded};
-use crate::base::{Context, Error, Job, Key, Result};
+use crate::base::{Error, Job, Key, Result};
 use crate::container::{Entry, Source};
 use crate::input::{Files, Overlay};
 use crate::tileset::root_candidates;

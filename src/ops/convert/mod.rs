@@ -7,7 +7,7 @@ mod options;
 
 pub use self::options::ConvertOptions;
 use self::options::Filter;
-use crate::base::{Context, Error, Job, Result};
+use crate::base::{Error, Job, Result};
 use crate::container::Holds;
 use crate::engine::{Output, Part, Report, Writer};
 use crate::formats::{Opened, ReadOptions, target};

@@ -1,5 +1,6 @@
 //! Objects behind `http(s)://` and `s3://` URLs.
 
+mod access;
 mod fault;
 mod object;
 mod profile;
@@ -10,6 +11,7 @@ mod transport;
 mod upload;
 mod url;
 
+pub use access::Access;
 pub use object::Object;
 pub use read::RemoteFile;
 pub use upload::upload;

@@ -9,7 +9,7 @@ use super::state::{Frame, LocatedLink, Walker, in_parallel};
 use super::{Address, Follow, Link, Unresolved, budget};
 use crate::base::limits::MIB;
 use crate::base::{Error, ErrorKind, Finding, Key, Result, Severity};
-use crate::container::{Entry, Format};
+use crate::container::Entry;
 use crate::geometry::Matrix;
 use crate::tileset::scan::fault;
 use crate::tileset::subtree::Subtree;
