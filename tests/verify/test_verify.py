@@ -201,10 +201,9 @@ def test_the_name_must_fit_the_format(sound):
 
 def test_the_docs_list_just_the_codes_that_the_source_has():
     """In these files, a quoted word with a hyphen is a code."""
-    places = (
-        "content/*.rs content/walk/*.rs ops/verify/*.rs ops/damaged.rs ops/repair/*.rs ops/tileset_info.rs"
-    )
-    places += " ops/open.rs cli/verify.rs formats/listing.rs formats/[cfptz]*/*.rs"
+    places = "tileset/*.rs tileset/walk/*.rs ops/verify/*.rs engine/scan.rs ops/repair.rs ops/info/tileset.rs"
+    places += " input/root.rs input/tidy.rs cli/verify.rs formats/listing.rs formats/container.rs"
+    places += " formats/[cfgptz]*/*.rs"
     source = {"unreferenced"}
     for path in (path for place in places.split() for path in (ROOT / "src").glob(place)):
         if path.stem not in ["tests", "write", "names", "kind", "archive3d", "model", "a3d", "merge"]:
