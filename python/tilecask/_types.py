@@ -8,7 +8,7 @@ OutputFormat: TypeAlias = Literal[ContainerFormat, ModelFormat]
 Format: TypeAlias = Literal[OutputFormat, "bfast", "gltf", "cmpt"]
 """What an input can be."""
 ExportFormat: TypeAlias = Literal["dc", "bagit"]
-BatchTarget: TypeAlias = Literal[OutputFormat, "3dtiles.zip", "a3d", "a3z"]
+BatchTarget: TypeAlias = Literal[OutputFormat, "3dtiles.zip", "a3d", "a3z", "ddim"]
 Compression: TypeAlias = Literal["store", "deflate", "zstd", "keep"]
 Content: TypeAlias = Literal["keep", "gzip", "plain"]
 

@@ -7,6 +7,7 @@ pub mod expand;
 mod files;
 mod globs;
 pub mod gltf;
+mod hash_checked;
 pub mod model;
 mod open;
 mod options;

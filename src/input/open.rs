@@ -97,7 +97,7 @@ impl Input {
     pub fn into_browsed(self, options: &OpenOptions, job: &Job) -> Result<Arc<dyn Source>> {
         let files = self.into_files(options, job)?;
         match files.profile {
-            Profile::Archive3d => super::archive3d::browse(files, job),
+            Profile::Archive3d => super::hash_checked::browse(files, job),
             _ if files.root.is_some() => files.rooted(true, job),
             _ => Ok(files.source),
         }

@@ -6,7 +6,8 @@ use std::sync::{Arc, Mutex};
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 
-use super::call::{Call, briefly};
+use super::call::Call;
+use super::gil::briefly;
 use super::origin::Origin;
 use super::values::to_python;
 use crate::base::{Error, Key, Result, lock};

@@ -1,6 +1,5 @@
 //! Long calls: they release the GIL, report progress, and stop on Ctrl-C.
 
-use std::cell::RefCell;
 use std::path::PathBuf;
 
 use pyo3::prelude::*;
@@ -9,7 +8,7 @@ use serde::de::DeserializeOwned;
 
 use super::origin::Given;
 use super::values::{from_python, to_python, warn};
-use crate::base::{Error, Job, Progress, Result, waiting};
+use crate::base::{Error, Job, Progress, Result};
 use crate::storage::{Access, Location};
 
 /// `tilecask._call.Call`: the arguments that are about the call rather than the data.
@@ -91,17 +90,4 @@ impl Call {
         }
         Ok(())
     }
-}
-
-/// Releases the GIL for work that is short, unless it waits for a server. Ctrl-C ends such a wait.
-pub fn briefly<T: Send>(py: Python<'_>, work: impl FnOnce() -> Result<T> + Send) -> PyResult<T> {
-    thread_local!(static RAISED: RefCell<Option<PyErr>> = const { RefCell::new(None) });
-    fn should_stop() -> bool {
-        if RAISED.with_borrow(Option::is_none) {
-            RAISED.set(Python::try_attach(|py| py.check_signals().err()).flatten());
-        }
-        RAISED.with_borrow(Option::is_some)
-    }
-    let result = py.detach(|| waiting::polling(should_stop, work));
-    RAISED.take().map_or_else(|| Ok(result?), Err)
 }

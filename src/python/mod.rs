@@ -1,6 +1,7 @@
 //! The extension module `tilecask._core`: arguments in, results out. The public API is in `python/tilecask`.
 
 mod call;
+mod gil;
 mod origin;
 mod values;
 

@@ -8,7 +8,7 @@ use pyo3::exceptions::PyException;
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
 
-use super::call::briefly;
+use super::gil::briefly;
 use crate::base::{Error, Result};
 use crate::storage::{Access, Blob, Location, Version};
 

@@ -5,7 +5,8 @@ use std::sync::{Mutex, PoisonError};
 
 use pyo3::prelude::*;
 
-use super::call::{Call, briefly};
+use super::call::Call;
+use super::gil::briefly;
 use super::values::from_python;
 use crate::base::{Error, Job, Result};
 use crate::engine::{self, Output};

@@ -62,7 +62,7 @@ def test_paths_may_be_named(city, tmp_path, words):
         ("a.zip -o b.zip", "one input and one output"),
         ("city.3tx", ".3dtiles"),
         ("-", "standard output"),
-        ("a --format tar", "3dtiles"),
+        ("a --format rar", "3dtiles"),
         ("a.zip --compression lzma", "zstd"),
         ("a.zip --compression deflate --level 0", "1 to 12"),
         ("a.zip --compression deflate --level 13", "1 to 12"),

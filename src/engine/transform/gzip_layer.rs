@@ -1,13 +1,15 @@
 //! `--content`: adding or removing the gzip layer of a tileset's own files.
 
 use std::collections::BTreeSet;
+use std::io::{Cursor, Read};
 use std::sync::{Arc, Mutex};
 
 use super::{Body, Emit, Transform};
 use crate::base::{ErrorKind, Finding, Key, Result, limits, lock, text};
 use crate::codec::gzip;
+use crate::container::Stream;
 use crate::engine::Content;
-use crate::tileset::kind_within;
+use crate::tileset::{SNIFF_BYTES, kind_within};
 
 pub struct GzipLayer {
     content: Content,
@@ -35,6 +37,14 @@ impl GzipLayer {
     }
 }
 
+/// The same bytes, with their head in a read of its own. Deflate's output depends on where reads end, and a file
+/// must come out the same in every release.
+fn head_first(mut stream: Stream) -> Result<impl Read> {
+    let mut head = Vec::new();
+    stream.by_ref().take(SNIFF_BYTES as u64).read_to_end(&mut head)?;
+    Ok(Cursor::new(head).chain(stream))
+}
+
 impl Transform for GzipLayer {
     fn apply(&self, key: &Key, body: Body<'_>, emit: Emit<'_, '_>) -> Result<()> {
         if !self.applies(key, body.head()) {
@@ -57,7 +67,7 @@ impl Transform for GzipLayer {
         emit.keep(Body::streamed(Arc::new(move || {
             Ok(match is_removed {
                 true => Box::new(gzip::Decoder::new(open()?, limits::GUNZIPPED)),
-                false => Box::new(gzip::compressor(open()?, level)),
+                false => Box::new(gzip::compressor(head_first(open()?)?, level)),
             })
         }))?)
     }

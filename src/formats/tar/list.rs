@@ -124,6 +124,15 @@ impl Lookahead<'_> {
         if !is_extension {
             return Ok(offset + BLOCK);
         }
+        // A sound extension says where the next header lies, which may be too damaged to be found by looking.
+        if let Some(size) =
+            header.entry_size().ok().filter(|&size| is_header(&block) && size < LONGEST_HEADERS)
+        {
+            let next = offset + BLOCK + size.next_multiple_of(BLOCK);
+            if next + BLOCK <= self.blob.size() && !is_header(&self.blob.read(next, BLOCK)?) {
+                return Ok(next + BLOCK);
+            }
+        }
         let following = self.blob.read_up_to(offset + BLOCK, LONGEST_HEADERS)?;
         let own = following.chunks(BLOCK as usize).position(|block| {
             is_header(block)

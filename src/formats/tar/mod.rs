@@ -17,7 +17,7 @@ pub const FORMAT: Format = Format::new("tar", &Capabilities { is_handmade: true,
 const BLOCK: u64 = 512;
 
 /// Whether `bytes` start with a header whose checksum is right. The oldest tars have no other mark.
-fn is_header(bytes: &[u8]) -> bool {
+pub(super) fn is_header(bytes: &[u8]) -> bool {
     let Some(block) = bytes.get(..BLOCK as usize) else { return false };
     let summed = || block[..148].iter().chain(b"        ").chain(&block[156..]);
     let unsigned: i64 = summed().map(|&byte| i64::from(byte)).sum();

@@ -10,14 +10,14 @@ use super::write::ZipSink;
 use crate::base::text::ends_with_ignore_case;
 use crate::base::{Error, ErrorKind, Finding, Findings, Key, Result};
 use crate::container::{Source, search};
-use crate::formats::{Container, Probe, ReadOptions, archive3d, tz};
+use crate::formats::{Container, Probe, ReadOptions, archive3d, tar, tz};
 
 pub const CONTAINER: Container = Container {
     format: FORMAT,
     extensions: &[".zip"],
     input_extensions: &[],
     side_files: &[],
-    has_signature: |opened| opened.head.starts_with(b"PK"),
+    has_signature: |opened| opened.head.starts_with(b"PK") && !tar::is_header(&opened.head),
     has_trailer: true,
     open: |probe| Ok(probe.take_zip(|_| Ok(true))?.map(|zip| Arc::new(zip) as _)),
     salvage,
