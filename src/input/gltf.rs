@@ -2,15 +2,13 @@
 
 use std::sync::Arc;
 
-use base64::Engine;
-use base64::engine::general_purpose::STANDARD_PAD_INDIFFERENT;
-
 use crate::base::text::ends_with_ignore_case;
 use crate::base::{Context, Error, ErrorKind, Job, Key, Result, limits};
 use crate::codec::gzip;
 use crate::container::Format;
 use crate::formats::Opened;
 use crate::formats::a3d::{Buffer, Model};
+use crate::formats::gltf::is_gltf;
 use crate::model::bridge;
 use crate::storage::{Blob, Location};
 use crate::tileset::uri::{self, Target};
@@ -27,7 +25,7 @@ pub fn identify(file: &Opened, job: &Job) -> Result<Option<Format>> {
         Kind::Json if file.blob()?.size() <= limits::DOCUMENT => {
             match read_document(file, limits::DOCUMENT, job) {
                 Err(error) if error.is_about_data() => None,
-                document => bridge::is_gltf(&document?).then_some(Format::GLTF),
+                document => is_gltf(&document?).then_some(Format::GLTF),
             }
         }
         _ => None,
@@ -68,26 +66,10 @@ fn side_file(gltf: &Location, reference: &str, admit: Admit, job: &Job) -> Resul
     };
     let error = match uri::locate(&Key::new("model.gltf")?, reference, find)? {
         (_, Some(bytes)) => return Ok(bytes),
-        (Target::Inline, _) => return inline(reference),
         (Target::Inside(_), _) => Error::new(ErrorKind::NotFound, "this buffer's file is missing"),
         _ => Error::unsupported(
             "only files in the glTF's folder, or below it, are read as its buffers; move it there and correct its URI, or export one GLB",
         ),
     };
     Err(error.in_entry(reference))
-}
-
-fn inline(reference: &str) -> Result<Vec<u8>> {
-    let invalid = |cause| Error::invalid(format!("a buffer's data: URI is damaged: {cause}"));
-    match reference.split_once(',') {
-        Some((kind, text)) if kind.ends_with(";base64") => {
-            let mut text = uri::decode(text);
-            if text.contains('\n') {
-                text.to_mut().retain(|c| !c.is_ascii_whitespace());
-            }
-            STANDARD_PAD_INDIFFERENT.decode(&*text).map_err(|error| invalid(error.to_string()))
-        }
-        Some((_, text)) => Ok(percent_encoding::percent_decode_str(text).collect()),
-        None => Err(invalid("it has no comma".into())),
-    }
 }

@@ -238,17 +238,16 @@ def test_each_loss_is_a_warning(tmp_path):
     assert len(caught) == len(lost)
 
 
-@pytest.mark.parametrize(
-    ("extension", "name"),
-    [
-        ("KHR_draco_mesh_compression", "Draco"),
-        ("EXT_meshopt_compression", "meshopt"),
-        ("X_unheard", "X_unheard"),
-    ],
-)
-def test_compressed_geometry_is_refused_by_name(tmp_path, extension, name):
-    with pytest.raises(tilecask.UnsupportedError, match=name):
-        imported(tmp_path, Gltf(extensionsUsed=[extension], extensionsRequired=[extension]))
+def test_an_unknown_required_extension_is_refused_by_name(tmp_path):
+    with pytest.raises(tilecask.UnsupportedError, match="X_unheard"):
+        imported(tmp_path, Gltf(extensionsUsed=["X_unheard"], extensionsRequired=["X_unheard"]))
+
+
+def test_the_worst_movement_is_the_one_reported(tmp_path):
+    (tmp_path / "far.glb").write_bytes(simple(translation=[456997.123, 115, -5438000.24]).glb())
+    assert "by 240.0 mm" in refusal("convert", tmp_path / "far.glb", tmp_path / "far.a3d")
+    (note,) = run_json("convert", tmp_path / "far.glb", tmp_path / "far.a3d", "--lossy")["notes"]
+    assert "by 240.0 mm" in note["message"]
 
 
 def test_far_coordinates_need_lossy(tmp_path):
@@ -268,13 +267,13 @@ def test_far_coordinates_need_lossy(tmp_path):
     ("kind", "fields", "cause"),
     [
         ("accessors", {"count": 5}, "do not fit"),
-        ("accessors", {"count": 2**60}, "lacks the data"),
+        ("accessors", {"count": 2**60}, "do not fit"),
         ("accessors", {"count": 3}, "out of range"),
         ("bufferViews", {"byteOffset": 2**63}, "runs past"),
-        ("nodes", {"mesh": 9}, "mesh 9"),
+        ("nodes", {"mesh": 9}, "meshes/9"),
         ("nodes", {"children": [0]}, "own ancestor"),
         ("nodes", {"rotation": [0, 0, 0, 0]}, "all zeros"),
-        ("nodes", {"scale": "big"}, "not valid glTF"),
+        ("nodes", {"scale": "big"}, "scale is not 3"),
     ],
 )
 def test_a_broken_gltf_is_refused(tmp_path, kind, fields, cause):

@@ -1,9 +1,29 @@
-//! GLB, the binary form of glTF: its header and its chunks. What the JSON means is for the layers above.
+//! glTF: the header and chunks of a GLB, and the one model of a document.
 //!
 //! A GLB is a header (magic, version, length) and then chunks (length, type, data), the first of which is JSON.
+//! A `Document` keeps that JSON as it is, and borrows the buffers, so what nobody touches is copied exactly.
 
+mod accessor;
+mod data;
+mod decompress;
+mod document;
+pub mod draco;
+pub mod extensions;
+pub mod json;
+pub mod meshopt;
+mod primitive;
+mod prune;
 mod read;
+mod save;
+pub mod scene;
+#[cfg(test)]
+mod tests;
 mod write;
 
+pub use accessor::{Accessor, Component, Shape};
+pub use data::{ARRAY_BUFFER, ELEMENT_ARRAY_BUFFER, Usage};
+pub use document::{Document, Fetch, data_uri, is_gltf};
+pub use primitive::Mode;
+pub use prune::{ACCESSOR_REFERENCES, VIEW_REFERENCES};
 pub use read::{Glb, MAGIC, declared_length, json_chunk, json_chunk_end};
 pub use write::{append_aligned, assemble};

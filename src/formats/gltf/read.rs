@@ -33,6 +33,7 @@ pub fn json_chunk(glb: &[u8]) -> Result<&[u8]> {
     first.map(|(chunk, _)| chunk.data).ok_or_else(|| Error::invalid("its JSON chunk overruns it"))
 }
 
+#[derive(Clone)]
 pub(super) struct Chunk<'a> {
     pub kind: [u8; 4],
     pub data: &'a [u8],
@@ -52,10 +53,11 @@ impl<'a> Chunk<'a> {
 pub struct Glb<'a> {
     pub json: &'a [u8],
     pub binary: Option<&'a [u8]>,
+    pub(super) others: Vec<Chunk<'a>>,
 }
 
 impl<'a> Glb<'a> {
-    /// `file` starts with `MAGIC`. The first chunk of each type counts, and unknown types are skipped.
+    /// `file` starts with `MAGIC`. The first chunk of each type counts.
     pub fn parse(file: &'a [u8]) -> Result<Self> {
         let truncated =
             || Error::invalid(format!("truncated or damaged: the GLB ends after {} bytes", file.len()));
@@ -65,16 +67,17 @@ impl<'a> Glb<'a> {
         }
         let chunks = declared_length(file).and_then(|length| file.get(HEADER_SIZE..length as usize));
         let mut rest = chunks.ok_or_else(truncated)?;
-        let (mut json, mut binary) = (None, None);
+        let (mut json, mut binary, mut others) = (None, None, Vec::new());
         while rest.len() >= CHUNK_HEADER_SIZE {
             let (chunk, after) = Chunk::split_first(rest).ok_or_else(truncated)?;
             match chunk.kind {
                 JSON => json = json.or(Some(chunk.data)),
                 BINARY => binary = binary.or(Some(chunk.data)),
-                _ => {}
+                _ if chunk.data.is_empty() => {}
+                _ => others.push(chunk),
             }
             rest = after;
         }
-        Ok(Self { json: json.ok_or_else(|| Error::invalid("the GLB has no JSON chunk"))?, binary })
+        Ok(Self { json: json.ok_or_else(|| Error::invalid("the GLB has no JSON chunk"))?, binary, others })
     }
 }

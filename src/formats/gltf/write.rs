@@ -1,5 +1,7 @@
 //! Writing a GLB's header and chunks.
 
+use serde_json::Value;
+
 use super::read::{BINARY, CHUNK_HEADER_SIZE, Chunk, HEADER_SIZE, JSON, MAGIC, VERSION, version};
 use crate::base::{Error, Result};
 
@@ -25,10 +27,46 @@ pub fn assemble(json: String, binary: Vec<Vec<u8>>) -> Result<Vec<Vec<u8>>> {
         pieces.extend((padding > 0).then(|| vec![0; padding]));
     }
     let total = HEADER_SIZE + pieces.iter().map(Vec::len).sum::<usize>();
-    let length = u32::try_from(total)
-        .map_err(|_| Error::unsupported(format!("it needs {total} bytes as GLB, which holds under 4 GiB")))?;
-    pieces[0].splice(..0, header(VERSION, length));
+    pieces[0].splice(..0, header(VERSION, length_field(total)?));
     Ok(pieces)
+}
+
+fn length_field(total: usize) -> Result<u32> {
+    u32::try_from(total)
+        .map_err(|_| Error::unsupported(format!("it needs {total} bytes as GLB, which holds under 4 GiB")))
+}
+
+/// A GLB whose length, and the start of whose binary data, are multiples of 8.
+///
+/// `binary` is the pieces of that data, each with its offset, in order.
+pub(super) fn join(json: &Value, binary: &[(usize, &[u8])], others: &[Chunk<'_>]) -> Result<Vec<u8>> {
+    let json = serde_json::to_vec(json).map_err(|error| Error::invalid(error.to_string()))?;
+    let binary_size = binary.last().map_or(0, |(offset, bytes)| offset + bytes.len()).next_multiple_of(8);
+    let json_end = (HEADER_SIZE + CHUNK_HEADER_SIZE + json.len()).next_multiple_of(8);
+    let sizes = others.iter().map(|chunk| chunk.data.len().next_multiple_of(8));
+    let sizes = sizes.chain((binary_size > 0).then_some(binary_size));
+    let total = json_end + sizes.map(|size| CHUNK_HEADER_SIZE + size).sum::<usize>();
+    let header = header(VERSION, length_field(total)?);
+    let mut out = Vec::with_capacity(total);
+    out.extend(header);
+    out.extend(chunk_header(JSON, json_end - HEADER_SIZE - CHUNK_HEADER_SIZE));
+    out.extend(json);
+    out.resize(json_end, b' ');
+    if binary_size > 0 {
+        out.extend(chunk_header(BINARY, binary_size));
+        let start = out.len();
+        for (offset, bytes) in binary {
+            out.resize(start + offset, 0);
+            out.extend_from_slice(bytes);
+        }
+        out.resize(start + binary_size, 0);
+    }
+    for chunk in others {
+        out.extend(chunk_header(chunk.kind, chunk.data.len().next_multiple_of(8)));
+        out.extend(chunk.data);
+        out.resize(out.len().next_multiple_of(8), 0);
+    }
+    Ok(out)
 }
 
 /// Appends a GLB of version 1 or 2, padded to a multiple of 8 bytes as a tile inside a Composite must be.

@@ -38,7 +38,7 @@ pub struct Builder {
     /// The copy of a mesh that has a linear transform baked in.
     baked: HashMap<(usize, [u64; 9]), usize>,
     bytes: u64,
-    /// The first coordinate found to move by more than the tolerance, and how far it moves.
+    /// The coordinate that moves furthest, if that is more than the tolerance, and how far it moves.
     pub moved: Option<(f64, f64)>,
 }
 
@@ -99,16 +99,17 @@ impl Builder {
         } else {
             (mesh, placement)
         };
-        if self.moved.is_none() && largest(matrix.translation()) + size > NEAR {
+        if largest(matrix.translation()) + size > NEAR {
             let stored = placement.matrix();
             let pairs = self.meshes[mesh].0.vertices.iter().zip(&self.meshes[copy].0.vertices);
-            let mut parts = pairs.flat_map(|(before, after)| {
+            let parts = pairs.flat_map(|(before, after)| {
                 let (exact, kept) =
                     (matrix.point(Vec3::from(*before).into()), stored.point(Vec3::from(*after).into()));
                 exact.to_array().into_iter().zip(kept.to_array())
             });
             let moved = |(exact, kept): (f64, f64)| (exact, (exact - f64::from(kept as f32)).abs());
-            self.moved = parts.by_ref().map(moved).find(|(_, distance)| *distance > TOLERANCE);
+            let too_far = parts.map(moved).filter(|(_, distance)| *distance > TOLERANCE);
+            self.moved = too_far.chain(self.moved).max_by(|a, b| a.1.total_cmp(&b.1));
         }
         self.meshes[copy].1.push(Instance { placement, material, id: used.id });
         self.grow(size_of::<Instance>() as u64)

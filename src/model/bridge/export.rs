@@ -4,10 +4,11 @@ use std::collections::HashMap;
 
 use serde_json::{Value, json};
 
-use super::{ID_HALVES, INSTANCING, to_y_up};
+use super::{ID_HALVES, to_y_up};
 use crate::base::{Context, Finding, Job, Result, text};
 use crate::formats::a3d::{Attribute, Bounds, Model, Placement, Scene, Span};
-use crate::formats::gltf::assemble;
+use crate::formats::gltf::extensions::INSTANCING;
+use crate::formats::gltf::{ARRAY_BUFFER, ELEMENT_ARRAY_BUFFER, assemble};
 
 const UNSIGNED_SHORT: u32 = 5123;
 const UNSIGNED_INT: u32 = 5125;
@@ -184,8 +185,8 @@ impl GlbBuilder {
             offset += bytes.len();
         }
         views[View::Vertices as usize]["byteStride"] = 12.into();
-        views[View::Vertices as usize]["target"] = gltf::json::buffer::ARRAY_BUFFER.into();
-        views[View::Indices as usize]["target"] = gltf::json::buffer::ELEMENT_ARRAY_BUFFER.into();
+        views[View::Vertices as usize]["target"] = ARRAY_BUFFER.into();
+        views[View::Indices as usize]["target"] = ELEMENT_ARRAY_BUFFER.into();
         let mut text = json!({
             "asset": asset,
             "extensionsUsed": [INSTANCING],

@@ -3,13 +3,12 @@
 use std::hash::{Hash, Hasher};
 
 use glam::{DVec3, Vec3};
-use gltf::json::accessor::ComponentType;
-use gltf::json::mesh::{Mode, Primitive, Semantic};
-use gltf::json::validation::Checked::{self, Valid};
+use serde_json::Value;
 
-use super::accessor::Data;
 use super::to_z_up;
 use crate::base::{Error, Result};
+use crate::formats::gltf::json::whole;
+use crate::formats::gltf::{Document, Mode};
 use crate::geometry::Matrix;
 
 /// With Z up, and only the vertices that its triangles use. Every coordinate is finite.
@@ -32,17 +31,13 @@ impl Hash for Geometry {
 }
 
 /// What decides a primitive's geometry: the accessors of its positions and indices, and its mode.
-pub type Recipe = (usize, Option<usize>, u32);
+pub type Recipe = (usize, Option<usize>, Mode);
 
 /// `None` for points, lines, and a primitive without positions.
-pub fn recipe(primitive: &Primitive) -> Result<Option<Recipe>> {
-    let mode = match primitive.mode {
-        Valid(mode @ (Mode::Triangles | Mode::TriangleStrip | Mode::TriangleFan)) => mode.as_gl_enum(),
-        Valid(_) => return Ok(None),
-        Checked::Invalid => return Err(Error::invalid("a primitive has an unknown mode")),
-    };
-    let positions = primitive.attributes.get(&Valid(Semantic::Positions));
-    Ok(positions.map(|positions| (positions.value(), primitive.indices.map(|index| index.value()), mode)))
+pub fn recipe(primitive: &Value) -> Result<Option<Recipe>> {
+    let (mode, indices) = (Mode::of(primitive)?, whole(primitive, "indices")?);
+    let positions = whole(&primitive["attributes"], "POSITION")?.filter(|_| mode.has_triangles());
+    Ok(positions.map(|positions| (positions, indices, mode)))
 }
 
 impl Geometry {
@@ -55,34 +50,15 @@ impl Geometry {
         Ok(Self { vertices, indices, half_size: DVec3::from_array(half_size) })
     }
 
-    pub fn read(data: &Data, (positions, indices, mode): Recipe) -> Result<Self> {
-        let positions = data.accessor::<3>(positions)?;
-        let corners: Vec<u32> = match indices {
-            None => (0..positions.count).map(|corner| corner as u32).collect(),
-            Some(index) => {
-                let indices = data.accessor::<1>(index)?;
-                if !matches!(indices.component, ComponentType::U8 | ComponentType::U16 | ComponentType::U32) {
-                    return Err(Error::invalid(format!(
-                        "accessor {index}: indices must be unsigned integers"
-                    )));
-                }
-                (0..indices.count).map(|corner| indices.get(corner)[0] as u32).collect()
-            }
-        };
-        let mut indices = triangles(corners, mode)?;
+    pub fn read(document: &Document<'_>, (positions, indices, mode): Recipe) -> Result<Self> {
+        let positions = document.accessor_of_width(positions, 3)?;
+        let mut indices = mode.triangles(document.corners(indices, positions.count())?)?;
         // Primitives often share one large accessor, and each uses a little of it.
         let mut used = indices.clone();
         used.sort_unstable();
         used.dedup();
-        match used.last().map(|&last| last as usize) {
-            Some(last) if last >= positions.count => {
-                let count = positions.count;
-                return Err(Error::invalid(format!("index {last} is out of range for {count} vertices")));
-            }
-            Some(last) if last >= used.len() => {
-                indices.iter_mut().for_each(|index| *index = used.partition_point(|it| it < index) as u32);
-            }
-            _ => {}
+        if used.last().is_some_and(|&last| last as usize >= used.len()) {
+            indices.iter_mut().for_each(|index| *index = used.partition_point(|it| it < index) as u32);
         }
         let vertex = |&index: &u32| to_z_up(positions.get(index as usize).map(|part| part as f32));
         Self::new(used.iter().map(vertex).collect(), indices)
@@ -102,21 +78,4 @@ impl Geometry {
     pub fn bytes(&self) -> u64 {
         self.vertices.len() as u64 * 12 + self.indices.len() as u64 * 4
     }
-}
-
-fn triangles(corners: Vec<u32>, mode: u32) -> Result<Vec<u32>> {
-    if mode == Mode::Triangles.as_gl_enum() {
-        return match corners.len() {
-            count if count % 3 == 0 => Ok(corners),
-            count => {
-                Err(Error::invalid(format!("a primitive has {count} corners, which is not whole triangles")))
-            }
-        };
-    }
-    let triangle = |(at, three): (usize, &[u32])| match at % 2 {
-        _ if mode == Mode::TriangleFan.as_gl_enum() => [three[1], three[2], corners[0]],
-        0 => [three[0], three[1], three[2]],
-        _ => [three[0], three[2], three[1]],
-    };
-    Ok(corners.windows(3).enumerate().flat_map(triangle).collect())
 }

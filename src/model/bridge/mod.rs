@@ -3,9 +3,7 @@
 //! glTF has Y up and A3D has Z up. Vertices and transforms both change axes, which moves numbers between
 //! places and signs, and rounds none.
 
-mod accessor;
 mod builder;
-mod document;
 mod export;
 mod geometry;
 mod import;
@@ -13,11 +11,9 @@ mod losses;
 
 use std::ops::Sub;
 
-pub use document::is_gltf;
 pub use export::export;
 pub use import::import;
 
-const INSTANCING: &str = "EXT_mesh_gpu_instancing";
 /// The instance attributes that carry the two halves of an id, each as four unsigned shorts.
 const ID_HALVES: [&str; 2] = ["_UUID_0", "_UUID_1"];
 

@@ -1,0 +1,102 @@
+//! Replacing a document's Draco and meshopt data with plain buffer views.
+
+use std::collections::{HashMap, HashSet};
+
+use serde_json::Value;
+
+use super::accessor::Accessor;
+use super::data::{Usage, element_type};
+use super::document::Document;
+use super::extensions::{DRACO, KHR_MESHOPT, MESHOPT};
+use super::json::{self, as_whole, field, required, whole};
+use super::primitive::Mode;
+use super::{draco, meshopt};
+use crate::base::{Error, Result};
+
+/// The accessors that one Draco stream has filled: each by its attribute's id and its old number.
+type Filled = HashMap<(usize, Option<usize>, Option<usize>), usize>;
+
+impl Document<'_> {
+    pub fn is_compressed(&self) -> bool {
+        [DRACO, MESHOPT, KHR_MESHOPT].iter().any(|name| self.uses(name))
+    }
+
+    /// Decodes all Draco and meshopt data, so that every accessor can be read. Quantised numbers stay as they are.
+    ///
+    /// Accessors and views keep their numbers. `prune` then drops the compressed bytes.
+    pub fn decompress(&mut self) -> Result<()> {
+        for view in 0..self.list("bufferViews").len() {
+            self.decode_view(view).map_err(|error| error.during(format_args!("buffer view {view}")))?;
+        }
+        let (mut filled, mut taken) = (Filled::new(), HashSet::new());
+        for mesh in 0..self.list("meshes").len() {
+            for at in 0..json::list(&self.list("meshes")[mesh], "primitives").len() {
+                let primitive = &self.list("meshes")[mesh]["primitives"][at];
+                if json::extension(primitive, DRACO).is_some() {
+                    let plain = self.decode_primitive(primitive.clone(), &mut filled, &mut taken);
+                    self.json["meshes"][mesh]["primitives"][at] =
+                        plain.map_err(|error| error.during(format_args!("mesh {mesh}")))?;
+                }
+            }
+        }
+        [DRACO, MESHOPT, KHR_MESHOPT].iter().for_each(|name| self.undeclare(name));
+        Ok(())
+    }
+
+    fn decode_view(&mut self, index: usize) -> Result<()> {
+        for name in [MESHOPT, KHR_MESHOPT] {
+            let Some(extension) = json::extension(&self.list("bufferViews")[index], name) else { continue };
+            let plain = self.add_bytes(meshopt::decode(extension, self.range(extension)?)?);
+            let view = &mut json::list_mut(&mut self.json, "bufferViews")[index];
+            json::remove_extension(view, name);
+            json::remove(view, "byteOffset");
+            json::fields(&plain).for_each(|(name, value)| view[name] = value.clone());
+        }
+        Ok(())
+    }
+
+    /// `taken` are the accessors that have been filled. Two streams may name one, since it only states a type.
+    fn decode_primitive(
+        &mut self,
+        mut primitive: Value,
+        filled: &mut Filled,
+        taken: &mut HashSet<usize>,
+    ) -> Result<Value> {
+        let extension = json::remove_extension(&mut primitive, DRACO).unwrap_or_default();
+        let view = required(&extension, "bufferView")?;
+        let decoded = draco::decode(self.view(view)?)?;
+        let mut fill = |this: &mut Self, id, old: Option<usize>, elements: &Accessor<'_>, usage| {
+            if let Some(&done) = filled.get(&(view, id, old)) {
+                return Ok::<_, Error>(done);
+            }
+            let new = match old {
+                Some(old) if taken.insert(old) => this.set_accessor(old, elements, usage).map(|()| old)?,
+                _ => this.add_accessor(elements, usage),
+            };
+            filled.insert((view, id, old), new);
+            Ok(new)
+        };
+        for (name, id) in json::fields(&extension["attributes"]) {
+            // Clients ignore what the primitive does not list.
+            let Some(old) = whole(&primitive["attributes"], name)? else { continue };
+            let id =
+                as_whole(id).ok_or_else(|| Error::invalid(format!("the Draco id of {name} is no index")))?;
+            let stated = self.item("accessors", old)?;
+            let (component, shape) = element_type(stated)?;
+            let elements = decoded.values(id)?.into_accessor(component, shape)?;
+            let elements = elements.normalized(stated["normalized"] == true);
+            let usage = if name == "POSITION" { Usage::Position } else { Usage::Vertex };
+            primitive["attributes"][name] = fill(self, Some(id), Some(old), &elements, usage)?.into();
+        }
+        let indices = decoded.indices();
+        if !indices.is_empty() {
+            let (old, elements) = (whole(&primitive, "indices")?, Accessor::of_indices(&indices));
+            *field(&mut primitive, "indices") = fill(self, None, old, &elements, Usage::Index)?.into();
+            // Draco holds separate triangles, whatever they were made from.
+            if Mode::of(&primitive)? == Mode::TriangleStrip {
+                json::remove(&mut primitive, "mode");
+            }
+        }
+        Ok(primitive)
+    }
+}
