@@ -5,9 +5,9 @@ import hashlib
 import io
 import random
 import sys
+import tarfile
 import tempfile
 import warnings
-import tarfile
 import zipfile
 from pathlib import Path
 

@@ -8,11 +8,10 @@ import subprocess
 import tarfile
 
 import pytest
+import tilecask
 from support.command import refusal, run, run_json
 from support.files import contents, tileset_json, write_folder
 from support.outside import program
-
-import tilecask
 
 LONG = "é東/" + "folder/" * 30 + "x" * 120 + ".bin"
 FILES = {"tileset.json": tileset_json(), "empty": b"", "block": b"b" * 512, LONG: b"long", "n" * 100: b"n"}

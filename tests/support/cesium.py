@@ -51,7 +51,7 @@ class Client:
     def draw(self, root, like=None, *, sphere=None, distance=2.5, pixels=0, style=None, **options):
         """Draw the tileset at a URL, in a folder, or with that root JSON, from `distance` radii away.
 
-        `pixels` are those to pick at, or how many to choose. `like` is a drawing whose camera and pixels to use.
+        `pixels` are those to pick at, or how many to choose. `like` lends its camera and pixels.
         """
         mount = f"t{len(self.folders)}"
         if isinstance(root, Path):
