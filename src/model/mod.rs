@@ -1,3 +1,8 @@
-//! Meshes and instances in memory, and the bridges between model formats.
+//! What lies inside one tile or model: upgrading it, optimizing it, and the bridges between formats.
 
 pub mod bridge;
+pub mod optimize;
+mod up_axis;
+pub mod upgrade;
+
+pub use up_axis::UpAxis;
