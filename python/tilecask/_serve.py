@@ -64,6 +64,7 @@ def serve(
     host: str = "127.0.0.1",
     port: int = 8003,
     cors: bool = False,
+    allow_host: str | Iterable[str] = (),
     cesium: StrPath | None = None,
     root: str | None = None,
     name_encoding: str | None = None,
@@ -74,6 +75,7 @@ def serve(
     """Serve containers, folders or URLs over HTTP, with a viewer at `/`. Port 0 takes any free one.
 
     The server accepts connections as soon as this returns, and stops at the end of its `with` block.
+    On loopback it answers to addresses, `localhost` and the names in `allow_host`.
     Each failed response is logged to the logger `tilecask.serve`.
     """
     first = as_paths(paths)
@@ -81,6 +83,7 @@ def serve(
         "host": host,
         "port": port,
         "cors": cors,
+        "allow_host": [allow_host] if isinstance(allow_host, str) else list(allow_host),
         "cesium": None if cesium is None else os.fspath(cesium),
         "root": root,
         "name_encoding": name_encoding,

@@ -36,6 +36,9 @@ pub struct Args {
     /// Let pages from any other site read what is served
     #[arg(long)]
     cors: bool,
+    /// Also answer to this host name, or with * to any; may be repeated
+    #[arg(long, value_name = "NAME")]
+    allow_host: Vec<String>,
     /// A local build of CesiumJS for the viewer, in place of the public one
     #[arg(long, value_name = "DIR")]
     cesium: Option<PathBuf>,
@@ -43,9 +46,12 @@ pub struct Args {
     open: OpenArgs,
 }
 
-pub fn run(Args { paths, host, port, cors, cesium, open }: Args, session: &Session) -> Result<Status> {
+pub fn run(
+    Args { paths, host, port, cors, allow_host, cesium, open }: Args,
+    session: &Session,
+) -> Result<Status> {
     let paths = session.locate_files(paths)?;
-    let options = ServeOptions { open: open.into(), host, port, cors, cesium };
+    let options = ServeOptions { open: open.into(), host, port, cors, allow_host, cesium };
     allow_many_connections();
     let server = session.run(|job| Server::start(&paths, &options, job))?;
     let (url, served) = (server.url(), server.path_urls());

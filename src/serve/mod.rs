@@ -8,8 +8,10 @@ mod archive;
 mod blocking;
 mod body;
 mod check_cache;
+mod connection;
 mod folder;
 pub mod headers;
+mod hosts;
 mod item;
 mod options;
 mod pool;
@@ -28,6 +30,7 @@ use std::time::Duration;
 use tokio::net::{TcpListener, TcpSocket};
 
 use self::blocking::aside;
+use self::hosts::Hosts;
 use self::runtimes::Runtimes;
 use self::site::{Log, Site};
 use crate::base::{Context, Error, Job, Result, lock};
@@ -58,9 +61,11 @@ struct Running {
 impl Server {
     /// Opens every path, and returns once connections are accepted. `job` is for the opening only.
     pub fn start(paths: &[Location], options: &ServeOptions, job: &Job) -> Result<Self> {
+        Hosts::check(options)?;
         let (to_log, log) = mpsc::sync_channel(LOG_LINES);
         let site = Arc::new(Site::open(paths, options, Log(to_log), job)?);
-        let runtimes = Runtimes::start(&site, job.threads(), || listen(&options.host, options.port))?;
+        let runtimes =
+            Runtimes::start(&site, options, job.threads(), || listen(&options.host, options.port))?;
         Ok(Self {
             address: runtimes.address,
             names: site.mounts.iter().map(|(name, _)| uri::encode(name)).collect(),

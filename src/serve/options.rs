@@ -14,6 +14,8 @@ pub struct ServeOptions {
     /// Zero takes any free one.
     pub port: u16,
     pub cors: bool,
+    /// Names that a request may give as its `Host`, beside addresses and `localhost`.
+    pub allow_host: Vec<String>,
     /// A local build of CesiumJS.
     pub cesium: Option<PathBuf>,
 }

@@ -6,6 +6,7 @@ use axum::extract::Request;
 use axum::http::{HeaderValue, Method, StatusCode, header};
 use axum::response::Response;
 
+use super::hosts::Hosts;
 use super::reply::{self, Outcome, plain};
 use super::site::Site;
 use super::viewer;
@@ -18,7 +19,16 @@ const ATTEMPTS: usize = 4;
 /// A path with more segments is tried only as it is written.
 const MAX_SEGMENTS: usize = 32;
 
-pub fn answer(site: &Site, request: &Request) -> Response {
+pub fn answer(site: &Site, hosts: &Hosts, request: &Request) -> Response {
+    if let Some(name) = hosts.foreign(request) {
+        site.log.write(&format!(
+            "warning: 403 for the host '{name}'; if that name is yours, give it to --allow-host"
+        ));
+        return plain(
+            StatusCode::FORBIDDEN,
+            "This server does not go by that name. See its option --allow-host.\n",
+        );
+    }
     let mut response = match *request.method() {
         Method::GET | Method::HEAD => get(site, request).unwrap_or_else(|error| {
             site.log.write(&format!("error: 500 for {}: {error}", request.uri().path()));

@@ -3,27 +3,33 @@
 //! One runtime with several workers polls all its sockets from one of them at a time. With responses that
 //! take microseconds, that leaves cores idle.
 
-use std::net::{self, SocketAddr};
+use std::io;
+use std::net::SocketAddr;
 use std::sync::{Arc, mpsc};
 use std::time::{Duration, Instant};
-use std::{future, io};
 
 use axum::extract::Request;
-use axum::handler::HandlerWithoutStateExt;
 use axum::serve::Listener;
 use tokio::net::{TcpListener, TcpStream};
-use tokio::runtime::{Builder, Runtime};
-use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender, unbounded_channel};
+use tokio::runtime::{Builder, Handle, Runtime};
 use tokio::sync::watch;
 
-use super::route;
+use super::hosts::Hosts;
+use super::options::ServeOptions;
 use super::site::Site;
+use super::{connection, route};
 use crate::base::Result;
 
 /// How many slow reads may be under way, in all runtimes together.
 const SLOW_READS: usize = 1024;
 
-type Connection = (net::TcpStream, SocketAddr);
+/// What every connection holds.
+struct Shared {
+    site: Arc<Site>,
+    hosts: Hosts,
+    /// The other end of `Runtimes::stopped`.
+    _alive: mpsc::Sender<()>,
+}
 
 pub struct Runtimes {
     pub address: SocketAddr,
@@ -38,6 +44,7 @@ impl Runtimes {
     /// `listen` is called inside a runtime.
     pub fn start(
         site: &Arc<Site>,
+        options: &ServeOptions,
         count: usize,
         listen: impl FnOnce() -> Result<TcpListener>,
     ) -> Result<Self> {
@@ -58,23 +65,10 @@ impl Runtimes {
         };
         let (address, (running, stop_signal), (alive, stopped)) =
             (listener.local_addr()?, watch::channel(()), mpsc::channel());
-        let mut queues = Vec::new();
-        for runtime in &runtimes {
-            let (queue, connections) = unbounded_channel();
-            let (site, mut stop_signal, alive) = (site.clone(), stop_signal.clone(), alive.clone());
-            let handler = move |request: Request| async move { route::answer(&site, &request) };
-            queues.push(queue);
-            runtime.spawn(async move {
-                let serving =
-                    axum::serve(ConnectionQueue { connections, address }, handler.into_make_service());
-                serving.with_graceful_shutdown(async move { drop(stop_signal.changed().await) }).await.ok();
-                drop(alive);
-            });
-        }
-        runtimes[0].spawn(async move {
-            distribute(listener, queues, stop_signal).await;
-            drop(alive);
-        });
+        let hosts = Hosts::new(options, address);
+        let shared = Arc::new(Shared { site: site.clone(), hosts, _alive: alive });
+        let handles = runtimes.iter().map(|runtime| runtime.handle().clone()).collect();
+        runtimes[0].spawn(distribute(listener, handles, shared, stop_signal));
         Ok(Self { address, runtimes, running, stopped })
     }
 
@@ -93,40 +87,25 @@ impl Runtimes {
 /// Accepts connections, and gives each to the next runtime in turn.
 async fn distribute(
     mut listener: TcpListener,
-    queues: Vec<UnboundedSender<Connection>>,
+    runtimes: Vec<Handle>,
+    shared: Arc<Shared>,
     mut stop_signal: watch::Receiver<()>,
 ) {
-    for queue in queues.iter().cycle() {
-        let (socket, peer) = tokio::select! {
+    for runtime in runtimes.iter().cycle() {
+        let (socket, _) = tokio::select! {
             accepted = Listener::accept(&mut listener) => accepted,
-            _ = stop_signal.changed() => return,
+            _ = stop_signal.changed() => break,
         };
-        if let Ok(socket) = socket.set_nodelay(true).and_then(|()| socket.into_std()) {
-            queue.send((socket, peer)).ok();
-        }
-    }
-}
-
-/// The connections that one runtime has been given.
-struct ConnectionQueue {
-    connections: UnboundedReceiver<Connection>,
-    address: SocketAddr,
-}
-
-impl Listener for ConnectionQueue {
-    type Io = TcpStream;
-    type Addr = SocketAddr;
-
-    async fn accept(&mut self) -> (TcpStream, SocketAddr) {
-        while let Some((socket, peer)) = self.connections.recv().await {
+        let Ok(socket) = socket.set_nodelay(true).and_then(|()| socket.into_std()) else { continue };
+        let (shared, stop_signal) = (shared.clone(), stop_signal.clone());
+        runtime.spawn(async move {
+            // From here on, this runtime polls it.
             if let Ok(socket) = TcpStream::from_std(socket) {
-                return (socket, peer);
+                let answer = move |request: &Request| route::answer(&shared.site, &shared.hosts, request);
+                connection::serve(socket, answer, stop_signal).await;
             }
-        }
-        future::pending().await
+        });
     }
-
-    fn local_addr(&self) -> io::Result<SocketAddr> {
-        Ok(self.address)
-    }
+    // The port is free by the time that `stopped` disconnects.
+    drop(listener);
 }
