@@ -248,6 +248,48 @@ def test_a_redirect_is_followed_without_the_secrets(server, site):
     assert not any("Authorization" in it.headers or SECRET in str(it.headers) for it in server.requests)
 
 
+def test_a_redirect_is_followed_once_and_again_when_its_target_expires(server, site):
+    valid = "/a.3tz?sig=1"
+    server.mischief = lambda request: None if request.path == valid else 403
+    with counted(site, lambda _: (307, {"Location": server.url + valid}, b"")) as first:
+        archive = tilecask.open(first.url.replace("//", f"//me:{SECRET}@") + "/latest.3tz")
+        assert dict(archive) == FILES and len(first.requests) == 1
+        valid = "/a.3tz?sig=2"
+        assert archive[KEY] == FILES[KEY] == archive[KEY] and len(first.requests) == 2
+    assert not any("Authorization" in request.headers for request in server.requests)
+
+
+def test_a_redirect_that_moves_on_gives_a_newer_file_only_when_opened_again(server):
+    target = "a.3tz"
+    server.mischief = lambda it: (302, {"Location": quote(target)}, b"") if it.path == "/latest" else None
+    url = server.url.replace("//", "//me:password@") + "/latest"
+    archive, target = tilecask.open(url), "tiny é.zip"
+    assert archive[KEY] == FILES[KEY] and dict(tilecask.open(url)) == {"a": b"tiny"}
+    assert all("Authorization" in request.headers for request in server.requests)
+    for target, cause in [("latest", "too many times"), ("//", "not an http")]:  # noqa: B007
+        assert cause in refusal("ls", url)
+
+
+@pytest.mark.parametrize(("name", "most"), [("a.3tz", 300_000), ("a.3dtiles", 300_000), ("tiny é.zip", 7)])
+def test_the_rest_of_a_short_range_is_asked_for(server, site, tmp_path, name, most):
+    rng, shortened = random.Random(3), []
+
+    def shorten(request):
+        first, last = map(int, request.headers["Range"].removeprefix("bytes=").split("-"))
+        end = first + rng.randrange(min(most, last - first + 2))
+        shortened.append(end < last)
+        request.headers.replace_header("Range", f"bytes={first}-{min(last, end + 99 * (most > 99))}")
+
+    server.mischief = shorten
+    run("convert", f"{server.url}/{name}", tmp_path / "out.zip")
+    assert contents(tmp_path / "out.zip") == contents(site / name) and sum(shortened) > 10
+
+
+def test_a_range_that_starts_elsewhere_is_refused(server):
+    server.mischief = lambda request: request.headers.replace_header("Range", "bytes=1-99")
+    assert "cannot be used" in refusal("ls", f"{server.url}/a.3tz")
+
+
 def test_bulk_reads_overlap_and_fetch_each_byte_about_once(server, site, tmp_path):
     met, held = threading.Event(), []
 

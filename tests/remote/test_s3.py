@@ -6,6 +6,7 @@ import signal
 
 import pytest
 import tilecask
+from support.clock import Clock
 from support.command import refusal, run, run_json, start
 from support.files import contents, tileset_json, write_folder
 from support.servers import KEYS, Relay, s3, use_s3
@@ -78,6 +79,41 @@ def test_a_large_output_goes_in_parts_and_appears_at_the_end(bucket, inputs, ser
     assert len({request.path for request in parts(server)}) == 3 and not any(was_there)
     assert (bucket / "out.3tz").read_bytes() == (inputs / "large.3tz").read_bytes()
     assert seen[-1].bytes_done == seen[-1].bytes_total
+
+
+@pytest.mark.parametrize(
+    ("name", "method", "mark"),
+    [("large", "PUT", "partNumber=2"), ("large", "POST", "uploadId="), ("small", "PUT", "out.3tz")],
+)
+def test_a_request_that_took_minutes_is_tried_again(bucket, inputs, server, tmp_path, name, method, mark):
+    clock, faults = Clock(tmp_path), ["drop", 503]
+
+    def fail_slowly(request):
+        if request.method == method and mark in request.path and faults:
+            clock.skip(120)
+            return faults.pop()
+
+    server.mischief = fail_slowly
+    words = ["convert", inputs / name, f"s3://{bucket.name}/out.3tz", "--force"]
+    run(*words, env=clock.environment())
+    assert not faults and (bucket / "out.3tz").read_bytes() == (inputs / f"{name}.3tz").read_bytes()
+    faults += [503] * 9
+    assert "503" in refusal(*words, env=clock.environment()) and len(faults) == 4
+
+
+@pytest.mark.parametrize(
+    ("name", "output", "media_type"),
+    [
+        ("small", "a.3tz", "application/vnd.maxar.archive.3tz+zip"),
+        ("large", "b.3TZ", "application/vnd.maxar.archive.3tz+zip"),
+        ("small", "a.zip", "application/zip"),
+        ("small", "a.3dtiles", "application/vnd.sqlite3"),
+    ],
+)
+def test_an_upload_carries_its_media_type(bucket, inputs, server, name, output, media_type):
+    run("convert", inputs / name, f"s3://{bucket.name}/{output}")
+    first = next(request for request in server.requests if request.method != "GET")
+    assert (first.headers["Content-Type"], first.headers["Content-Encoding"]) == (media_type, None)
 
 
 def test_a_writer_publishes_only_when_its_block_ends_well(bucket):

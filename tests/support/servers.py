@@ -174,7 +174,7 @@ class _Handler(BaseHTTPRequestHandler):
             self.server.bytes_sent += len(data)
         self.wfile.write(data)
 
-    do_GET = do_HEAD = do_PUT = do_POST = do_DELETE = relay
+    do_GET = do_HEAD = do_PUT = do_POST = do_DELETE = do_CONNECT = relay
 
 
 _HOP_BY_HOP = ("Connection", "Transfer-Encoding")

@@ -47,6 +47,36 @@ pub fn root_cause(error: &(dyn StdError + 'static)) -> String {
 }
 
 impl Fault {
+    /// What an error of the libraries comes down to.
+    pub fn of(error: &(dyn StdError + 'static)) -> Self {
+        if let Some(ours) = causes(error).find_map(|cause| cause.downcast_ref::<Self>()) {
+            return ours.clone();
+        }
+        let cause = root_cause(error);
+        let request = causes(error).find_map(|cause| cause.downcast_ref::<reqwest::Error>());
+        Self::Other(Error::io(match request {
+            _ if is_tls(error) && cause.contains("certificate") => format!(
+                "the server is not trusted: {cause}; for a private authority, set SSL_CERT_FILE to its certificate"
+            ),
+            Some(request) if request.is_timeout() => "the server stopped answering".into(),
+            Some(request) if request.is_connect() => format!("cannot connect: {cause}"),
+            Some(_) => format!("the connection failed: {cause}"),
+            None => format!("the server's answer cannot be used: {cause}"),
+        }))
+    }
+
+    /// Whether the same request may succeed later.
+    pub fn may_pass(&self) -> bool {
+        match self {
+            Self::Refused { status, .. } => {
+                matches!(status.as_u16(), 408 | 429 | 500 | 502..=504 | 520..=524)
+                    || self.has_code("RequestTimeout")
+            }
+            Self::Other(error) => error.kind() == ErrorKind::Io,
+            Self::Unranged { .. } | Self::Changed => false,
+        }
+    }
+
     pub fn status(&self) -> Option<StatusCode> {
         match self {
             Self::Refused { status, .. } => Some(*status),
@@ -61,20 +91,7 @@ impl Fault {
 
 impl From<object_store::Error> for Fault {
     fn from(error: object_store::Error) -> Self {
-        if let Some(ours) = causes(&error).find_map(|cause| cause.downcast_ref::<Self>()) {
-            return ours.clone();
-        }
-        let cause = root_cause(&error);
-        let request = causes(&error).find_map(|cause| cause.downcast_ref::<reqwest::Error>());
-        Self::Other(Error::io(match request {
-            _ if is_tls(&error) && cause.contains("certificate") => format!(
-                "the server is not trusted: {cause}; for a private authority, set SSL_CERT_FILE to its certificate"
-            ),
-            Some(request) if request.is_timeout() => "the server stopped answering".into(),
-            Some(request) if request.is_connect() => format!("cannot connect: {cause}"),
-            Some(_) => format!("the connection failed: {cause}"),
-            None => format!("the server's answer cannot be used: {cause}"),
-        }))
+        Self::of(&error)
     }
 }
 

@@ -1,10 +1,17 @@
 //! Objects behind `http(s)://` and `s3://` URLs.
 
 mod access;
+mod container_role;
+mod endpoint;
 mod fault;
+mod list;
+mod media;
 mod object;
 mod profile;
+mod range;
 mod read;
+mod redirect;
+mod retry;
 mod runtime;
 mod s3;
 mod transport;

@@ -1,25 +1,52 @@
 //! A URL, with the `object_store` client that reads it.
 
 use std::fmt::{self, Debug, Display};
+use std::ops::Deref;
 use std::sync::{Arc, OnceLock};
 
 use base64::prelude::{BASE64_STANDARD, Engine};
-use futures_util::TryStreamExt;
 use http::HeaderValue;
 use object_store::ObjectStore;
-use object_store::http::HttpBuilder;
+use object_store::aws::AmazonS3;
+use object_store::http::{HttpBuilder, HttpStore};
 use object_store::path::Path;
 use percent_encoding::percent_decode_str;
 
 use super::fault::{Fault, root_cause};
+use super::retry::retries;
 use super::runtime::Task;
 use super::s3;
-use super::transport::{Transport, retries};
+use super::transport::Transport;
 use super::url::Url;
-use crate::base::{Context, Error, Result};
+use crate::base::{Error, Result};
 use crate::storage::{Access, Version};
 
-pub type Store = Arc<dyn ObjectStore>;
+#[derive(Clone)]
+pub enum Store {
+    Web(Arc<HttpStore>),
+    Bucket(AmazonS3),
+}
+
+impl Store {
+    /// For what only S3 can do.
+    pub fn bucket(&self) -> Result<&AmazonS3> {
+        match self {
+            Self::Web(_) => Err(Error::usage("an http(s):// URL can only be read")),
+            Self::Bucket(bucket) => Ok(bucket),
+        }
+    }
+}
+
+impl Deref for Store {
+    type Target = dyn ObjectStore;
+
+    fn deref(&self) -> &Self::Target {
+        match self {
+            Self::Web(store) => &**store,
+            Self::Bucket(bucket) => bucket,
+        }
+    }
+}
 
 /// Neither `Display` nor `Debug` shows its query or password.
 #[derive(Clone)]
@@ -46,6 +73,10 @@ impl Object {
         matches!(self.url, Url::S3 { .. })
     }
 
+    pub(super) fn url(&self) -> &Url {
+        &self.url
+    }
+
     pub fn full_text(&self) -> String {
         self.url.full_text()
     }
@@ -60,7 +91,7 @@ impl Object {
     }
 
     /// The objects of one bucket share a store, and so its credentials.
-    fn at(&self, url: Url) -> Self {
+    pub(super) fn at(&self, url: Url) -> Self {
         let stores = if self.is_s3() { self.stores.clone() } else { Arc::default() };
         Self { url, access: self.access.clone(), stores, first_opened: Arc::default() }
     }
@@ -97,7 +128,7 @@ impl Object {
 
     fn connect(&self, region: Option<&str>) -> Result<Store> {
         let mut url = match &self.url {
-            Url::S3 { bucket, .. } => return Ok(Arc::new(s3::connect(bucket, &self.access, region)?)),
+            Url::S3 { bucket, .. } => return s3::connect(bucket, &self.access, region).map(Store::Bucket),
             Url::Web(url) => url.clone(),
         };
         let login = format!("{}:{}", url.username(), url.password().unwrap_or_default());
@@ -108,32 +139,7 @@ impl Object {
         url.set_password(None).and(url.set_username("")).ok();
         let builder = HttpBuilder::new().with_url(url).with_retry(retries());
         let store = builder.with_http_connector(Transport { authorization }).build();
-        Ok(Arc::new(store.map_err(|error| Error::usage(root_cause(&error)))?))
-    }
-
-    /// The objects whose keys match, sorted. Only what lies under the part before the first wildcard is listed.
-    pub fn glob(&self) -> Result<Vec<Self>> {
-        let Url::S3 { bucket, key } = &self.url else { return Ok(vec![self.clone()]) };
-        let pattern = glob::Pattern::new(key)
-            .map_err(|error| Error::usage(format!("bad pattern: {}", error.msg)).in_file(self))?;
-        let fixed = key.split(['*', '?', '[']).next().unwrap_or_default();
-        let (folder, rest) = key.split_at(fixed.rfind('/').map_or(0, |slash| slash + 1));
-        let (folder, is_deep) = (path_of(folder).in_file(self)?, rest.contains('/') || rest.contains("**"));
-        let listed = self.ask(|store| {
-            let folder = folder.clone();
-            async move {
-                Ok(match is_deep {
-                    true => store.list(Some(&folder)).try_collect().await?,
-                    false => store.list_with_delimiter(Some(&folder)).await?.objects,
-                })
-            }
-        });
-        let options = glob::MatchOptions { require_literal_separator: true, ..glob::MatchOptions::new() };
-        let mut keys: Vec<String> =
-            listed.in_file(self)?.into_iter().map(|found| found.location.into()).collect();
-        keys.retain(|key| pattern.matches_with(key, options));
-        keys.sort();
-        Ok(keys.into_iter().map(|key| self.at(Url::S3 { bucket: bucket.clone(), key })).collect())
+        Ok(Store::Web(Arc::new(store.map_err(|error| Error::usage(root_cause(&error)))?)))
     }
 }
 

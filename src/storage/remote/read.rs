@@ -4,12 +4,13 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use futures_util::{StreamExt, TryStreamExt, stream};
-use http::StatusCode;
+use http::{Extensions, StatusCode};
 use object_store::path::Path;
 use object_store::{GetOptions, ObjectMeta};
 
 use super::fault::Fault;
 use super::object::{Object, Store};
+use super::redirect::Shortcut;
 use crate::base::limits::{KIB, MIB, WHOLE_ENTRY};
 use crate::base::{Context, Error, Result};
 use crate::storage::{Blob, Version};
@@ -35,6 +36,8 @@ struct Opened {
     version: Version,
     /// A weak ETag can never satisfy `If-Match`, so only a strong one is here.
     tag: Option<String>,
+    /// With the `Shortcut` past a URL's redirects.
+    extensions: Extensions,
 }
 
 fn version_of(meta: &ObjectMeta) -> Version {
@@ -50,17 +53,23 @@ impl Object {
     fn probe(&self, length: u64) -> Result<(Opened, Vec<u8>), Fault> {
         let path = self.path()?;
         self.ask(|store| {
-            let path = path.clone();
+            let (path, mut extensions) = (path.clone(), Extensions::new());
+            // Each opening starts at the URL itself, which may lead to a newer file by now.
+            if !self.is_s3() {
+                extensions.insert(Shortcut::default());
+            }
             async move {
-                let options = GetOptions::new().with_range(Some(0..length));
+                let options =
+                    GetOptions::new().with_range(Some(0..length)).with_extensions(extensions.clone());
                 let found = match store.get_opts(&path, options).await.map_err(Fault::from) {
                     Err(fault) if fault.status() == Some(StatusCode::RANGE_NOT_SATISFIABLE) => {
-                        return Ok((Opened { path, version: Version::default(), tag: None }, Vec::new()));
+                        let empty = Opened { path, version: Version::default(), tag: None, extensions };
+                        return Ok((empty, Vec::new()));
                     }
                     found => found?,
                 };
                 let tag = found.meta.e_tag.clone().filter(|tag| tag.starts_with('"'));
-                let opened = Opened { path, version: version_of(&found.meta), tag };
+                let opened = Opened { path, version: version_of(&found.meta), tag, extensions };
                 let size = length.min(opened.version.size) as usize;
                 let mut head = vec![0; size];
                 let (count, _) = receive(found, &mut head).await;
@@ -105,12 +114,13 @@ async fn receive(found: object_store::GetResult, buffer: &mut [u8]) -> (usize, F
 
 impl Opened {
     /// The store retries a request, and resumes a body a few times if it has an ETag. This goes on for as
-    /// long as bytes come.
+    /// long as bytes come, also where a server sends less than was asked for.
     async fn fill(&self, store: &Store, mut offset: u64, mut buffer: &mut [u8]) -> Result<(), Fault> {
         let mut fruitless = 0;
         while !buffer.is_empty() {
             let range = offset..offset + buffer.len() as u64;
             let options = GetOptions::new().with_range(Some(range)).with_if_match(self.tag.clone());
+            let options = options.with_extensions(self.extensions.clone());
             let found = store.get_opts(&self.path, options).await.map_err(|error| {
                 let fault = Fault::from(error);
                 let is_changed =

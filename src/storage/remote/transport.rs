@@ -5,16 +5,21 @@ use std::{env, fs};
 
 use async_trait::async_trait;
 use futures_util::StreamExt;
-use http::header::{self, AsHeaderName, HeaderValue};
-use http::{Method, StatusCode};
+use http::Method;
+use http::header::{self, HeaderValue};
+use object_store::ClientOptions;
 use object_store::client::{
-    HttpClient, HttpConnector, HttpError, HttpErrorKind, HttpRequest, HttpResponse, HttpService,
+    HttpClient, HttpConnector, HttpError, HttpErrorKind, HttpRequest, HttpResponse, HttpResponseBody,
+    HttpService,
 };
-use object_store::{BackoffConfig, ClientOptions, RetryConfig};
+use reqwest::redirect::Policy;
 use reqwest::{Certificate, Client, ClientBuilder};
 
 use super::fault::{self, Fault};
+use super::range::{require_range, text_of};
+use super::redirect;
 use super::runtime::PerProcess;
+use crate::base::limits::MIB;
 use crate::base::{Error, Result};
 
 const CONNECT: Duration = Duration::from_secs(10);
@@ -23,15 +28,12 @@ const READ_TIMEOUT: Duration = Duration::from_secs(20);
 /// How long sending one part, or joining the parts, may take.
 const SEND_TIMEOUT: Duration = Duration::from_secs(15 * 60);
 const LONGEST_RETRY_AFTER: u64 = 10;
+const LONGEST_BODY: u64 = 64 * MIB;
 
-pub fn retries() -> RetryConfig {
-    let backoff = BackoffConfig {
-        init_backoff: Duration::from_millis(100),
-        max_backoff: Duration::from_secs(2),
-        base: 3.0,
-    };
-    RetryConfig { backoff, max_retries: 8, retry_timeout: Duration::from_secs(60) }
-}
+/// As an extension of a request, it asks for the body to come back in one of the response. The store then gets
+/// an empty XML element to parse.
+#[derive(Clone, Default)]
+pub struct RawBody(pub Vec<u8>);
 
 #[derive(Clone, Debug, Default)]
 pub struct Transport {
@@ -53,7 +55,12 @@ impl HttpService for Transport {
         headers.extend(self.authorization.clone().map(|value| (header::AUTHORIZATION, value)));
         headers.insert(header::ACCEPT_ENCODING, HeaderValue::from_static("identity"));
         let range = headers.get(header::RANGE).cloned();
-        let mut response = client.call(request).await.map_err(|error| match fault::is_tls(&error) {
+        let wants_raw_body = request.extensions().get::<RawBody>().is_some();
+        let answer = match request.method().is_safe() {
+            true => redirect::follow(client, &request).await,
+            false => client.call(request).await,
+        };
+        let mut response = answer.map_err(|error| match fault::is_tls(&error) {
             true => HttpError::new(HttpErrorKind::Unknown, error),
             false => error,
         })?;
@@ -62,6 +69,11 @@ impl HttpService for Transport {
         }
         if let Some(range) = range {
             require_range(&mut response, &range).map_err(permanent)?;
+        }
+        if wants_raw_body {
+            let body = std::mem::replace(response.body_mut(), String::from("<Empty/>").into());
+            let bytes = whole_body(body).await?;
+            response.extensions_mut().insert(RawBody(bytes));
         }
         Ok(response)
     }
@@ -77,7 +89,7 @@ fn client(method: &Method) -> Result<&'static Client> {
     static WRITING: PerProcess<Client> = PerProcess::new();
     // A read timeout would also run while a body is being sent.
     match method.is_safe() {
-        true => READING.get(|| build(|builder| builder.read_timeout(READ_TIMEOUT))),
+        true => READING.get(|| build(|builder| builder.read_timeout(READ_TIMEOUT).redirect(Policy::none()))),
         false => WRITING.get(|| build(|builder| builder.timeout(SEND_TIMEOUT))),
     }
 }
@@ -104,10 +116,6 @@ fn build(limit: fn(ClientBuilder) -> ClientBuilder) -> Result<Client> {
         .map_err(|error| Error::io(format!("cannot set up HTTP: {}", fault::root_cause(&error))))
 }
 
-fn text_of(response: &HttpResponse, name: impl AsHeaderName) -> Option<&str> {
-    response.headers().get(name)?.to_str().ok()
-}
-
 async fn refusal(response: HttpResponse) -> HttpError {
     let status = response.status();
     let word = |text: &str| {
@@ -127,49 +135,21 @@ async fn refusal(response: HttpResponse) -> HttpError {
     let element = |tag: &str| word(page.split_once(tag)?.1.split_once('<')?.0);
     let fault =
         Fault::Refused { status, code: element("<Code>"), region: region.or_else(|| element("<Region>")) };
-    if !matches!(status.as_u16(), 408 | 429 | 500 | 502..=504 | 520..=524)
-        && !fault.has_code("RequestTimeout")
-    {
+    if !fault.may_pass() {
         return permanent(fault);
     }
     tokio::time::sleep(Duration::from_secs(pause.unwrap_or(0).min(LONGEST_RETRY_AFTER))).await;
     HttpError::new(HttpErrorKind::Request, fault)
 }
 
-/// Fails unless the response is a range, and smooths over what servers may do but the stores reject.
-fn require_range(response: &mut HttpResponse, asked: &HeaderValue) -> Result<(), Fault> {
-    let bounds = |text: &str| {
-        let (first, last) = text.split('/').next()?.get("bytes=".len()..)?.split_once('-')?;
-        Some((first.parse::<u64>().ok()?, last.parse::<u64>().ok()?))
-    };
-    let length = text_of(response, header::CONTENT_LENGTH).and_then(|length| length.parse::<u64>().ok());
-    let is_partial = std::mem::replace(response.status_mut(), StatusCode::PARTIAL_CONTENT) == 206;
-    // Some servers, rclone's among them, send a range under status 200. Others send a short file whole.
-    if !is_partial && !response.headers().contains_key(header::CONTENT_RANGE) {
-        let knows_ranges = text_of(response, header::ACCEPT_RANGES) == Some("bytes");
-        let whole = match (length, asked.to_str().ok().and_then(bounds)) {
-            (Some(0), _) => {
-                let status = StatusCode::RANGE_NOT_SATISFIABLE;
-                return Err(Fault::Refused { status, code: None, region: None });
-            }
-            (Some(length), Some((0, last))) if knows_ranges && length <= last => {
-                HeaderValue::try_from(format!("bytes 0-{}/{length}", length - 1)).ok()
-            }
-            _ => None,
-        };
-        let is_page =
-            text_of(response, header::CONTENT_TYPE).is_some_and(|kind| kind.starts_with("text/html"));
-        response.headers_mut().insert(header::CONTENT_RANGE, whole.ok_or(Fault::Unranged { is_page })?);
+/// A body that is held in memory, such as a page of a listing.
+pub async fn whole_body(body: HttpResponseBody) -> Result<Vec<u8>, HttpError> {
+    let (mut chunks, mut bytes) = (body.bytes_stream(), Vec::new());
+    while let Some(chunk) = chunks.next().await {
+        bytes.extend_from_slice(&chunk.map_err(|error| HttpError::new(HttpErrorKind::Interrupted, error))?);
+        if bytes.len() as u64 > LONGEST_BODY {
+            return Err(permanent(Error::limit("the server's answer is far too long").into()));
+        }
     }
-    let sent = text_of(response, header::CONTENT_RANGE).and_then(bounds);
-    let sent = sent.and_then(|(first, last)| last.checked_add(1)?.checked_sub(first));
-    let sent = sent.filter(|sent| length.is_none_or(|length| length == *sent));
-    let sent = sent.ok_or_else(|| Error::io("the server's answer has no valid Content-Range"))?;
-    let headers = response.headers_mut();
-    headers.insert(header::CONTENT_LENGTH, sent.into());
-    let not_ascii = headers.iter().filter(|(_, value)| value.to_str().is_err());
-    for name in not_ascii.map(|(name, _)| name.clone()).collect::<Vec<_>>() {
-        headers.remove(name);
-    }
-    Ok(())
+    Ok(bytes)
 }

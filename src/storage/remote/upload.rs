@@ -1,14 +1,17 @@
 //! Sending a finished file to a bucket, where it appears whole or not at all.
 
 use std::collections::VecDeque;
-use std::sync::Arc;
 use std::time::Duration;
 
-use object_store::{MultipartUpload, ObjectStoreExt, PutPayload};
-use tokio::sync::Mutex;
+use object_store::aws::AmazonS3;
+use object_store::multipart::{MultipartStore, PartId};
+use object_store::path::Path;
+use object_store::{MultipartId, PutOptions, PutPayload};
 
 use super::fault::Fault;
+use super::media::{self, Media};
 use super::object::Object;
+use super::retry::patiently;
 use super::runtime::Task;
 use crate::base::limits::MIB;
 use crate::base::{Context, Error, Finding, Job, Result};
@@ -19,8 +22,6 @@ const MOST_PARTS: u64 = 10_000;
 const AT_ONCE: usize = 6;
 /// How long a failed or interrupted upload waits for the server to discard its parts.
 const ABORT_TIMEOUT: Duration = Duration::from_secs(5);
-
-type Upload = Arc<Mutex<Box<dyn MultipartUpload>>>;
 
 impl Object {
     /// Whether an object is there already. It also fails early on what would fail the upload.
@@ -44,53 +45,77 @@ impl Object {
 /// `may_appear` is called just before the object becomes visible, and can still stop that.
 pub fn upload(file: &dyn Blob, to: &Object, job: &Job, may_appear: &dyn Fn() -> Result<()>) -> Result<()> {
     let (path, size) = (to.path()?, file.size());
+    let attributes = Media::of(&to.file_name(), &file.read_up_to(0, media::HEAD)?).attributes();
     job.plan(0, size);
     if size <= PART {
         let bytes = PutPayload::from(file.read(0, size)?);
         may_appear()?;
         to.ask(|store| {
-            let (path, bytes) = (path.clone(), bytes.clone());
-            async move { Ok(store.put(&path, bytes).await?) }
+            let (path, bytes, options) = (path.clone(), bytes.clone(), PutOptions::from(attributes.clone()));
+            async move { patiently(|| store.put_opts(&path, bytes.clone(), options.clone())).await }
         })?;
         job.advance(0, size);
         return Ok(());
     }
-    let upload: Upload = to.ask(|store| {
-        let path = path.clone();
-        async move { Ok(Arc::new(Mutex::new(store.put_multipart(&path).await?))) }
-    })?;
-    let completed = send_parts(file, &upload, job).and_then(|()| may_appear()).and_then(|()| {
-        let upload = upload.clone();
-        Ok(Task::start(async move { upload.lock().await.complete().await })?.wait()?.map_err(Fault::from)?)
-    });
-    if completed.is_err() {
-        let aborted =
-            Task::start(async move { upload.lock().await.abort().await })?.wait_at_most(ABORT_TIMEOUT);
-        if !matches!(aborted, Some(Ok(()))) {
-            let message =
-                format!("the parts that were sent for {to} could not be discarded, and may be billed");
-            job.note(Finding::warning("upload-parts-left", message));
+    let upload = to.ask(|store| {
+        let (path, options) = (path.clone(), attributes.clone().into());
+        async move {
+            let bucket = store.bucket()?.clone();
+            let id = bucket.create_multipart_opts(&path, options).await?;
+            Ok(Multipart { bucket, path, id })
         }
+    })?;
+    let completed = upload.send_parts(file, job).and_then(|parts| {
+        may_appear()?;
+        upload.complete(parts)
+    });
+    if completed.is_err() && !upload.abort() {
+        let message = format!("the parts that were sent for {to} could not be discarded, and may be billed");
+        job.note(Finding::warning("upload-parts-left", message));
     }
-    completed.map(drop)
+    completed
 }
 
-fn send_parts(file: &dyn Blob, upload: &Upload, job: &Job) -> Result<()> {
-    let part = PART.max(file.size().div_ceil(MOST_PARTS));
-    let finish = |(task, length): (Task<object_store::Result<()>>, u64)| {
-        task.wait()?.map_err(Fault::from)?;
-        job.advance(0, length);
-        job.check()
-    };
-    let mut sending = VecDeque::new();
-    for offset in (0..file.size()).step_by(part as usize) {
-        if sending.len() == AT_ONCE {
-            sending.pop_front().map_or(Ok(()), finish)?;
+/// An upload in parts that has begun.
+#[derive(Clone)]
+struct Multipart {
+    bucket: AmazonS3,
+    path: Path,
+    id: MultipartId,
+}
+
+impl Multipart {
+    fn send_parts(&self, file: &dyn Blob, job: &Job) -> Result<Vec<PartId>> {
+        let part = PART.max(file.size().div_ceil(MOST_PARTS));
+        let mut sent = Vec::new();
+        let mut finish = |(task, length): (Task<Result<PartId, Fault>>, u64)| {
+            sent.push(task.wait()??);
+            job.advance(0, length);
+            job.check()
+        };
+        let mut sending = VecDeque::new();
+        for (number, offset) in (0..file.size()).step_by(part as usize).enumerate() {
+            if sending.len() == AT_ONCE {
+                sending.pop_front().map_or(Ok(()), &mut finish)?;
+            }
+            let bytes = PutPayload::from(file.read_up_to(offset, part)?);
+            let (length, Self { bucket, path, id }) = (bytes.content_length() as u64, self.clone());
+            let send = async move { patiently(|| bucket.put_part(&path, &id, number, bytes.clone())).await };
+            sending.push_back((Task::start(send)?, length));
         }
-        let bytes = file.read_up_to(offset, part)?;
-        let length = bytes.len() as u64;
-        let mut upload = upload.try_lock().map_err(|_| Error::io("the upload is in use"))?;
-        sending.push_back((Task::start(upload.put_part(bytes.into()))?, length));
+        sending.into_iter().try_for_each(finish)?;
+        Ok(sent)
     }
-    sending.into_iter().try_for_each(finish)
+
+    fn complete(&self, parts: Vec<PartId>) -> Result<()> {
+        let Self { bucket, path, id } = self.clone();
+        let join = async move { patiently(|| bucket.complete_multipart(&path, &id, parts.clone())).await };
+        Ok(Task::start(join)?.wait()?.map(drop)?)
+    }
+
+    /// Says whether the server has discarded the parts.
+    fn abort(self) -> bool {
+        let task = Task::start(async move { self.bucket.abort_multipart(&self.path, &self.id).await });
+        matches!(task.ok().and_then(|task| task.wait_at_most(ABORT_TIMEOUT)), Some(Ok(())))
+    }
 }
