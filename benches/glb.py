@@ -26,7 +26,7 @@ def _noise_png(rng: np.random.Generator, side: int) -> bytes:
 
 
 @cache
-def _grid(side: int) -> tuple[Any, bytes]:
+def grid(side: int) -> tuple[Any, bytes]:
     """Coordinates from 0 to 1, and the triangles between them."""
     steps = np.linspace(0, 1, side, dtype="<f4")
     corners = (np.arange(side - 1)[:, None] * side + np.arange(side - 1)).reshape(-1, 1)
@@ -36,7 +36,7 @@ def _grid(side: int) -> tuple[Any, bytes]:
 
 def tile(rng: np.random.Generator, side: int, texture_side: int = 0) -> bytes:
     """`side` by `side` vertices, with heights in centimetres."""
-    uv, indices = _grid(side)
+    uv, indices = grid(side)
     points = np.empty((side * side, 3), "<f4")
     points[:, ::2] = uv * 50
     points[:, 1] = rng.integers(-40, 41, (side, side)).cumsum(1).ravel() / 100
@@ -60,6 +60,11 @@ def tile(rng: np.random.Generator, side: int, texture_side: int = 0) -> bytes:
         gltf["accessors"].append({"bufferView": 2, "componentType": 5126, "count": len(uv), "type": "VEC2"})
         gltf["images"], gltf["textures"] = [{"bufferView": 3, "mimeType": "image/png"}], [{"source": 0}]
         gltf["materials"] = [{"pbrMetallicRoughness": {"baseColorTexture": {"index": 0}}}]
+    return assemble(gltf, views)
+
+
+def assemble(gltf: dict[str, Any], views: list[bytes]) -> bytes:
+    """A GLB with a buffer view for each of `views`."""
     binary, gltf["bufferViews"] = b"", []
     for view in views:
         gltf["bufferViews"].append({"buffer": 0, "byteOffset": len(binary), "byteLength": len(view)})

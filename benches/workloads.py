@@ -18,14 +18,14 @@ BLOCK = 32
 """Each external tileset holds a square of tiles with this side."""
 
 
-def _tileset(region: list[float], children: list[dict[str, Any]]) -> str:
+def _tileset(region: list[float], children: list[dict[str, Any]], version: str = "1.1") -> str:
     root = {"boundingVolume": {"region": region}, "geometricError": 50, "refine": "ADD", "children": children}
     return json.dumps(
-        {"asset": {"version": "1.1"}, "geometricError": 500, "root": root}, separators=(",", ":")
+        {"asset": {"version": version}, "geometricError": 500, "root": root}, separators=(",", ":")
     )
 
 
-def write_grid(folder: Path, count: int, make_tile: Callable[[int], bytes]) -> None:
+def write_grid(folder: Path, count: int, make_tile: Callable[[int], bytes], version: str = "1.1") -> None:
     """A square of `count` tiles over `BBOX`, with an external tileset for each block of them."""
     side = math.isqrt(count - 1) + 1
     west, south, east, north = map(math.radians, BBOX)
@@ -44,14 +44,16 @@ def write_grid(folder: Path, count: int, make_tile: Callable[[int], bytes]) -> N
         block = folder / f"tiles/{x // BLOCK}_{y // BLOCK}"
         if not (tiles := blocks.setdefault((x // BLOCK, y // BLOCK), [])):
             block.mkdir(parents=True)
-        (block / f"{x}_{y}.glb").write_bytes(make_tile(number))
-        tiles.append(child(region(x, y, 1), f"{x}_{y}.glb", 0))
+        tile = make_tile(number)
+        name = f"{x}_{y}.{tile[:4].decode().replace('glTF', 'glb')}"
+        (block / name).write_bytes(tile)
+        tiles.append(child(region(x, y, 1), name, 0))
     children = []
     for (x, y), tiles in blocks.items():
         uri, volume = f"tiles/{x}_{y}/tileset.json", region(x * BLOCK, y * BLOCK, BLOCK)
-        (folder / uri).write_text(_tileset(volume, tiles))
+        (folder / uri).write_text(_tileset(volume, tiles, version))
         children.append(child(volume, uri, 50))
-    (folder / "tileset.json").write_text(_tileset(region(0, 0, side), children))
+    (folder / "tileset.json").write_text(_tileset(region(0, 0, side), children, version))
 
 
 def city(bench: Bench) -> Path:

@@ -28,7 +28,8 @@ if TYPE_CHECKING:
     from tilecask._info import info
     from tilecask._merge import merge
     from tilecask._repair import RepairReport, repair
-    from tilecask._reports import Entry, Finding, Report
+    from tilecask._reports import Entry, Finding, Report, Tally
+    from tilecask._rework import optimize, upgrade
     from tilecask._serve import Server, serve
     from tilecask._subset import subset
     from tilecask._types import Info
@@ -48,7 +49,8 @@ else:
         "PermissionDeniedError StorageError UnsupportedError UsageError",
         "_info": "info",
         "_merge": "merge",
-        "_reports": "Entry Finding Report",
+        "_reports": "Entry Finding Report Tally",
+        "_rework": "optimize upgrade",
         "_verify": "Verification verify",
         "_repair": "RepairReport repair",
         "_subset": "subset",
@@ -93,6 +95,7 @@ __all__ = [
     "Report",
     "Server",
     "StorageError",
+    "Tally",
     "UnsupportedError",
     "UsageError",
     "Verification",
@@ -111,8 +114,10 @@ __all__ = [
     "ls",
     "merge",
     "open",
+    "optimize",
     "repair",
     "serve",
     "subset",
+    "upgrade",
     "verify",
 ]

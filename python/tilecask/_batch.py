@@ -10,7 +10,7 @@ from tilecask import _cluster, _core
 from tilecask._call import Call, OnProgress, Progress, StrPath, Task, as_list, as_paths
 from tilecask._errors import Error, UsageError
 from tilecask._reports import Report, report
-from tilecask._types import BatchTarget, Compression, Content, OutputFormat
+from tilecask._types import BatchTarget, Compression, Content, Geometry, OutputFormat
 
 
 @dataclass(frozen=True)
@@ -29,6 +29,12 @@ class Job:
     exclude: str | Sequence[str] | None = None
     name_encoding: str | None = None
     lossy: bool = False
+    upgrade: bool = False
+    strict: bool = False
+    geometry: Geometry | None = None
+    precision: float | None = None
+    max_texture: int | None = None
+    quality: int | None = None
     verify: bool = False
     dry_run: bool = False
     overwrite: bool = False
@@ -71,6 +77,12 @@ class _JobOptions(TypedDict, total=False):
     exclude: str | Sequence[str] | None
     name_encoding: str | None
     lossy: bool
+    upgrade: bool
+    strict: bool
+    geometry: Geometry | None
+    precision: float | None
+    max_texture: int | None
+    quality: int | None
     verify: bool
     dry_run: bool
     overwrite: bool

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any, Protocol, TypeAlias
+from typing import Any, Protocol, TypeAlias, TypedDict
 
 from tilecask import _core
 from tilecask._archive import Archive
@@ -35,6 +35,24 @@ class Progress:
 
 
 OnProgress: TypeAlias = Callable[[Progress], object]
+
+
+class WriteOptions(TypedDict, total=False):
+    """The options of every function that makes one container of another."""
+
+    format: OutputFormat | None
+    compression: Compression | None
+    level: int | None
+    content: Content
+    root: StrPath | None
+    name_encoding: str | None
+    verify: bool
+    dry_run: bool
+    overwrite: bool
+    threads: int | None
+    progress: OnProgress | None
+    endpoint_url: str | None
+    anonymous: bool
 
 
 class Call:

@@ -3,7 +3,7 @@ from collections.abc import Iterable
 from tilecask import _core
 from tilecask._call import Call, Input, OnProgress, StrPath, as_list, reading, writing
 from tilecask._reports import Report, report
-from tilecask._types import Compression, Content, OutputFormat
+from tilecask._types import Compression, Content, Geometry, OutputFormat
 
 
 def convert(
@@ -19,6 +19,12 @@ def convert(
     exclude: str | Iterable[str] | None = None,
     name_encoding: str | None = None,
     lossy: bool = False,
+    upgrade: bool = False,
+    strict: bool = False,
+    geometry: Geometry | None = None,
+    precision: float | None = None,
+    max_texture: int | None = None,
+    quality: int | None = None,
     verify: bool = False,
     dry_run: bool = False,
     overwrite: bool = False,
@@ -31,10 +37,13 @@ def convert(
 
     The input is recognised by its content, and the output by its name: one with no extension is a folder.
     The output appears only when it is complete. An exception from `progress` cancels the work.
+    `upgrade`, `geometry` and the options after them do the work of `upgrade` and `optimize` in the same pass.
     """
     options = reading(root, name_encoding) | writing(
         format, compression, level, content, verify, dry_run, overwrite
     )
     options |= {"include": as_list(include), "exclude": as_list(exclude), "lossy": lossy}
+    options |= {"upgrade": upgrade, "strict": strict, "geometry": geometry, "precision": precision}
+    options |= {"max_texture": max_texture, "quality": quality}
     call = Call(threads, progress, endpoint_url, anonymous)
     return report(_core.convert(call.input(input, options), output, options, call))

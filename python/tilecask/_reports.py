@@ -1,7 +1,7 @@
 """What calls give back."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from tilecask._types import ExportFormat, Format
@@ -34,6 +34,23 @@ class Finding:
 
 
 @dataclass(frozen=True, slots=True)
+class Tally:
+    """What `upgrade` or `optimize` did to the tiles."""
+
+    converted: int
+    kept: int
+    reasons: dict[str, int]
+    """How many tiles were kept for each reason."""
+    bytes_before: int
+    """Of the tiles and the textures that it looked at, without gzip layers."""
+    bytes_after: int
+    worst_movement: float | None = None
+    """The furthest that `optimize` moved any vertex, in metres."""
+    textures: int | None = None
+    """How many `optimize` changed."""
+
+
+@dataclass(frozen=True, slots=True)
 class Report:
     """What was written."""
 
@@ -49,6 +66,8 @@ class Report:
     seconds: float
     dry_run: bool
     notes: tuple[Finding, ...]
+    upgrade: Tally | None = field(default=None, kw_only=True)
+    optimize: Tally | None = field(default=None, kw_only=True)
 
 
 def findings(items: Iterable[dict[str, Any]]) -> tuple[Finding, ...]:
@@ -56,4 +75,5 @@ def findings(items: Iterable[dict[str, Any]]) -> tuple[Finding, ...]:
 
 
 def report(fields: dict[str, Any]) -> Report:
-    return Report(**{**fields, "notes": findings(fields["notes"])})
+    tallies = {name: Tally(**fields[name]) for name in ("upgrade", "optimize") if name in fields}
+    return Report(**(fields | tallies | {"notes": findings(fields["notes"])}))

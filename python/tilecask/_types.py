@@ -10,6 +10,7 @@ Format: TypeAlias = Literal[OutputFormat, "bfast", "gltf", "cmpt"]
 ExportFormat: TypeAlias = Literal["dc", "bagit"]
 BatchTarget: TypeAlias = Literal[OutputFormat, "3dtiles.zip", "a3d", "a3z", "ddim"]
 Compression: TypeAlias = Literal["store", "deflate", "zstd", "keep"]
+Geometry: TypeAlias = Literal["meshopt", "draco", "plain"]
 Content: TypeAlias = Literal["keep", "gzip", "plain"]
 
 

@@ -1,11 +1,12 @@
 use clap::builder::PossibleValuesParser;
 
-use super::args::{OpenArgs, Paths, WriteArgs};
+use super::args::{OpenArgs, Paths, WriteArgs, one_of};
 use super::session::{Session, Status};
 use crate::base::Result;
 use crate::container::Format;
 use crate::engine::OutputOptions;
 use crate::formats::target;
+use crate::model::optimize::{Codec, Settings};
 use crate::ops::convert::{ConvertOptions, convert};
 
 const EXAMPLES: &str = "\
@@ -15,6 +16,7 @@ Examples:
   tilecask convert city/ city.3tz
   tilecask convert city.3tz city.3dtiles --content gzip
   tilecask convert export.zip city.3tz --compression zstd --root Scene.json
+  tilecask convert old.zip small.3tz --upgrade --geometry meshopt
   tilecask convert tower.glb tower.a3dz
   tilecask convert city.3tz unpacked/ --include '*.json'";
 
@@ -24,13 +26,48 @@ Examples:
 pub struct Args {
     #[command(flatten)]
     paths: Paths,
+    #[command(flatten)]
+    target: TargetArgs,
+    #[command(flatten)]
+    conversion: ConversionArgs,
+}
+
+/// The options of an output that may be a container or one model.
+#[derive(clap::Args)]
+pub struct TargetArgs {
     /// The output's format, when its name does not say
     #[arg(long, value_parser = PossibleValuesParser::new(target::all().map(Format::name)))]
     format: Option<String>,
     #[command(flatten)]
     write: WriteArgs,
-    #[command(flatten)]
-    conversion: ConversionArgs,
+}
+
+impl From<TargetArgs> for OutputOptions {
+    fn from(TargetArgs { format, write }: TargetArgs) -> Self {
+        write.with_format(format)
+    }
+}
+
+#[derive(clap::Args)]
+pub struct OptimizeArgs {
+    /// How to compress the geometry of tiles; plain removes Draco and meshopt
+    #[arg(long, value_parser = one_of::<Codec>(&["meshopt", "draco", "plain"]))]
+    geometry: Option<Codec>,
+    /// The most that a vertex may move [default: 1 mm, and less in a small mesh]
+    #[arg(long, value_name = "METRES", allow_negative_numbers = true)]
+    precision: Option<f64>,
+    /// Scale JPEG and PNG textures down to at most this many pixels a side
+    #[arg(long, value_name = "PIXELS", allow_negative_numbers = true)]
+    max_texture: Option<i64>,
+    /// Save JPEG textures at this quality, from 1 to 100
+    #[arg(long, value_name = "N", allow_negative_numbers = true)]
+    quality: Option<i64>,
+}
+
+impl From<OptimizeArgs> for Settings {
+    fn from(OptimizeArgs { geometry, precision, max_texture, quality }: OptimizeArgs) -> Self {
+        Self { geometry, precision, max_texture, quality }
+    }
 }
 
 /// What `convert` takes beside the output's own options.
@@ -48,18 +85,39 @@ pub struct ConversionArgs {
     /// Import a glTF even if float32 moves its coordinates by over 1 mm
     #[arg(long)]
     lossy: bool,
+    /// Upgrade the tileset to 3D Tiles 1.1 and GLB on the way, as `tilecask upgrade` does
+    #[arg(long)]
+    upgrade: bool,
+    /// With --upgrade, fail if a tile cannot be converted without loss
+    #[arg(long)]
+    strict: bool,
+    #[command(flatten)]
+    optimize: OptimizeArgs,
 }
 
 impl ConversionArgs {
     pub fn with(self, output: OutputOptions) -> ConvertOptions {
-        let Self { include, exclude, open, lossy } = self;
-        ConvertOptions { open: open.into(), output, include, exclude, lossy }
+        let Self { include, exclude, open, lossy, upgrade, strict, optimize } = self;
+        ConvertOptions {
+            open: open.into(),
+            output,
+            include,
+            exclude,
+            lossy,
+            upgrade,
+            strict,
+            optimize: optimize.into(),
+        }
     }
 }
 
 pub fn run(args: Args, session: &Session) -> Result<Status> {
-    let (input, output) = session.locate_pair(args.paths, "convert")?;
-    let options = args.conversion.with(args.write.with_format(args.format));
-    session.report_output(&session.run(|job| convert(&input, &output, &options, job))?)?;
+    write(args.paths, "convert", &args.conversion.with(args.target.into()), session)
+}
+
+/// Converts, for `verb`, and prints the report.
+pub fn write(paths: Paths, verb: &str, options: &ConvertOptions, session: &Session) -> Result<Status> {
+    let (input, output) = session.locate_pair(paths, verb)?;
+    session.report_output(&session.run(|job| convert(&input, &output, options, job))?)?;
     Ok(Status::Done)
 }

@@ -16,9 +16,11 @@ mod info;
 mod ls;
 mod merge;
 mod model;
+mod optimize;
 mod repair;
 mod serve;
 mod subset;
+mod upgrade;
 mod verify;
 
 use std::ffi::OsString;
@@ -57,6 +59,8 @@ enum Command {
     Repair(repair::Args),
     Verify(verify::Args),
     Batch(batch::Args),
+    Upgrade(upgrade::Args),
+    Optimize(optimize::Args),
     Subset(subset::Args),
     Merge(merge::Args),
     Cmpt(cmpt::Args),
@@ -113,6 +117,8 @@ fn dispatch(command: Command, session: &Session, cluster: batch::Cluster) -> Res
         Command::Diff(args) => diff::run(args, session),
         Command::Info(args) => info::run(args, session),
         Command::Batch(args) => batch::run(args, session, cluster),
+        Command::Upgrade(args) => upgrade::run(args, session),
+        Command::Optimize(args) => optimize::run(args, session),
         Command::Subset(args) => subset::run(args, session),
         Command::Merge(args) => merge::run(args, session),
         Command::Cmpt(args) => cmpt::run(args, session),

@@ -12,7 +12,7 @@ use super::args::{Common, Paths};
 use super::signals::Signals;
 use crate::base::text::{self, printable};
 use crate::base::{Error, Finding, Job, Progress, Result};
-use crate::engine::Report;
+use crate::engine::{Report, Tally};
 use crate::input::{OpenOptions, expand};
 use crate::storage::{Access, Location};
 
@@ -128,6 +128,9 @@ impl Session {
                 None => writeln!(out, "would write {output} ({format}): {what}"),
                 Some(_) if self.quiet => Ok(()),
                 Some(size) => {
+                    for (done, tally) in [("upgraded", &report.upgrade), ("optimized", &report.optimize)] {
+                        tally.iter().try_for_each(|tally| write_tally(out, done, tally))?;
+                    }
                     writeln!(
                         out,
                         "wrote {output} ({format}, {}): {what}, in {:.2} s",
@@ -138,6 +141,23 @@ impl Session {
             }
         })
     }
+}
+
+fn write_tally(out: &mut dyn Write, done: &str, tally: &Tally) -> io::Result<()> {
+    let (before, after) = (text::size(tally.bytes_before), text::size(tally.bytes_after));
+    write!(out, "{done} {}", text::count(tally.converted, "tile", "tiles"))?;
+    if let Some(textures @ 1..) = tally.textures {
+        write!(out, " and {}", text::count(textures, "texture", "textures"))?;
+    }
+    write!(out, ": {before} became {after}")?;
+    if let Some(metres) = tally.worst_movement.filter(|metres| *metres > 0.0) {
+        write!(out, ", and no vertex moved over {:.2} mm", (metres * 1e5).ceil() / 100.0)?;
+    }
+    writeln!(out)?;
+    tally
+        .reasons
+        .iter()
+        .try_for_each(|(reason, count)| writeln!(out, "  kept {count}: {}", printable(reason)))
 }
 
 fn draw(bar: &mut Option<ProgressBar>, progress: Progress) {

@@ -65,6 +65,19 @@ pub fn remove_layer(bytes: Vec<u8>, limit: u64) -> Result<Vec<u8>> {
     if is_gzip(&bytes) { decompress(&bytes, limit) } else { Ok(bytes) }
 }
 
+/// Changes a file under its gzip layer, if it has one, which the result then has too. `None` is no change.
+pub fn under_layer(
+    file: &[u8],
+    change: impl FnOnce(&[u8]) -> Result<Option<Vec<u8>>>,
+) -> Result<Option<Vec<u8>>> {
+    if !is_gzip(file) {
+        return change(file);
+    }
+    let Some(new) = change(&decompress(file, limits::GUNZIPPED)?)? else { return Ok(None) };
+    let mut gzipped = Vec::new();
+    compress(&new, deflate::DEFAULT_LEVEL, &mut gzipped).map(|()| Some(gzipped))
+}
+
 /// `stream` without its gzip layer, if it has one.
 pub fn remove_layer_from<'a>(
     mut stream: impl Read + Send + 'a,

@@ -11,8 +11,10 @@ mod output;
 mod overlap;
 pub mod pipeline;
 mod read_back;
+pub mod rework;
 pub mod scan;
 mod stream;
+mod tally;
 #[cfg(test)]
 mod tests;
 pub mod transform;
@@ -22,4 +24,5 @@ pub use copy::Part;
 pub use options::{Content, Method, OutputOptions};
 pub use output::{Output, Report};
 pub use overlap::spare;
+pub use tally::Tally;
 pub use writer::Writer;

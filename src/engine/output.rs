@@ -6,7 +6,7 @@ use std::time::Instant;
 use serde::Serialize;
 
 use super::transform::{self, Body, GzipLayer, Transform};
-use super::{Content, Method, OutputOptions, spare};
+use super::{Content, Method, OutputOptions, Tally, spare};
 use crate::base::{Context, Error, Finding, Job, Key, Result};
 use crate::codec::{Compression, Encoding, deflate};
 use crate::container::{Format, Holds};
@@ -48,6 +48,10 @@ pub struct Report {
     pub seconds: f64,
     pub dry_run: bool,
     pub notes: Vec<Finding>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub upgrade: Option<Tally>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub optimize: Option<Tally>,
 }
 
 impl Output {
@@ -224,6 +228,8 @@ impl Output {
             seconds: self.started.elapsed().as_secs_f64(),
             dry_run: output_bytes.is_none(),
             notes: job.notes(),
+            upgrade: None,
+            optimize: None,
         })
     }
 }

@@ -112,6 +112,7 @@ impl Writer {
         let passes = if self.output.verify { 2 } else { 1 };
         job.plan(self.copied.0 * passes, self.copied.1.saturating_mul(passes));
         for part in parts {
+            part.transforms.iter().try_for_each(|transform| transform.begin())?;
             self.encoding(&part.transforms, job, |encoder, sink, ledger| {
                 copy::copy(part, encoder, sink, ledger, &planned)
             })?;

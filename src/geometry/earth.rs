@@ -22,6 +22,16 @@ pub fn position(longitude: f64, latitude: f64, height: f64) -> DVec3 {
     DVec3::new(out * longitude.cos(), out * longitude.sin(), along * latitude.sin() + polar_offset(latitude))
 }
 
+/// The inverse of `position`, by Bowring's formula. Within 100 km of the surface it is good to 0.1 mm.
+pub fn geodetic(DVec3 { x, y, z }: DVec3) -> [f64; 3] {
+    let (out, flattened) = (x.hypot(y), (1.0 - ECCENTRICITY_SQUARED).sqrt());
+    let (sin, cos) = z.atan2(out * flattened).sin_cos();
+    let reach = RADIUS * ECCENTRICITY_SQUARED;
+    let latitude = (z + reach / flattened * sin.powi(3)).atan2((out - reach * cos.powi(3)).max(0.0));
+    let height = out * latitude.cos() + z * latitude.sin() - RADIUS * RADIUS / normal_length(latitude);
+    [y.atan2(x), latitude, height]
+}
+
 /// The columns are east, north and up at a point near the surface. At any point they are right-handed unit axes.
 pub fn local_frame(DVec3 { x, y, z }: DVec3) -> DMat3 {
     let (longitude, latitude) = (y.atan2(x), z.atan2(x.hypot(y) * (1.0 - ECCENTRICITY_SQUARED)));

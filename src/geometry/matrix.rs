@@ -91,6 +91,17 @@ impl Matrix {
         self.axes().into_iter().map(|axis| axis.x.hypot(axis.y).hypot(axis.z)).fold(0.0, f64::max)
     }
 
+    /// The most that it stretches any length. With shear, it may say more than that.
+    pub fn stretch(&self) -> f64 {
+        ((self.linear().transpose() * self.linear()).abs() * DVec3::ONE).max_element().sqrt()
+    }
+
+    /// `None` if it flattens space.
+    pub fn inverted(&self) -> Option<Self> {
+        let linear = Some(self.linear().inverse()).filter(DMat3::is_finite)?;
+        Some(Self::new(linear, -(linear * self.translation())))
+    }
+
     pub fn is_mirrored(&self) -> bool {
         self.linear().determinant() < 0.0
     }

@@ -47,7 +47,7 @@ pub fn read(opened: &Opened, lossy: bool, admit: Admit, job: &Job) -> Result<Mod
     bridge::import(&input.to_string(), &file, &|uri| side_file(input, uri, admit, job), lossy, job)
 }
 
-fn read_document(file: &Opened, limit: u64, job: &Job) -> Result<Vec<u8>> {
+pub fn read_document(file: &Opened, limit: u64, job: &Job) -> Result<Vec<u8>> {
     gzip::remove_layer(read_file(file.blob()?, job)?, limit).in_file(&file.location)
 }
 
@@ -55,7 +55,7 @@ fn read_file(file: &Arc<dyn Blob>, job: &Job) -> Result<Vec<u8>> {
     Buffer::plain(file.name(), file.clone()).load(job)
 }
 
-fn side_file(gltf: &Location, reference: &str, admit: Admit, job: &Job) -> Result<Vec<u8>> {
+pub fn side_file(gltf: &Location, reference: &str, admit: Admit, job: &Job) -> Result<Vec<u8>> {
     let find = |key: &Key| {
         let file = gltf.beside(key);
         admit(&file)?;

@@ -6,6 +6,8 @@ mod kind;
 pub mod merge;
 mod reference;
 mod referenced_names;
+pub mod rework;
+mod rewrite;
 mod scan;
 mod size_limits;
 mod streams;

@@ -7,6 +7,11 @@ use crate::base::{Finding, Key, Result};
 
 /// A change to entries. Workers call it at once, for many entries, in any order.
 pub trait Transform: Sync {
+    /// Runs on the writing thread, after the earlier parts have been written and before any entry of this one.
+    fn begin(&self) -> Result<()> {
+        Ok(())
+    }
+
     /// The key that an entry will have, or `None` to drop it.
     ///
     /// It depends on the key alone, so every name is settled, and can be checked, before anything is written.
@@ -49,6 +54,11 @@ pub struct Emit<'a, 'e> {
 }
 
 impl Emit<'_, '_> {
+    /// The key that `rename` gave the entry.
+    pub fn key(&self) -> &Key {
+        self.key
+    }
+
     /// Adds an entry, which the later transforms also see.
     pub fn add(&mut self, key: &Key, body: Body<'_>) -> Result<()> {
         pass(self.rest, Emitted { key, body, is_added: true }, self.end)

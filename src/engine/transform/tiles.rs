@@ -5,7 +5,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use super::{Body, Emit, Transform};
 use crate::base::{Finding, Key, Result, limits, text};
-use crate::codec::{deflate, gzip};
+use crate::codec::gzip;
 use crate::formats::cmpt::{self, Rewrite};
 
 /// About how far a gzipped tile expands.
@@ -23,20 +23,9 @@ impl RewriteTiles {
 
     /// The new file, with a gzip layer if the old one has one, or `None` if there is nothing to change.
     pub fn rewritten(&self, file: &[u8]) -> Result<Option<Vec<u8>>> {
-        let is_gzipped = gzip::is_gzip(file);
-        let new = if is_gzipped {
-            self.how.apply(&gzip::decompress(file, limits::GUNZIPPED)?)
-        } else {
-            self.how.apply(file)
-        };
-        let Some(tile) = new? else { return Ok(None) };
-        self.changed.fetch_add(1, Relaxed);
-        if !is_gzipped {
-            return Ok(Some(tile));
-        }
-        let mut gzipped = Vec::new();
-        gzip::compress(&tile, deflate::DEFAULT_LEVEL, &mut gzipped)?;
-        Ok(Some(gzipped))
+        let new = gzip::under_layer(file, |tile| self.how.apply(tile))?;
+        self.changed.fetch_add(new.is_some().into(), Relaxed);
+        Ok(new)
     }
 
     fn concerns(&self, head: &[u8]) -> bool {

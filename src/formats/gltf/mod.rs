@@ -8,6 +8,7 @@ mod data;
 mod decompress;
 mod document;
 pub mod draco;
+mod embed;
 pub mod extensions;
 pub mod json;
 pub mod meshopt;

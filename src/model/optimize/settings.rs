@@ -1,6 +1,6 @@
 //! What the user asks of `optimize`.
 
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize};
 
 use crate::base::{Error, Result};
 
@@ -19,11 +19,17 @@ pub struct Settings {
     /// `None` leaves geometry as it is.
     pub geometry: Option<Codec>,
     /// The most that a vertex may move in the world, in metres.
+    #[serde(deserialize_with = "number")]
     pub precision: Option<f64>,
     /// The longest side of a texture, in pixels.
     pub max_texture: Option<i64>,
     /// Of JPEG textures, from 1 to 100.
     pub quality: Option<i64>,
+}
+
+/// serde_json keeps each number's text, which a flattened struct can read only as a `Number`.
+fn number<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<f64>, D::Error> {
+    Ok(Option::<serde_json::Number>::deserialize(deserializer)?.map(|it| it.as_f64().unwrap_or(f64::NAN)))
 }
 
 impl Settings {

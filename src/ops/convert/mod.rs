@@ -4,17 +4,23 @@ mod archive3d;
 mod files;
 pub mod model;
 mod options;
+mod rework;
+mod tile;
 
 pub use self::options::ConvertOptions;
 use self::options::Filter;
 use crate::base::{Error, Job, Result};
 use crate::container::Holds;
+use crate::engine::rework::Rework;
 use crate::engine::{Output, Part, Report, Writer};
 use crate::formats::{Opened, ReadOptions, target};
 use crate::input::{Input, Profile};
 use crate::storage::Location;
 
 pub fn convert(from: &Location, to: &Location, options: &ConvertOptions, job: &Job) -> Result<Report> {
+    if let Some(rework) = Rework::new(options.upgrade, options.strict, &options.optimize)? {
+        return rework::convert(from, to, options, &rework, job);
+    }
     let (format, filter) = (options.output.format_of(to)?, Filter::new(options)?);
     // A model's options follow other rules, and what a name ending in .a3d asks for depends on the input.
     let may_be_model = target::is_model(model::format_for(to, &options.output)?);

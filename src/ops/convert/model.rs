@@ -91,7 +91,7 @@ struct Saver {
 impl Saver {
     /// Refuses every option that could have no effect.
     fn new(to: &Location, options: &ConvertOptions) -> Result<Self> {
-        let ConvertOptions { open, output, include, exclude, lossy: _ } = options;
+        let ConvertOptions { open, output, include, exclude, .. } = options;
         let format = format_for(to, output)?;
         if !target::is_model(format) {
             let cause = format!("a model is written as .a3d, .a3dz or .glb, not as {format}");

@@ -8,6 +8,7 @@ use crate::base::{Finding, Key, Result, text};
 use crate::container::Entry;
 use crate::engine::OutputOptions;
 use crate::input::{Globs, OpenOptions};
+use crate::model::optimize::Settings;
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -20,6 +21,11 @@ pub struct ConvertOptions {
     pub exclude: Vec<String>,
     /// Whether a model may lose precision.
     pub lossy: bool,
+    pub upgrade: bool,
+    /// Whether a tile that cannot be upgraded without loss is an error.
+    pub strict: bool,
+    #[serde(flatten)]
+    pub optimize: Settings,
 }
 
 /// `--include` and `--exclude`.

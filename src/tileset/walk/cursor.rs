@@ -2,48 +2,13 @@
 
 use std::sync::Arc;
 
-use super::{Address, Link, Tile, Visitor};
+use super::place::{Anchor, Place, PlacedTileset};
+use super::{Address, Link, Visitor};
 use crate::base::{Error, Result, limits};
-use crate::container::Source;
 use crate::geometry::Matrix;
 use crate::tileset::Role;
 use crate::tileset::subtree::{Availability, Cell, Subtree, tiles_above};
-use crate::tileset::tiles::{Tiles, Tiling};
-
-/// A file, and the other archive that holds it if the walked container does not.
-#[derive(Clone)]
-pub struct Place {
-    pub address: Address,
-    pub container: Option<Arc<dyn Source>>,
-}
-
-/// A tileset JSON at one position in the tree. Several tiles may refer to the same file.
-pub struct PlacedTileset {
-    pub place: Place,
-    pub tiles: Arc<Tiles>,
-    /// The tileset that refers to it.
-    pub parent: Option<Arc<PlacedTileset>>,
-}
-
-impl Drop for PlacedTileset {
-    /// Without recursion, since the chain may be thousands long.
-    fn drop(&mut self) {
-        let mut parent = self.parent.take();
-        while let Some(mut last) = parent.and_then(Arc::into_inner) {
-            parent = last.parent.take();
-        }
-    }
-}
-
-/// A tile, with all that is needed to resume the walk below it.
-#[derive(Clone)]
-pub struct Anchor {
-    pub tileset: Arc<PlacedTileset>,
-    pub index: usize,
-    pub cell: Option<Cell>,
-    pub depth: u32,
-    pub transform: Arc<Matrix>,
-}
+use crate::tileset::tiles::Tiling;
 
 /// A link that has yet to be followed.
 pub struct PendingLink {
@@ -62,19 +27,6 @@ impl PendingLink {
 }
 
 impl Anchor {
-    pub fn tiling(&self) -> Option<&Tiling> {
-        self.tileset.tiles.tiling(self.index)
-    }
-
-    pub fn tile(&self) -> Tile<'_> {
-        let mut volume = self.tileset.tiles.volume(self.index);
-        if let Some((cell, tiling)) = self.cell.zip(self.tiling()) {
-            volume = volume.cell(cell.level, cell.at, tiling.axes());
-        }
-        let Self { index, cell, depth, .. } = *self;
-        Tile { tileset: &self.tileset.place.address, index, cell, depth, transform: &self.transform, volume }
-    }
-
     fn pending(&self, role: Role, uri: String) -> PendingLink {
         let from = self.tileset.place.clone();
         PendingLink {
@@ -88,27 +40,31 @@ impl Anchor {
 pub struct ExplicitCursor {
     tileset: Arc<PlacedTileset>,
     next: usize,
-    root_depth: u32,
-    /// Where each open ancestor ends, and its transform. The first stands for the tile above the root.
-    above: Vec<(usize, Arc<Matrix>)>,
+    /// Each open ancestor, and where it ends. The first is the tile that refers to the tileset, if one does.
+    above: Vec<(usize, Arc<Anchor>)>,
 }
 
 impl ExplicitCursor {
-    pub fn new(tileset: Arc<PlacedTileset>, root_depth: u32, transform: Arc<Matrix>) -> Self {
-        Self { tileset, next: 0, root_depth, above: vec![(usize::MAX, transform)] }
+    pub fn new(tileset: Arc<PlacedTileset>, referrer: Option<Anchor>) -> Self {
+        Self { tileset, next: 0, above: Vec::from_iter(referrer.map(|tile| (usize::MAX, Arc::new(tile)))) }
     }
 
     /// Visits one tile. False when there are no more.
     pub fn step(&mut self, visitor: &mut dyn Visitor, links: &mut Vec<PendingLink>) -> Result<bool> {
         let (tiles, index) = (&self.tileset.tiles, self.next);
         while self.above.pop_if(|(end, _)| *end <= index).is_some() {}
-        let Some((_, outer)) = self.above.last().filter(|_| index < tiles.count()) else { return Ok(false) };
+        if index >= tiles.count() {
+            return Ok(false);
+        }
+        let parent = self.above.last().map(|(_, parent)| parent.clone());
+        let outer = parent.as_ref().map_or_else(|| Arc::new(Matrix::IDENTITY), |it| it.transform.clone());
         let anchor = Anchor {
             tileset: self.tileset.clone(),
             index,
             cell: tiles.tiling(index).map(|_| Cell::default()),
-            depth: self.root_depth + self.above.len() as u32 - 1,
+            depth: parent.as_ref().map_or(0, |parent| parent.depth + 1),
             transform: tiles.transform(index).map_or_else(|| outer.clone(), |own| Arc::new(outer.times(own))),
+            parent,
         };
         if !visitor.tile(&anchor.tile())? {
             self.next = tiles.end(index);
@@ -120,7 +76,9 @@ impl ExplicitCursor {
             }
             None => links.extend(tiles.contents(index).map(|uri| anchor.pending(Role::Content, uri.into()))),
         }
-        self.above.push((tiles.end(index), anchor.transform));
+        if tiles.end(index) > index + 1 {
+            self.above.push((tiles.end(index), Arc::new(anchor)));
+        }
         self.next += 1;
         Ok(true)
     }

@@ -3,14 +3,14 @@
 use std::collections::{HashMap, VecDeque};
 use std::sync::Arc;
 
-use super::cursor::{ExplicitCursor, ImplicitCursor, PendingLink, Place, PlacedTileset, require_depth};
+use super::cursor::{ExplicitCursor, ImplicitCursor, PendingLink, require_depth};
 use super::load::{FileToRead, Loaded, load};
+use super::place::{Place, PlacedTileset};
 use super::state::{Frame, LocatedLink, Walker, in_parallel};
 use super::{Address, Follow, Link, Unresolved, budget};
 use crate::base::limits::MIB;
 use crate::base::{Error, ErrorKind, Finding, Key, Result, Severity};
 use crate::container::Entry;
-use crate::geometry::Matrix;
 use crate::tileset::scan::fault;
 use crate::tileset::subtree::Subtree;
 use crate::tileset::uri::{self, Target};
@@ -29,6 +29,9 @@ impl Walker<'_> {
             let Some(LocatedLink { pending, target, entry }) = located.pop_front() else { break };
             archives += usize::from(matches!(target, Target::Archive { .. }));
             let Some((place, entry)) = self.find_target(&pending, target, entry)? else { continue };
+            if let Some(tile) = pending.anchor.as_ref().filter(|_| pending.link.role == Role::Content) {
+                self.visitor.content(tile, &place.address)?;
+            }
             let known = match self.visitor.file(&pending.link, &place.address, &entry)? {
                 Follow::Skip => continue,
                 Follow::Read if !matches!(pending.link.role, Role::Content | Role::Model | Role::Subtree) => {
@@ -213,16 +216,13 @@ impl Walker<'_> {
                     }
                 }
             }
-            let (depth, transform, parent) = match pending.anchor {
-                Some(anchor) => (anchor.depth + 1, anchor.transform, Some(anchor.tileset)),
-                None => (0, Arc::new(Matrix::IDENTITY), None),
-            };
-            if let Err(error) = require_depth(depth) {
+            if let Err(error) = require_depth(pending.anchor.as_ref().map_or(0, |anchor| anchor.depth + 1)) {
                 self.visitor.finding(pending.link.about(address, fault("limit-exceeded", &error)))?;
                 continue;
             }
+            let parent = pending.anchor.as_ref().map(|anchor| anchor.tileset.clone());
             let placed = Arc::new(PlacedTileset { place: place.clone(), tiles: tiles.clone(), parent });
-            self.frames.push(Frame::Explicit(ExplicitCursor::new(placed, depth, transform)));
+            self.frames.push(Frame::Explicit(ExplicitCursor::new(placed, pending.anchor)));
         }
         Ok(())
     }
@@ -235,7 +235,7 @@ impl Walker<'_> {
         match cursor {
             Ok(cursor) if self.budget.allows(cursor.tiles_by_constant(), self.source)? => {
                 self.visitor.subtree(address, &root.tile(), cursor.subtree())?;
-                self.frames.push(Frame::Implicit(cursor));
+                self.frames.push(Frame::Implicit(Box::new(cursor)));
                 Ok(())
             }
             Ok(cursor) => {

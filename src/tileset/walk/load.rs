@@ -1,6 +1,7 @@
 //! The part of a walk that workers do: reading a file that a link has led to.
 
-use super::cursor::{PendingLink, Place};
+use super::cursor::PendingLink;
+use super::place::Place;
 use crate::base::{Error, ErrorKind, Result};
 use crate::codec::gzip;
 use crate::container::{Entry, Source};

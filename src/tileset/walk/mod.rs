@@ -9,10 +9,12 @@ mod cursor;
 mod cycles;
 mod follow;
 mod load;
+mod place;
 mod rounds;
 mod state;
 mod visitor;
 
+pub use self::place::{Address, Anchor, Tile};
 pub use self::rounds::walk;
 pub use self::state::Options;
-pub use self::visitor::{Address, Follow, Link, Tile, Unresolved, Visitor};
+pub use self::visitor::{Follow, Link, Unresolved, Visitor, fail_on_error};

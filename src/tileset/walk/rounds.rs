@@ -3,8 +3,9 @@
 use std::collections::{HashMap, HashSet, VecDeque};
 
 use super::budget::{self, Budget};
-use super::cursor::{PendingLink, Place};
+use super::cursor::PendingLink;
 use super::cycles::Graph;
+use super::place::Place;
 use super::state::{Frame, LocatedLink, Options, Walker, in_parallel};
 use super::{Address, Link, Visitor};
 use crate::base::{Context, Job, Key, Result};

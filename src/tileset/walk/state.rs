@@ -32,7 +32,7 @@ pub struct LocatedLink {
 /// Work that is waiting. The newest goes first, which keeps the list short.
 pub enum Frame {
     Explicit(ExplicitCursor),
-    Implicit(ImplicitCursor),
+    Implicit(Box<ImplicitCursor>),
     Links(Vec<PendingLink>),
     Located(VecDeque<LocatedLink>),
 }

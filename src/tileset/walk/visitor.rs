@@ -1,48 +1,14 @@
 //! What a walk tells its caller, and how the caller steers it.
 
-use std::fmt::{self, Display};
+use std::fmt::Display;
 use std::sync::Arc;
 
-use crate::base::{Error, ErrorKind, Finding, Key, Result, Severity};
+use super::place::{Address, Anchor, Tile};
+use crate::base::{Error, ErrorKind, Finding, Result, Severity};
 use crate::container::{Entry, Source};
-use crate::geometry::{Matrix, Volume};
-use crate::tileset::subtree::{Cell, Subtree};
+use crate::tileset::subtree::Subtree;
 use crate::tileset::uri::Target;
 use crate::tileset::{Document, Role, Scan};
-
-/// A file of the container that is walked, or of an archive that it refers to.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub struct Address {
-    /// The other archive's path, from the top of the container that is walked. It may start with `../`.
-    pub archive: Option<Arc<str>>,
-    pub key: Key,
-}
-
-impl Display for Address {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match &self.archive {
-            Some(archive) => write!(f, "{archive}/{}", self.key),
-            None => self.key.fmt(f),
-        }
-    }
-}
-
-/// One tile, explicit or implicit.
-#[derive(Clone, Copy, Debug)]
-pub struct Tile<'a> {
-    /// The tileset JSON that defines it.
-    pub tileset: &'a Address,
-    /// Its number in that JSON, as `Tiles` counts. Implicit tiles have the number of their root.
-    pub index: usize,
-    /// Set in an implicit tree, for its root too.
-    pub cell: Option<Cell>,
-    /// 0 at the root. An external tileset's root is one deeper than the tile that refers to it.
-    pub depth: u32,
-    /// From the tile's frame to the world: its own transform and all above it.
-    pub transform: &'a Matrix,
-    /// In the tile's frame.
-    pub volume: Volume,
-}
 
 /// One reference.
 #[derive(Clone, Debug)]
@@ -138,6 +104,11 @@ pub trait Visitor {
         Ok(())
     }
 
+    /// A tile's content that has been found, just before `file`. The tile may be kept, for its lineage.
+    fn content(&mut self, _tile: &Anchor, _file: &Address) -> Result<()> {
+        Ok(())
+    }
+
     /// A file that is needed, once for each link to it.
     fn file(&mut self, _link: &Link, _file: &Address, _entry: &Entry) -> Result<Follow> {
         Ok(Follow::Read)
@@ -156,12 +127,17 @@ pub trait Visitor {
 
     /// Something is wrong, and what lies beyond it may go unvisited. By default an error ends the walk.
     fn finding(&mut self, finding: Finding) -> Result<()> {
-        if finding.severity < Severity::Error {
-            return Ok(());
-        }
-        let kind = if finding.code == "limit-exceeded" { ErrorKind::Limit } else { ErrorKind::Invalid };
-        let referrer = finding.referrer.map(|referrer| format!(" (referred to by '{referrer}')"));
-        let error = Error::new(kind, finding.message + &referrer.unwrap_or_default());
-        Err(error.in_entry(finding.key.unwrap_or_default()))
+        fail_on_error(finding)
     }
+}
+
+/// Ends a walk at a finding that is an error.
+pub fn fail_on_error(finding: Finding) -> Result<()> {
+    if finding.severity < Severity::Error {
+        return Ok(());
+    }
+    let kind = if finding.code == "limit-exceeded" { ErrorKind::Limit } else { ErrorKind::Invalid };
+    let referrer = finding.referrer.map(|referrer| format!(" (referred to by '{referrer}')"));
+    let error = Error::new(kind, finding.message + &referrer.unwrap_or_default());
+    Err(error.in_entry(finding.key.unwrap_or_default()))
 }

@@ -1,0 +1,129 @@
+//! How far points reach out of a bounding volume, and a volume that reaches so much further.
+
+use std::f64::consts::{FRAC_PI_2, PI, TAU};
+
+use glam::{DMat3, DVec3};
+
+use super::volume::{arc, box_from_parts, box_parts};
+use super::{Volume, earth};
+
+/// Unit vectors along a box's half axes. A flat box lacks some, which are then at right angles to the others.
+fn directions(half_axes: &DMat3) -> [DVec3; 3] {
+    let mut units = [0, 1, 2].map(|axis| half_axes.col(axis).try_normalize());
+    for axis in 0..3 {
+        let missing = match (units[(axis + 1) % 3], units[(axis + 2) % 3]) {
+            (Some(a), Some(b)) => a.cross(b).try_normalize().unwrap_or(a.any_orthonormal_vector()),
+            (Some(other), None) | (None, Some(other)) => other.any_orthonormal_vector(),
+            (None, None) => DVec3::X,
+        };
+        units[axis].get_or_insert(missing);
+    }
+    units.map(Option::unwrap_or_default)
+}
+
+/// The normal of each pair of a box's faces.
+fn normals(units: &[DVec3; 3]) -> [DVec3; 3] {
+    [0, 1, 2].map(|axis| units[(axis + 1) % 3].cross(units[(axis + 2) % 3]).normalize_or(units[axis]))
+}
+
+/// In metres, how far an Earth-centred point lies outside a region. Inside, it is minus the depth.
+fn outside_region(&[west, south, east, north, low, high]: &[f64; 6], point: DVec3) -> f64 {
+    let [longitude, latitude, height] = earth::geodetic(point);
+    let half = arc(west, east) / 2.0;
+    let from_middle = ((longitude - west - half + PI).rem_euclid(TAU) - PI).abs();
+    let sideways = if half < PI { (from_middle - half) * point.truncate().length() } else { f64::MIN };
+    let along = (south - latitude).max(latitude - north) * (earth::RADIUS + height);
+    let parts = DVec3::new(sideways, along, (low - height).max(height - high));
+    if parts.max_element() > 0.0 { parts.max(DVec3::ZERO).length() } else { parts.max_element() }
+}
+
+impl Volume {
+    /// At least as far as any of the points lies outside, and zero only if none does.
+    ///
+    /// They are in the volume's own frame, which for a region is the Earth's.
+    pub fn overhang(&self, points: impl Iterator<Item = DVec3>) -> f64 {
+        match *self {
+            Self::Box(numbers) => {
+                let (centre, half_axes) = box_parts(&numbers);
+                let [a, b, c] = normals(&directions(&half_axes));
+                let across = DMat3::from_cols(a, b, c).transpose();
+                let half_size = (across * half_axes).abs() * DVec3::ONE;
+                let reach = points.fold(half_size, |most, point| most.max((across * (point - centre)).abs()));
+                (reach - half_size).max_element()
+            }
+            Self::Sphere([x, y, z, radius]) => {
+                let squares = points.map(|point| point.distance_squared(DVec3::new(x, y, z)));
+                (squares.fold(0.0, f64::max).sqrt() - radius).max(0.0)
+            }
+            Self::Region(region) => {
+                // Trigonometry for each point would be slow, so the corners of a level box stand for them all.
+                let mut points = points.peekable();
+                let Some(&origin) = points.peek() else { return 0.0 };
+                let frame = earth::local_frame(origin);
+                let local = points.map(|point| frame.transpose() * (point - origin));
+                let (low, high) =
+                    local.fold((DVec3::ZERO, DVec3::ZERO), |(low, high), it| (low.min(it), high.max(it)));
+                let corner = |at: usize| DVec3::select([1, 2, 4].map(|bit| at & bit > 0).into(), high, low);
+                let corners = (0..8).map(|at| outside_region(&region, origin + frame * corner(at)));
+                // The region's floor and parallels curve between the corners.
+                let sag = low.distance_squared(high) / origin.truncate().length().max(1.0) / 4.0;
+                (corners.fold(f64::MIN, f64::max) + sag).max(0.0)
+            }
+            Self::Unknown => 0.0,
+        }
+    }
+
+    /// The volume with every side moved out by `distance`.
+    pub fn grown(&self, distance: f64) -> Self {
+        match *self {
+            Self::Box(numbers) => {
+                let (centre, mut half_axes) = box_parts(&numbers);
+                let units = directions(&half_axes);
+                for (axis, normal) in normals(&units).into_iter().enumerate() {
+                    *half_axes.col_mut(axis) +=
+                        units[axis] * distance / normal.dot(units[axis]).abs().max(1e-3);
+                }
+                box_from_parts(centre, half_axes)
+            }
+            Self::Sphere([x, y, z, radius]) => Self::Sphere([x, y, z, radius + distance]),
+            Self::Region([west, south, east, north, low, high]) => {
+                // A meridian curves a little more tightly than the equator.
+                let angle = distance / (0.99 * earth::RADIUS + low.min(0.0)).max(1.0);
+                let (south, north) = ((south - angle).max(-FRAC_PI_2), (north + angle).min(FRAC_PI_2));
+                let turn = angle / south.cos().min(north.cos());
+                let wrapped = |it: f64| if it.abs() > PI { it - TAU.copysign(it) } else { it };
+                let [west, east] = match arc(west, east) + 2.0 * turn < TAU {
+                    true => [west - turn, east + turn].map(wrapped),
+                    false => [-PI, PI],
+                };
+                Self::Region([west, south, east, north, low - distance, high + distance])
+            }
+            Self::Unknown => *self,
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn growing_by_the_overhang_takes_every_point_in() {
+        let mut rng = fastrand::Rng::with_seed(5);
+        let mut vector = || DVec3::from_array([(); 3].map(|()| 20.0 * rng.f64() - 10.0));
+        for round in 0..3000 {
+            let (longitude, latitude) = (vector().x * 0.3142, vector().x * 0.15);
+            let centre = earth::position(longitude, latitude, 0.0);
+            let volume = match round % 4 {
+                0 => box_from_parts(centre, DMat3::from_cols(vector(), vector(), vector())),
+                1 => box_from_parts(centre, DMat3::from_cols(vector(), DVec3::ZERO, DVec3::ZERO)),
+                2 => Volume::Sphere([centre.x, centre.y, centre.z, 3.0]),
+                _ => Volume::Region([longitude - 1e-6, latitude - 1e-6, longitude, latitude, -1.0, 1.0]),
+            };
+            let point = centre + vector();
+            let overhang = volume.overhang([point].into_iter());
+            let left = volume.grown(overhang).overhang([point].into_iter());
+            assert!(left < 1e-6 && overhang < 18.0, "{volume:?} {overhang} {left}");
+        }
+    }
+}

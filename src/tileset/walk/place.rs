@@ -1,0 +1,101 @@
+//! Where a walk is: a file, and a tile in it.
+
+use std::fmt::{self, Display};
+use std::sync::Arc;
+
+use crate::base::Key;
+use crate::container::Source;
+use crate::geometry::{Matrix, Volume};
+use crate::tileset::subtree::Cell;
+use crate::tileset::tiles::{Tiles, Tiling};
+
+/// A file of the container that is walked, or of an archive that it refers to.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Address {
+    /// The other archive's path, from the top of the container that is walked. It may start with `../`.
+    pub archive: Option<Arc<str>>,
+    pub key: Key,
+}
+
+impl Display for Address {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match &self.archive {
+            Some(archive) => write!(f, "{archive}/{}", self.key),
+            None => self.key.fmt(f),
+        }
+    }
+}
+
+/// One tile, explicit or implicit.
+#[derive(Clone, Copy, Debug)]
+pub struct Tile<'a> {
+    /// The tileset JSON that defines it.
+    pub tileset: &'a Address,
+    /// Its number in that JSON, as `Tiles` counts. Implicit tiles have the number of their root.
+    pub index: usize,
+    /// Set in an implicit tree, for its root too.
+    pub cell: Option<Cell>,
+    /// 0 at the root. An external tileset's root is one deeper than the tile that refers to it.
+    pub depth: u32,
+    /// From the tile's frame to the world: its own transform and all above it.
+    pub transform: &'a Matrix,
+    /// In the tile's frame.
+    pub volume: Volume,
+}
+
+/// A file, and the other archive that holds it if the walked container does not.
+#[derive(Clone)]
+pub struct Place {
+    pub address: Address,
+    pub container: Option<Arc<dyn Source>>,
+}
+
+/// A tileset JSON at one position in the tree. Several tiles may refer to the same file.
+pub struct PlacedTileset {
+    pub place: Place,
+    pub tiles: Arc<Tiles>,
+    /// The tileset that refers to it.
+    pub parent: Option<Arc<PlacedTileset>>,
+}
+
+impl Drop for PlacedTileset {
+    /// Without recursion, since the chain may be thousands long.
+    fn drop(&mut self) {
+        let mut parent = self.parent.take();
+        while let Some(mut last) = parent.and_then(Arc::into_inner) {
+            parent = last.parent.take();
+        }
+    }
+}
+
+/// A tile, with all that is needed to resume the walk below it.
+#[derive(Clone)]
+pub struct Anchor {
+    pub(super) tileset: Arc<PlacedTileset>,
+    pub(super) index: usize,
+    pub(super) cell: Option<Cell>,
+    pub(super) depth: u32,
+    pub(super) transform: Arc<Matrix>,
+    /// The tile above, also in another tileset. All tiles of an implicit tree have the one above its root.
+    pub(super) parent: Option<Arc<Anchor>>,
+}
+
+impl Anchor {
+    pub fn tiling(&self) -> Option<&Tiling> {
+        self.tileset.tiles.tiling(self.index)
+    }
+
+    pub fn tile(&self) -> Tile<'_> {
+        let mut volume = self.tileset.tiles.volume(self.index);
+        if let Some((cell, tiling)) = self.cell.zip(self.tiling()) {
+            volume = volume.cell(cell.level, cell.at, tiling.axes());
+        }
+        let Self { index, cell, depth, .. } = *self;
+        Tile { tileset: &self.tileset.place.address, index, cell, depth, transform: &self.transform, volume }
+    }
+
+    /// The tile, and then those above it. In an implicit tree they are left out, since each holds the next.
+    pub fn lineage(&self) -> impl Iterator<Item = Tile<'_>> {
+        std::iter::successors(Some(self), |anchor| anchor.parent.as_deref()).map(Self::tile)
+    }
+}
