@@ -75,5 +75,7 @@ def findings(items: Iterable[dict[str, Any]]) -> tuple[Finding, ...]:
 
 
 def report(fields: dict[str, Any]) -> Report:
-    tallies = {name: Tally(**fields[name]) for name in ("upgrade", "optimize") if name in fields}
-    return Report(**(fields | tallies | {"notes": findings(fields["notes"])}))
+    parts: dict[str, Any] = {
+        name: Tally(**fields[name]) for name in ("upgrade", "optimize") if name in fields
+    }
+    return Report(**{**fields, **parts, "notes": findings(fields["notes"])})
