@@ -56,8 +56,8 @@ def write_grid(folder: Path, count: int, make_tile: Callable[[int], bytes], vers
     (folder / "tileset.json").write_text(_tileset(region(0, 0, side), children, version))
 
 
-def city(bench: Bench) -> Path:
-    """A folder of 20,000 tiles of about 50 kB. In a third of them, most bytes are a texture of noise."""
+def city(bench: Bench, fraction: float = 1) -> Path:
+    """A folder of 20,000 tiles of about 50 kB, or of a fraction. A third are mostly a texture of noise."""
     rng = np.random.default_rng(1)
 
     def make_tile(number: int) -> bytes:
@@ -65,7 +65,8 @@ def city(bench: Bench) -> Path:
             return glb.tile(rng, 16, int(rng.integers(90, 141)))
         return glb.tile(rng, int(rng.integers(36, 56)))
 
-    return bench.cached("city", lambda path: write_grid(path, bench.scaled(20_000), make_tile))
+    name, count = "city" if fraction == 1 else f"city-{fraction:g}", bench.scaled(round(20_000 * fraction))
+    return bench.cached(name, lambda path: write_grid(path, count, make_tile))
 
 
 def many(bench: Bench, fraction: float = 1) -> Path:

@@ -1,13 +1,15 @@
-"""The requests and bytes that reading from a server takes, counted by a relay in front of nginx."""
+"""What reading from a server and writing to one take, through a relay that counts or delays requests."""
 
 import importlib
+import os
 import random
 import subprocess
+import time
 from pathlib import Path
 from typing import Any
 
 from benches import workloads
-from benches.harness import Bench, program, remove, tilecask
+from benches.harness import Bench, Side, program, remove, tilecask
 
 
 def counted(archive: Path) -> Any:
@@ -44,6 +46,25 @@ def share_moved(bench: Bench, work: str, verb: str, *words: str, at_most: float 
     remove(output)
 
 
+def upload_loose(bench: Bench, work: str) -> None:
+    folder, store, rclone = workloads.city(bench, 0.1), bench.scratch("store"), program("rclone")
+    servers, output = importlib.import_module("tests.support.servers"), store / "tiles/city"
+    output.parent.mkdir(parents=True, exist_ok=True)
+    with servers.s3(store) as upstream, servers.Relay(upstream, lambda _: time.sleep(0.05)) as relay:
+        # Neither side sees the machine's own keys, profile or proxy.
+        alone = ["env", "-i", f"HOME={store}", *(f"{name}={key}" for name, key in servers.KEYS.items())]
+        upload = tilecask("convert", folder, "s3://tiles/city", "--endpoint-url", relay.url, "--quiet")
+        copy = [rclone, "copy", "--transfers", "32", str(folder), ":s3:tiles/city", "--config", os.devnull]
+        copy += ["--s3-provider", "Rclone", "--s3-env-auth", "--s3-endpoint", relay.url]
+        ours, peer = bench.race(
+            Side("tilecask", [*alone, *upload], output),
+            Side("rclone copy --transfers 32", [*alone, *copy], output),
+        )
+    bench.speed(work, ours, peer, at_least=1)
+    bench.memory(work, ours)
+    remove(store)
+
+
 def run(bench: Bench) -> None:
     if bench.wants(work := "Cold read of one tile, remote million"):
         cold_read(bench, work)
@@ -54,3 +75,5 @@ def run(bench: Bench) -> None:
         corners = [(west + (east - west) * at, south + (north - south) * at) for at in (0.45, 0.55)]
         bbox = ",".join(str(degrees) for corner in corners for degrees in corner)
         share_moved(bench, work, "subset", "--bbox", bbox, at_most=3)
+    if bench.wants(work := "Upload it loose to S3"):
+        upload_loose(bench, work)

@@ -31,6 +31,7 @@ struct Resources {
     /// Each job has its own pool, since a global one hangs after `fork`. Small jobs never start it.
     pool: OnceLock<Result<ThreadPool>>,
     waiting_pool: OnceLock<Result<ThreadPool>>,
+    transfer_pool: OnceLock<Result<ThreadPool>>,
     reserved_bytes: AtomicU64,
     cancelled: Arc<AtomicBool>,
 }
@@ -55,6 +56,9 @@ impl Default for Job {
 }
 
 impl Job {
+    /// How many files a job and its children upload at once.
+    pub const TRANSFERS: usize = 64;
+
     /// `None` means every core that this process may use.
     pub fn new(threads: Option<usize>) -> Self {
         let threads = threads.unwrap_or_else(|| thread::available_parallelism().map_or(1, usize::from));
@@ -62,6 +66,7 @@ impl Job {
             threads: threads.clamp(1, MAX_THREADS),
             pool: OnceLock::new(),
             waiting_pool: OnceLock::new(),
+            transfer_pool: OnceLock::new(),
             reserved_bytes: AtomicU64::new(0),
             cancelled: Arc::default(),
         }))
@@ -103,6 +108,11 @@ impl Job {
     /// More workers than cores, for small tasks that each wait for a server.
     pub fn waiting_pool(&self) -> Result<&ThreadPool> {
         self.started(&self.resources.waiting_pool, self.threads().max(WAITING_THREADS))
+    }
+
+    /// A worker for each of `TRANSFERS`.
+    pub fn transfer_pool(&self) -> Result<&ThreadPool> {
+        self.started(&self.resources.transfer_pool, Self::TRANSFERS)
     }
 
     fn started<'a>(&self, pool: &'a OnceLock<Result<ThreadPool>>, threads: usize) -> Result<&'a ThreadPool> {

@@ -215,6 +215,9 @@ impl Output {
         read: (u64, u64),
         job: &Job,
     ) -> Result<Report> {
+        if staged.is_none() && self.format.capabilities.is_folder {
+            job.note_all(self.destination.doubt_of_folder()?);
+        }
         let output_bytes = staged.as_ref().map(Staged::size);
         staged.map(|staged| staged.publish(job)).transpose()?;
         Ok(Report {

@@ -13,6 +13,16 @@ pub fn spare(input: &Location, output: &Location) -> Result<()> {
     let refuse = |why: &str| {
         Err(Error::new(ErrorKind::Usage, format!("{why}, and an input is never replaced")).in_file(output))
     };
+    if let (Some(from), Some(to)) = (input.as_remote_folder(), output.as_remote_folder()) {
+        return match (to.holds(&from), from.holds(&to)) {
+            (true, true) => refuse("it is the input"),
+            (true, false) => refuse("it holds the input"),
+            (false, true) if output.version()?.is_some() || to.exists()? => {
+                refuse("it is a part of the input")
+            }
+            _ => Ok(()),
+        };
+    }
     let real = |location: &Location| fs::canonicalize(location.as_path()?).ok();
     let (Some(from), Some(to)) = (real(input), real(output)) else {
         let is_same_url = input.as_path().is_none() && input == output;

@@ -173,13 +173,14 @@ impl Writer {
             self.ledger.require_complete()?;
             staged = self.sink.take().map(|sink| sink?.finish(job)).transpose()?;
         }
-        if let Some(staged) = &staged {
+        if let Some(staged) = &mut staged {
             job.note_all(self.output.layer.as_ref().and_then(Transform::note));
             if self.output.format.capabilities.holds == Holds::Archive3d {
                 job.note_all(archive3d::beyond_cap(self.given.1, staged.size())?);
             }
             if self.output.verify {
                 read_back::compare(&self.ledger.records, staged, self.copied, job)?;
+                staged.verify_upload();
             }
             self.require_inputs_unchanged(job)?;
         }

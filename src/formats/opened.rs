@@ -20,12 +20,16 @@ pub struct Opened {
 
 impl Opened {
     pub fn new(location: &Location) -> Result<Self> {
-        let blob = (!location.as_path().is_some_and(Path::is_dir)).then(|| location.open()).transpose()?;
+        let blob = location.open_unless_folder()?;
         let head = blob.as_ref().map(|blob| blob.read_up_to(0, HEAD)).transpose()?.unwrap_or_default();
         Ok(Self { location: location.clone(), blob, head: head.into() })
     }
 
-    /// The path, if it is a folder.
+    pub fn is_folder(&self) -> bool {
+        self.blob.is_none()
+    }
+
+    /// The path, if it is a folder on this machine.
     pub fn folder(&self) -> Option<&Path> {
         self.location.as_path().filter(|_| self.blob.is_none())
     }

@@ -44,13 +44,11 @@ pub fn named(name: &str) -> Result<Format> {
 
 /// The folder that an output named `…/tileset.json` stands for.
 pub fn folder_of_tileset(output: &Location) -> Option<Location> {
-    let path =
-        output.as_path().filter(|path| !is_named_as_folder(output) && path.ends_with(&*Key::TILESET))?;
-    Some(path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new(".")).into())
+    output.folder_around().filter(|_| !is_named_as_folder(output) && output.file_name() == *Key::TILESET)
 }
 
 fn is_named_as_folder(output: &Location) -> bool {
-    output.to_string().ends_with(std::path::is_separator) || output.as_path().is_some_and(Path::is_dir)
+    output.to_string().ends_with(std::path::is_separator) || output.is_named_as_folder()
 }
 
 /// The format that an output's name asks for.

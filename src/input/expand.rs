@@ -8,8 +8,7 @@ use super::OpenOptions;
 use crate::base::text::{self, ends_with_ignore_case};
 use crate::base::{Context, Error, Finding, Job, Key, Result, json};
 use crate::container::Source;
-use crate::formats::folder::FolderSource;
-use crate::formats::{ReadOptions, archive3d, registry};
+use crate::formats::{ReadOptions, archive3d, detect, registry};
 use crate::storage::{Access, Location};
 use crate::tileset;
 
@@ -47,21 +46,25 @@ pub fn containers(
     let mut inputs = Vec::new();
     for location in files(words, access)? {
         let mut shelf = Shelf::default();
-        if let Some(folder) = location.as_path().filter(|path| options.root.is_none() && path.is_dir()) {
-            shelf.add(folder, &mut Vec::new(), job)?;
+        // Most names on S3 with a dot are those of files, and asking about each would be slow.
+        let may_be_folder = location.as_remote_folder().is_some() && !location.file_name().contains('.');
+        if options.root.is_none()
+            && (location.is_named_as_folder() || may_be_folder && location.is_folder().unwrap_or(false))
+        {
+            shelf.add(&location, &mut Vec::new(), job)?;
         }
         if !shelf.has_archives {
             inputs.push(location);
             continue;
         }
         if !shelf.others.is_empty() {
-            let others = text::some_of(shelf.others.iter().map(|path| path.display()));
+            let others = text::some_of(&shelf.others);
             job.note(Finding::note(
                 "not-an-archive",
                 format!("left out what is not named as an archive: {others}"),
             ));
         }
-        inputs.extend(shelf.inputs.into_iter().map(Location::Path));
+        inputs.extend(shelf.inputs);
     }
     Ok(inputs)
 }
@@ -70,42 +73,36 @@ pub fn containers(
 #[derive(Default)]
 struct Shelf {
     /// Archives, and folders that are tilesets or unpacked archives themselves.
-    inputs: Vec<PathBuf>,
-    others: Vec<PathBuf>,
+    inputs: Vec<Location>,
+    others: Vec<Location>,
     has_archives: bool,
 }
 
 impl Shelf {
     /// `above` holds the real paths of the folders on the way down, since a link may lead back to one.
-    fn add(&mut self, folder: &Path, above: &mut Vec<PathBuf>, job: &Job) -> Result<()> {
+    fn add(&mut self, folder: &Location, above: &mut Vec<PathBuf>, job: &Job) -> Result<()> {
         job.check()?;
-        let real = folder.canonicalize().in_file(folder.display())?;
-        if above.contains(&real) {
+        let real = folder.as_path().map(Path::canonicalize).transpose().in_file(folder)?;
+        if real.as_ref().is_some_and(|real| above.contains(real)) {
             return Ok(());
         }
-        let source: &dyn Source = &FolderSource::open(folder, &ReadOptions::default())?;
         // What cannot be looked into is an input too, so that the verb says why.
-        let items = std::fs::read_dir(folder).ok().filter(|_| !is_rooted(source).unwrap_or(true));
-        let paths = items.map(|items| items.map(|item| Ok(item?.path())).collect::<Result<Vec<_>>>());
-        let paths = paths.transpose().in_file(folder.display())?;
-        let Some(mut paths) = paths.filter(|paths| !paths.iter().any(|path| is_tileset_file(source, path)))
-        else {
-            self.inputs.push(folder.into());
+        let Some(children) = shelved(folder, job) else {
+            self.inputs.push(folder.clone());
             return Ok(());
         };
-        paths.sort();
-        above.push(real);
-        for path in paths {
-            let name = path.file_name().unwrap_or_default().to_string_lossy();
+        above.push(real.unwrap_or_default());
+        for child in children {
+            let name = child.file_name();
             if name.starts_with('.') || name == "__MACOSX" {
                 continue;
-            } else if path.is_dir() {
-                self.add(&path, above, job)?;
+            } else if child.is_named_as_folder() {
+                self.add(&child, above, job)?;
             } else if registry::by_extension(&name).is_some() {
                 self.has_archives = true;
-                self.inputs.push(path);
+                self.inputs.push(child);
             } else {
-                self.others.push(path);
+                self.others.push(child);
             }
         }
         above.pop();
@@ -113,15 +110,21 @@ impl Shelf {
     }
 }
 
+/// What lies in a folder, unless that is a tileset or an unpacked archive itself.
+fn shelved(folder: &Location, job: &Job) -> Option<Vec<Location>> {
+    let source = detect::open(folder, &ReadOptions::default(), job).ok()?;
+    let children = (!is_rooted(&*source).ok()?).then(|| folder.children())?.ok()?;
+    (!children.iter().any(|child| is_tileset_file(&*source, &child.file_name()))).then_some(children)
+}
+
 fn is_rooted(folder: &dyn Source) -> Result<bool> {
     Ok(folder.find(&Key::TILESET)?.is_some() || archive3d::is_archive(folder)?)
 }
 
-fn is_tileset_file(folder: &dyn Source, path: &Path) -> bool {
-    let name = path.file_name().unwrap_or_default().to_string_lossy();
-    ends_with_ignore_case(&name, ".json")
+fn is_tileset_file(folder: &dyn Source, name: &str) -> bool {
+    ends_with_ignore_case(name, ".json")
         && folder
-            .entry(&name)
+            .entry(name)
             .and_then(|entry| folder.read_document(&entry))
             .is_ok_and(|json| tileset::is_tileset(&json))
 }

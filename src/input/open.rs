@@ -1,6 +1,5 @@
 //! Telling what an input is.
 
-use std::path::Path;
 use std::sync::Arc;
 
 use super::{Files, OpenOptions, Profile, gltf};
@@ -54,10 +53,11 @@ impl Input {
                 if let Some(format) = gltf::identify(&opened, job)? {
                     return Ok(Self::Model(Single { opened, format }));
                 }
-                // A local JSON file stands for its folder, with itself as the root.
-                if let Some(path) = location.as_path().filter(|_| kind_within(&opened.head) == Kind::Json) {
-                    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty());
-                    opened = Opened::new(&folder.unwrap_or(Path::new(".")).into())?;
+                // A JSON file on this machine or on S3 stands for its folder, with itself as the root.
+                if let Some(folder) =
+                    location.folder_around().filter(|_| kind_within(&opened.head) == Kind::Json)
+                {
+                    opened = Opened::new(&folder)?;
                     root = root.or(Some(location.file_name()));
                 }
             }

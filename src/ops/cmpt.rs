@@ -56,8 +56,6 @@ pub struct SplitPart {
 
 /// Writes the inner tiles of a Composite into a folder, as `<stem>_<i>.<type>`.
 pub fn split(from: &Location, to: &Location, options: SplitOptions, job: &Job) -> Result<Vec<SplitPart>> {
-    let folder =
-        to.as_path().ok_or_else(|| Error::usage("the parts go in a folder on this machine").in_file(to))?;
     let (bytes, _) = cmpt::load(&from.open()?)?;
     let tiles = cmpt::split(&bytes, Split::new(options.recursive, options.glb)).in_file(from)?;
     if let Err(fault) = cmpt::ensure_whole(&bytes) {
@@ -77,12 +75,12 @@ pub fn split(from: &Location, to: &Location, options: SplitOptions, job: &Job) -
         if Path::new(name).file_name() != Some(name.as_ref()) {
             return Err(Error::unsupported(format!("'{name}' cannot be the name of a file")).in_file(from));
         }
-        spare(from, &folder.join(name).as_path().into())?;
+        spare(from, &to.join(name)?)?;
     }
     let files: Vec<_> = names.iter().zip(&tiles).map(|(name, tile)| (&**name, tile.bytes)).collect();
     job.plan(files.len() as u64, tiles.iter().map(|tile| tile.bytes.len() as u64).sum());
-    add_files(folder, &files, options.overwrite, job)?;
-    warn_if_moved(&bytes, from, Some(folder), job);
+    add_files(to, &files, options.overwrite, job)?;
+    warn_if_moved(&bytes, from, to.as_path(), job);
     let others = names.iter().zip(&tiles).filter(|(_, tile)| options.glb && tile.kind != TileType::Glb);
     if others.clone().next().is_some() {
         let names = text::some_of(others.map(|(name, _)| name));
@@ -92,7 +90,7 @@ pub fn split(from: &Location, to: &Location, options: SplitOptions, job: &Job) -
         ));
     }
     let part = |(name, tile): (&String, &cmpt::Tile<'_>)| SplitPart {
-        path: folder.join(name).display().to_string(),
+        path: to.join(name).map(|part| part.to_string()).unwrap_or_default(),
         kind: tile.kind,
         size: tile.bytes.len() as u64,
     };

@@ -64,7 +64,7 @@ fn folder_for(input: &Location, taken: &mut HashSet<String>) -> String {
         }
         _ => input.file_name(),
     };
-    let stem = if folder.is_some() { &name } else { registry::stem(&name) };
+    let stem = if input.is_named_as_folder() { &name } else { registry::stem(&name) };
     let safe = |c: char| if c.is_alphanumeric() || c == '-' { c } else { '_' };
     let stem: String =
         if stem.is_empty() { "input".into() } else { stem.chars().take(48).map(safe).collect() };

@@ -37,6 +37,12 @@ impl Edition {
         Arc::new(Self { source, location, version, seed, is_outdated, asked, info })
     }
 
+    /// Marks a remote version as just seen, so that it is not asked for again at once.
+    pub fn just_seen(self: Arc<Self>) -> Arc<Self> {
+        *lock(&self.asked) = Some(Instant::now());
+        self
+    }
+
     /// Tells this version of an entry from every other entry and version.
     pub fn tag(&self, key: &[u8]) -> u64 {
         let mut hasher = self.seed.clone();

@@ -1,23 +1,26 @@
 //! A served folder: its loose files as they are now, and the archives among them.
 
 use std::collections::{HashMap, VecDeque};
-use std::path::{Path, PathBuf};
+use std::ffi::OsString;
+use std::fs;
 use std::sync::{Arc, Mutex};
 use std::time::Instant;
-use std::{fs, io};
 
 use super::archive::{Archive, Edition};
-use crate::base::{Context, ErrorKind, Finding, Job, Key, Result, lock};
+use super::tree::Tree;
+use crate::base::{ErrorKind, Finding, Job, Key, Result, lock};
 use crate::container::{Entry, Holds, Source};
 use crate::formats::{ReadOptions, detect, registry};
 use crate::input::{Input, OpenOptions, Overlay, browse, root, tidy};
 use crate::ops::info::{self, Info};
-use crate::storage::{Location, Version, is_staging_name};
+use crate::storage::Location;
 
 /// The most archives of one folder that are kept open.
 const OPEN_ARCHIVES: usize = 128;
 /// The most names that the viewer's list looks at.
 const LISTED_NAMES: usize = 50_000;
+/// The most folders on S3 that it looks into, since each takes requests.
+const LISTED_PREFIXES: usize = 100;
 
 /// Whether a file of this name, inside a folder, is served by its entries.
 pub fn is_container_name(name: &str) -> bool {
@@ -26,8 +29,7 @@ pub fn is_container_name(name: &str) -> bool {
 }
 
 pub struct Folder {
-    /// With no links in it.
-    path: PathBuf,
+    tree: Tree,
     /// Never listed, so that it sees files come and go.
     source: Arc<dyn Source>,
     /// The file that stands in for a missing `tileset.json`.
@@ -35,22 +37,22 @@ pub struct Folder {
     /// The one folder around the whole tileset.
     wrapper: Option<String>,
     name_encoding: Option<String>,
-    archives: Mutex<HashMap<PathBuf, (Arc<Archive>, Instant)>>,
+    archives: Mutex<HashMap<OsString, (Arc<Archive>, Instant)>>,
 }
 
 impl Folder {
     /// Serves the files just as they lie.
-    pub fn plain(path: &Path) -> Result<Self> {
-        let path = fs::canonicalize(path).in_file(path.display())?;
-        let source = detect::open(&path.as_path().into(), &ReadOptions::default(), &Job::new(Some(1)))?;
-        Ok(Self { path, source, root: None, wrapper: None, name_encoding: None, archives: Mutex::default() })
+    pub fn plain(location: &Location) -> Result<Self> {
+        let tree = Tree::new(location)?;
+        let source = detect::open(&tree.top, &ReadOptions::default(), &Job::new(Some(1)))?;
+        Ok(Self { tree, source, root: None, wrapper: None, name_encoding: None, archives: Mutex::default() })
     }
 
     /// Also finds the root tileset, as every other verb would.
-    pub fn open(path: &Path, options: &OpenOptions, job: &Job) -> Result<Self> {
-        let mut folder = Self { name_encoding: options.name_encoding.clone(), ..Self::plain(path)? };
+    pub fn open(location: &Location, options: &OpenOptions, job: &Job) -> Result<Self> {
+        let mut folder = Self { name_encoding: options.name_encoding.clone(), ..Self::plain(location)? };
         let files =
-            Input::open(&path.into(), options, None, job).and_then(|input| input.into_files(options, job));
+            Input::open(location, options, None, job).and_then(|input| input.into_files(options, job));
         match files.and_then(|files| Ok((files.root_to_add(false, job)?, files.wrapper))) {
             Ok((root, wrapper)) => {
                 job.note_all(root.iter().map(root::note).chain(wrapper.as_deref().map(tidy::note)));
@@ -65,30 +67,14 @@ impl Folder {
         Ok(folder)
     }
 
-    /// The real path of a key, unless nothing is there or a link leads out of the folder.
-    fn inside(&self, key: &str) -> Result<Option<PathBuf>> {
-        match fs::canonicalize(self.path.join(key)) {
-            Ok(real) => Ok(real.starts_with(&self.path).then_some(real)),
-            Err(error) if error.kind() == io::ErrorKind::PermissionDenied => {
-                Err(error).in_entry(key).in_file(self.path.display())
-            }
-            Err(_) => Ok(None),
-        }
-    }
-
     /// A loose file, with the key that it really has.
     pub fn file(&self, key: &Key) -> Result<Option<(Arc<Edition>, Key)>> {
         let root = self.root.as_deref().filter(|_| *key == Key::TILESET);
         let wrapped = self.wrapper.as_ref().map(|wrapper| format!("{wrapper}/{}", root.unwrap_or(key)));
         for name in [Some(key.as_str()), root, wrapped.as_deref()].into_iter().flatten() {
-            if let Some(real) = self.inside(name)?
-                && let Some(file) = fs::metadata(&real).ok().filter(fs::Metadata::is_file)
-            {
-                let location = Location::Path(self.path.join(name));
-                return Ok(Some((
-                    Edition::new(self.source.clone(), location, Version::from(&file)),
-                    Key::new(name)?,
-                )));
+            if let Some(version) = self.tree.file(name)? {
+                let edition = Edition::new(self.source.clone(), self.tree.top.join(name)?, version);
+                return Ok(Some((edition.just_seen(), Key::new(name)?)));
             }
         }
         Ok(None)
@@ -98,26 +84,25 @@ impl Folder {
     pub fn archive<'a>(&self, key: &'a str) -> Result<Option<(Arc<Archive>, &'a str)>> {
         let ends = key.match_indices('/').map(|(at, _)| at).chain([key.len()]);
         for end in ends.filter(|&end| is_container_name(&key[..end])) {
-            match self.inside(&key[..end])? {
-                Some(real) if real.is_file() => {
-                    return Ok(Some((self.kept_open(real), key.get(end + 1..).unwrap_or(""))));
-                }
-                Some(_) => {}
-                None => break,
+            let Some(real) = self.tree.inside(&key[..end])? else { break };
+            // An open archive on S3 looks out for changes by itself.
+            let is_known = self.tree.is_remote() && lock(&self.archives).contains_key(&real.full_text());
+            if is_known || self.tree.file(&key[..end])?.is_some() {
+                return Ok(Some((self.kept_open(real), key.get(end + 1..).unwrap_or(""))));
             }
         }
         Ok(None)
     }
 
-    fn kept_open(&self, real: PathBuf) -> Arc<Archive> {
-        let mut archives = lock(&self.archives);
-        if archives.len() >= OPEN_ARCHIVES && !archives.contains_key(&real) {
+    fn kept_open(&self, real: Location) -> Arc<Archive> {
+        let (mut archives, name) = (lock(&self.archives), real.full_text());
+        if archives.len() >= OPEN_ARCHIVES && !archives.contains_key(&name) {
             let oldest = archives.values().map(|(_, used)| *used).min();
             archives.retain(|_, (_, used)| Some(*used) != oldest);
         }
-        let (archive, used) = archives.entry(real).or_insert_with_key(|real| {
+        let (archive, used) = archives.entry(name).or_insert_with(|| {
             let options = OpenOptions { root: None, name_encoding: self.name_encoding.clone() };
-            (Arc::new(Archive::new(real.as_path().into(), options)), Instant::now())
+            (Arc::new(Archive::new(real, options)), Instant::now())
         });
         *used = Instant::now();
         archive.clone()
@@ -132,22 +117,20 @@ impl Folder {
         };
         let (mut found, mut budget) = (Vec::new(), LISTED_NAMES);
         let mut waiting = VecDeque::from([String::new()]);
-        while let Some(prefix) = waiting.pop_front() {
+        for _ in 0..if self.tree.is_remote() { LISTED_PREFIXES } else { usize::MAX } {
+            let Some(prefix) = waiting.pop_front() else { break };
             let is_tileset = has_root(&prefix);
             if is_tileset {
                 found.push(prefix.trim_end_matches('/').to_string());
             }
-            for item in fs::read_dir(self.path.join(&prefix)).into_iter().flatten().flatten().take(budget) {
-                budget -= 1;
-                let Ok(name) = item.file_name().into_string() else { continue };
-                if name.starts_with('.') || is_staging_name(&name) {
-                    continue;
-                }
+            let names = self.tree.names(&prefix, budget);
+            budget -= names.len();
+            for (name, is_folder) in names.into_iter().filter(|(name, _)| !name.starts_with('.')) {
                 let key = format!("{prefix}{name}");
-                if item.file_type().is_ok_and(|kind| kind.is_dir()) {
+                if is_folder {
                     waiting.extend((!is_tileset).then(|| key + "/"));
                 } else if is_container_name(&name)
-                    && self.inside(&key).ok().flatten().is_some_and(|real| real.is_file())
+                    && (self.tree.is_remote() || matches!(self.tree.file(&key), Ok(Some(_))))
                 {
                     found.push(key);
                 }
@@ -159,13 +142,19 @@ impl Folder {
 
     /// `info` of the folder or of one inside it, without what links bring in from outside.
     pub fn info(&self, key: &str, job: &Job) -> Result<Option<Info>> {
-        let Some(path) = self.inside(key)?.filter(|real| real.is_dir()) else { return Ok(None) };
-        let top =
-            self.wrapper.as_ref().filter(|_| key.is_empty()).map_or(path.clone(), |name| path.join(name));
+        let Some(mut top) = self.tree.inside(key)? else { return Ok(None) };
+        if !top.is_folder()? {
+            return Ok(None);
+        }
+        if let Some(wrapper) = self.wrapper.as_ref().filter(|_| key.is_empty()) {
+            top = top.join(wrapper)?;
+        }
         let options = OpenOptions { root: self.root.clone().filter(|_| key.is_empty()), name_encoding: None };
-        let (source, served) = (browse(&Location::Path(top.clone()), &options, job)?, self.path.clone());
+        let (source, served) = (browse(&top, &options, job)?, self.tree.top.clone());
         let leads_out = move |entry: &Entry| {
-            fs::canonicalize(top.join(&*entry.key)).is_ok_and(|real| !real.starts_with(&served))
+            top.as_path().zip(served.as_path()).is_some_and(|(top, served)| {
+                fs::canonicalize(top.join(&*entry.key)).is_ok_and(|real| !real.starts_with(served))
+            })
         };
         let source = Overlay::hiding(source, leads_out, |_| Finding::note("link-left-out", "left out"));
         info::describe(&*source, job).map(Some)

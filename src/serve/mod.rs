@@ -19,6 +19,7 @@ mod reply;
 mod route;
 mod runtimes;
 mod site;
+mod tree;
 mod viewer;
 
 use std::io;

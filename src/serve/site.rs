@@ -130,24 +130,24 @@ fn cesium_folder(path: &Path) -> Result<Folder> {
         let cause = "there is no Cesium.js; give --cesium the Build/Cesium folder of the npm package cesium";
         Error::new(ErrorKind::NotFound, cause).in_file(path.display())
     })?;
-    Folder::plain(build)
+    Folder::plain(&build.as_path().into())
 }
 
 fn mount(location: &Location, options: &OpenOptions, job: &Job) -> Result<(String, Mount)> {
-    let folder = |path: &Path, options: &OpenOptions| {
-        let opened = Mount::Folder(Folder::open(path, options, job)?);
+    let folder = |folder: &Location, options: &OpenOptions| {
+        let opened = Mount::Folder(Folder::open(folder, options, job)?);
         // `.` and `..` have a name only once they are resolved.
-        let named = if path.file_name().is_some() { path.into() } else { path.canonicalize()? };
-        Ok((Location::Path(named).file_name(), opened))
+        let real = folder.as_path().filter(|path| path.file_name().is_none()).map(Path::canonicalize);
+        Ok((
+            real.transpose()?.map_or_else(|| folder.file_name(), |real| Location::Path(real).file_name()),
+            opened,
+        ))
     };
-    if let Some(path) = location.as_path() {
-        if path.is_dir() {
-            return folder(path, options);
-        }
-        if kind_within(&location.open()?.read_up_to(0, SNIFF_BYTES as u64)?) == Kind::Json {
+    if let Some(around) = location.folder_around() {
+        let Some(file) = location.open_unless_folder()? else { return folder(location, options) };
+        if kind_within(&file.read_up_to(0, SNIFF_BYTES as u64)?) == Kind::Json {
             let root = options.root.clone().or(Some(location.file_name()));
-            let around = path.parent().filter(|around| !around.as_os_str().is_empty());
-            return folder(around.unwrap_or(Path::new(".")), &OpenOptions { root, ..options.clone() });
+            return folder(&around, &OpenOptions { root, ..options.clone() });
         }
     }
     // The process may change its folder while it serves.

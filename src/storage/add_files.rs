@@ -4,13 +4,15 @@ use std::io::ErrorKind::AlreadyExists;
 use std::path::Path;
 use std::{fs, io};
 
-use super::{Destination, Location, Staged, swap};
+use super::{Destination, Location, OutputFile, Staged, swap};
 use crate::base::{Context, Error, ErrorKind, Job, Result};
 
 /// Writes `files`, which have plain names, into `folder`. Only files of those names are ever replaced.
 ///
 /// A new folder appears in one step. In an existing one, a failure takes back the files already moved in.
-pub fn add_files(folder: &Path, files: &[(&str, &[u8])], overwrite: bool, job: &Job) -> Result<()> {
+/// On S3 they appear one by one, and a failure leaves those that have.
+pub fn add_files(to: &Location, files: &[(&str, &[u8])], overwrite: bool, job: &Job) -> Result<()> {
+    let Some(folder) = to.as_path() else { return add_objects(to, files, overwrite, job) };
     let at = |path: &Path| Destination { location: Location::from(path), overwrite };
     if !folder.is_dir() {
         at(folder).check_folder(&|_| false)?;
@@ -26,6 +28,21 @@ pub fn add_files(folder: &Path, files: &[(&str, &[u8])], overwrite: bool, job: &
     job.checkpoint()?;
     let names: Vec<_> = files.iter().map(|(name, _)| *name).collect();
     move_in(staged.path(), folder, &names, overwrite)
+}
+
+fn add_objects(to: &Location, files: &[(&str, &[u8])], overwrite: bool, job: &Job) -> Result<()> {
+    let at = |name: &str| to.join(name).map(|location| Destination { location, overwrite });
+    files.iter().try_for_each(|(name, _)| at(name)?.check_file())?;
+    for (name, bytes) in files {
+        let mut file = OutputFile::create(&at(name)?)?;
+        file.append(bytes)?;
+        let own = job.child();
+        let published = file.finish()?.publish(&own);
+        job.note_all(own.notes());
+        published?;
+        job.advance(1, bytes.len() as u64);
+    }
+    Ok(())
 }
 
 fn write_all(staged: &Staged, files: &[(&str, &[u8])], job: &Job) -> Result<()> {

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::{fs, io};
 
-use super::remote::{self, Access, Object, RemoteFile};
+use super::remote::{self, Access, Object, RemoteFile, RemoteFolder};
 use super::{Blob, LocalFile, Version};
 use crate::base::{Context, Error, ErrorKind, Result};
 
@@ -67,6 +67,66 @@ impl Location {
             Self::Path(path) => Some(path),
             Self::Remote(_) | Self::Lent(_) => None,
         }
+    }
+
+    /// An `s3://` URL as a folder, whether or not anything is there.
+    pub fn as_remote_folder(&self) -> Option<RemoteFolder> {
+        let Self::Remote(object) = self else { return None };
+        RemoteFolder::at(object)
+    }
+
+    /// Whether it is known for a folder without a request: a local one, a bucket, or a prefix with its last slash.
+    pub fn is_named_as_folder(&self) -> bool {
+        match self {
+            Self::Remote(object) => object.is_named_as_folder(),
+            _ => self.as_path().is_some_and(Path::is_dir),
+        }
+    }
+
+    /// Whether a folder is there. On S3, an object of just that name comes first.
+    pub fn is_folder(&self) -> Result<bool> {
+        match self.as_remote_folder() {
+            Some(_) if self.is_named_as_folder() => self.has_objects_below(),
+            Some(_) => {
+                Ok(self.has_objects_below()? && self.version().ok().flatten().is_none_or(|it| it.size == 0))
+            }
+            None => Ok(self.is_named_as_folder()),
+        }
+    }
+
+    /// Keys that may not list are taken to have none.
+    fn has_objects_below(&self) -> Result<bool> {
+        match self.as_remote_folder().map_or(Ok(false), |folder| folder.exists()) {
+            Err(error) if error.kind() == ErrorKind::Permission => Ok(false),
+            found => found,
+        }
+    }
+
+    /// The folder that holds this file, where that can be listed.
+    pub fn folder_around(&self) -> Option<Self> {
+        match self {
+            Self::Path(path) => Some(
+                path.parent()
+                    .filter(|folder| !folder.as_os_str().is_empty())
+                    .unwrap_or(Path::new("."))
+                    .into(),
+            ),
+            _ => self.as_remote_folder().map(|_| self.beside("")),
+        }
+    }
+
+    /// What lies directly in this folder, in the order of the names.
+    pub fn children(&self) -> Result<Vec<Self>> {
+        if let Some(folder) = self.as_remote_folder() {
+            let mut names = folder.names()?;
+            names.sort_by(|a, b| a.trim_end_matches('/').cmp(b.trim_end_matches('/')));
+            return Ok(names.iter().map(|name| Self::Remote(folder.object(name))).collect());
+        }
+        let path = self.as_path().ok_or_else(|| Error::usage("it cannot be listed").in_file(self))?;
+        let paths = fs::read_dir(path).and_then(|items| items.map(|item| Ok(item?.path())).collect());
+        let mut paths: Vec<PathBuf> = paths.in_file(self)?;
+        paths.sort();
+        Ok(paths.into_iter().map(Self::Path).collect())
     }
 
     /// The last segment.
@@ -135,6 +195,29 @@ impl Location {
         match self {
             Self::Remote(object) => object.first_opened.get(),
             Self::Path(_) | Self::Lent(_) => None,
+        }
+    }
+
+    /// `open`, or `None` for a folder. An object costs no more requests than with `open`.
+    pub fn open_unless_folder(&self) -> Result<Option<Arc<dyn Blob>>> {
+        if self.is_named_as_folder() {
+            return match self.as_remote_folder().map_or(Ok(true), |folder| folder.exists())? {
+                true => Ok(None),
+                false => {
+                    Err(Error::new(ErrorKind::NotFound, "not found: no object lies under it").in_file(self))
+                }
+            };
+        }
+        let opened = self.open();
+        // Some tools mark a folder with an empty object of its name.
+        let may_be_prefix = match &opened {
+            Ok(blob) => blob.size() == 0,
+            Err(error) => matches!(error.kind(), ErrorKind::NotFound | ErrorKind::Permission),
+        };
+        match may_be_prefix.then(|| self.has_objects_below()) {
+            Some(Ok(true)) => Ok(None),
+            Some(Err(error)) if error.kind() == ErrorKind::Interrupted => Err(error),
+            _ => opened.map(Some),
         }
     }
 

@@ -18,7 +18,7 @@ pub use blob::{Blob, Section};
 pub use file::LocalFile;
 pub use location::Location;
 pub use output::OutputFile;
-pub use remote::{Access, without_secrets};
+pub use remote::{Access, RemoteFolder, without_secrets};
 pub use scratch_dir::is_staging_name;
 pub use spool::Spool;
 pub use staging::{Destination, Staged};

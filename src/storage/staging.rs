@@ -5,9 +5,10 @@ use std::fs::{self, File};
 use std::io;
 use std::path::{Path, PathBuf};
 
+use super::remote::FolderUpload;
 use super::scratch_dir::{ScratchDir, is_staging_name};
 use super::{LocalFile, Location, remote, swap};
-use crate::base::{Context, Error, ErrorKind, Job, Result};
+use crate::base::{Context, Error, ErrorKind, Finding, Job, Result};
 
 /// Where an output goes.
 #[derive(Clone, Debug)]
@@ -26,13 +27,23 @@ impl Destination {
     /// The real path: a link is written through, not replaced.
     fn resolve(&self) -> Result<PathBuf> {
         let Location::Path(path) = &self.location else {
-            let cause = "a folder cannot be written to a URL; name one file in a bucket, such as s3://BUCKET/city.3tz";
+            let cause = "an http(s):// URL cannot be written; give a path or an s3:// URL";
             return Err(Error::usage(cause).in_file(&self.location));
         };
         if fs::symlink_metadata(path).is_ok() {
             return fs::canonicalize(path).in_file(&self.location);
         }
         Ok(std::path::absolute(path).in_file(&self.location)?.components().collect())
+    }
+
+    /// `None` unless it is on S3.
+    fn folder_upload(&self) -> Option<FolderUpload> {
+        Some(FolderUpload { to: self.location.as_remote_folder()?, overwrite: self.overwrite })
+    }
+
+    /// What `check_folder` cannot tell without the bytes, and a dry run must therefore say.
+    pub fn doubt_of_folder(&self) -> Result<Option<Finding>> {
+        self.folder_upload().map_or(Ok(None), |upload| upload.doubt())
     }
 
     /// Fails if a file cannot be published here.
@@ -58,6 +69,9 @@ impl Destination {
     ///
     /// `replaces` says whether the new folder has a file at a relative path with forward slashes.
     pub fn check_folder(&self, replaces: &dyn Fn(&str) -> bool) -> Result<()> {
+        if let Some(upload) = self.folder_upload() {
+            return upload.check(replaces);
+        }
         let path = self.resolve()?;
         let exists = |cause: String| Err(Error::new(ErrorKind::Exists, cause).in_file(&self.location));
         match fs::metadata(&path) {
@@ -102,6 +116,7 @@ pub struct Staged {
     /// The output, inside `scratch_dir`.
     path: PathBuf,
     folder_size: Option<u64>,
+    verifies_upload: bool,
     /// Parents of the target that we made, deepest first.
     made: Vec<PathBuf>,
 }
@@ -111,8 +126,7 @@ impl Staged {
     pub fn file(destination: &Destination) -> Result<Self> {
         destination.check_file()?;
         if destination.location.as_path().is_none() {
-            let scratch_dir = ScratchDir::temporary().in_file(&destination.location)?;
-            return Ok(Self::within(scratch_dir, destination, PathBuf::new(), Vec::new()));
+            return Self::temporary(destination);
         }
         let target = destination.resolve()?;
         Self::claim(destination, target.parent().unwrap_or(&target), &target)
@@ -120,6 +134,10 @@ impl Staged {
 
     /// Creates an empty folder at `path`.
     pub fn folder(destination: &Destination) -> Result<Self> {
+        if destination.folder_upload().is_some() {
+            let staged = Self::temporary(destination)?;
+            return fs::create_dir(&staged.path).in_file(&staged.name).map(|()| staged);
+        }
         let target = destination.resolve()?;
         let beside = || Self::claim(destination, target.parent().unwrap_or(&target), &target);
         let inside = || Self::claim(destination, &target, &target);
@@ -130,6 +148,11 @@ impl Staged {
         }?;
         fs::create_dir(&staged.path).in_file(&staged.name)?;
         Ok(staged)
+    }
+
+    fn temporary(destination: &Destination) -> Result<Self> {
+        let scratch_dir = ScratchDir::temporary().in_file(&destination.location)?;
+        Ok(Self::within(scratch_dir, destination, PathBuf::new(), Vec::new()))
     }
 
     fn claim(destination: &Destination, parent: &Path, target: &Path) -> Result<Self> {
@@ -152,7 +175,16 @@ impl Staged {
         made: Vec<PathBuf>,
     ) -> Self {
         let (name, path) = (destination.location.to_string(), scratch_dir.folder().join("new"));
-        Self { destination: destination.clone(), name, target, scratch_dir, path, folder_size: None, made }
+        Self {
+            destination: destination.clone(),
+            name,
+            target,
+            scratch_dir,
+            path,
+            folder_size: None,
+            verifies_upload: false,
+            made,
+        }
     }
 
     /// The destination, fit for messages.
@@ -175,6 +207,11 @@ impl Staged {
         self
     }
 
+    /// Makes a folder for S3 be read back from there, as it goes up.
+    pub fn verify_upload(&mut self) {
+        self.verifies_upload = true;
+    }
+
     /// A nameless file on the same disk, for data that must wait.
     pub fn scratch_file(&self) -> Result<File> {
         tempfile::tempfile_in(self.scratch_dir.folder()).in_file(&self.name)
@@ -182,6 +219,9 @@ impl Staged {
 
     /// Makes the output durable and moves it into place.
     pub fn publish(mut self, job: &Job) -> Result<()> {
+        if let Some(upload) = self.destination.folder_upload().filter(|_| self.path.is_dir()) {
+            return upload.run(&self.path, self.verifies_upload, job).in_file(&self.name);
+        }
         if let Location::Remote(object) = &self.destination.location {
             let may_appear = || {
                 job.checkpoint()?;

@@ -5,6 +5,7 @@ use std::fs::Metadata;
 use std::time::UNIX_EPOCH;
 
 use serde::{Deserialize, Serialize};
+use sha2::{Digest, Sha256};
 
 /// It changes when the file is replaced or written to. Compare two, or keep one as JSON or as text.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -15,6 +16,17 @@ pub struct Version {
 }
 
 impl Version {
+    pub(super) fn of_object(size: u64, etag: &str) -> Self {
+        Self { size, mark: etag.trim_start_matches("W/").trim_matches('"').into() }
+    }
+
+    /// A number that changes with the version, or zero if the size says all that is known.
+    pub fn stamp(&self) -> u64 {
+        let digest = Sha256::digest(&self.mark);
+        let stamp = digest.first_chunk().filter(|_| self.size > 0 && !self.is_vague());
+        stamp.map_or(0, |bytes| u64::from_le_bytes(*bytes))
+    }
+
     /// Whether only the size is known, as from a server that sends neither an ETag nor a date.
     pub fn is_vague(&self) -> bool {
         matches!(self.mark.as_str(), "" | "0")

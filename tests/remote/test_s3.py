@@ -9,17 +9,10 @@ import tilecask
 from support.clock import Clock
 from support.command import refusal, run, run_json, start
 from support.files import contents, tileset_json, write_folder
-from support.servers import KEYS, Relay, s3, use_s3
+from support.servers import KEYS, Relay, s3
 
 SMALL = {"tileset.json": tileset_json(), "a b+é.bin": random.Random(1).randbytes(50_000)}
 LARGE = {**SMALL, "large.bin": random.Random(2).randbytes(17 << 20)}
-
-
-@pytest.fixture(scope="module")
-def store(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("store")
-    with s3(folder) as endpoint:
-        yield folder, endpoint
 
 
 @pytest.fixture(scope="module")
@@ -31,19 +24,14 @@ def inputs(tmp_path_factory):
 
 
 @pytest.fixture
-def bucket(store, inputs, tmp_path_factory):
+def bucket(place, inputs):
     """The folder of a new bucket that holds `in.3tz`."""
-    folder = store[0] / tmp_path_factory.mktemp("bucket").name
-    return write_folder(folder, {"in.3tz": (inputs / "small.3tz").read_bytes()})
+    return write_folder(place[0], {"in.3tz": (inputs / "small.3tz").read_bytes()})
 
 
 @pytest.fixture(autouse=True)
-def server(store, monkeypatch, tmp_path):
-    with Relay(store[1]) as relay:
-        use_s3(monkeypatch, relay.url)
-        monkeypatch.setenv("TMPDIR", str(tmp_path))
-        yield relay
-    assert not list(tmp_path.glob(".*"))
+def server(relay):
+    return relay
 
 
 @pytest.fixture
@@ -177,11 +165,9 @@ def test_keys_that_may_only_write_need_force(bucket, inputs, server):
 
 def test_what_cannot_work_is_refused_before_any_upload(bucket, inputs, server):
     base = f"s3://{bucket.name}"
-    for output in (base, f"{base}/folder/", f"{base}/folder"):
-        assert "a folder cannot be written" in refusal("convert", inputs / "small", output, status=2)
     assert "it is the input" in refusal("convert", f"{base}/in.3tz", f"{base}/in.3tz", "-f", status=2)
     assert "no such bucket" in refusal("convert", inputs / "small", "s3://absent/a.3tz")
-    assert "name one object" in refusal("ls", f"{base}/", status=2)
+    assert "name one object" in refusal("convert", inputs / "small", f"{base}/", "--format", "zip", status=2)
     assert "not found" in refusal("ls", f"{base}/absent.3tz")
     assert "endpoint URL" in refusal("ls", f"{base}/in.3tz", "--endpoint-url", "nowhere", status=2)
     run("convert", inputs / "small", f"{base}/dry.3tz", "--dry-run")
@@ -200,6 +186,15 @@ def test_a_batch_globs_a_prefix_and_resumes(bucket):
     assert statuses("in/?.3tz") == {"a.3tz": "converted", "b.3tz": "converted"}
     assert statuses("in/**/*.3tz") == {"a.3tz": "skipped", "b.3tz": "skipped", "deep/d.3tz": "converted"}
     assert contents(bucket / "out/a.zip") == SMALL
+
+
+def test_a_glob_takes_a_key_that_looks_like_a_query(bucket):
+    write_folder(bucket, {"saved?v=2.3tz": (bucket / "in.3tz").read_bytes()})
+    results = tilecask.batch(f"s3://{bucket.name}/*.3tz", to="zip", out_dir=f"s3://{bucket.name}/out")
+    assert [result.input for result in results] == [
+        f"s3://{bucket.name}/{it}.3tz" for it in ("in", "saved?v=2")
+    ]
+    assert contents(bucket / "out/saved?v=2.zip") == SMALL
 
 
 def test_a_replaced_object_is_noticed(bucket, inputs):

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::FORMAT;
 use super::check::check;
 use super::read::FolderSource;
+use super::remote::RemoteFolderSource;
 use super::write::FolderSink;
 use crate::formats::{Container, archive3d, no_checksums};
 
@@ -13,9 +14,12 @@ pub const CONTAINER: Container = Container {
     extensions: &[],
     input_extensions: &[],
     side_files: &[],
-    has_signature: |opened| opened.folder().is_some(),
+    has_signature: |opened| opened.is_folder(),
     has_trailer: false,
     open: |probe| {
+        if let Some(folder) = probe.opened.location.as_remote_folder().filter(|_| probe.opened.is_folder()) {
+            return Ok(Some(Arc::new(RemoteFolderSource::new(folder, probe.options))));
+        }
         let Some(path) = probe.opened.folder() else { return Ok(None) };
         Ok(Some(Arc::new(FolderSource::open(path, probe.options)?)))
     },

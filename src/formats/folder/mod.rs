@@ -4,6 +4,7 @@ mod check;
 mod container;
 mod list;
 mod read;
+mod remote;
 mod write;
 
 use crate::container::{Capabilities, Format};

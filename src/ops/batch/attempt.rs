@@ -87,6 +87,11 @@ fn is_glb(output: &Location) -> Result<bool> {
 
 /// Converts into a scratch folder and compares, since the same input always gives the same bytes.
 fn is_what_it_would_write(task: &Task, job: &Job) -> Result<bool> {
+    // A folder on S3 is refused only once it has been compared.
+    let is_named_folder = task.options.output.format_of(&task.output)?.capabilities.is_folder;
+    if is_named_folder && task.output.as_path().is_none() {
+        return Ok(false);
+    }
     let (name, elsewhere) = (task.output.file_name(), tempfile::tempdir()?);
     let place = task.output.as_path().and_then(Path::parent).unwrap_or(elsewhere.path());
     // It is never published, and the next run clears it if this one is killed.

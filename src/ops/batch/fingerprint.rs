@@ -44,24 +44,29 @@ fn options_text(given: Value, defaults: &Value) -> serde_json::Result<String> {
 
 /// Of a file or an object, or of every file in a folder. `None` if it does not exist.
 pub fn of_output(location: &Location, job: &Job) -> Result<Option<String>> {
-    let Some(path) = location.as_path().filter(|path| path.is_dir()) else {
-        return Ok(location.version()?.map(|version| version.to_string()));
-    };
+    if !location.is_named_as_folder()
+        && let Some(version) = location.version()?
+    {
+        return Ok(Some(version.to_string()));
+    }
+    if !location.is_folder()? {
+        return Ok(None);
+    }
     let (folder, mut digest) = (detect::open(location, &ReadOptions::default(), job)?, Sha256::new());
     for entry in folder.list(job)? {
         job.check()?;
-        add(&mut digest, path, &entry.key)?;
+        match location.as_path() {
+            Some(path) => add(&mut digest, path, &entry.key)?,
+            // On S3, the locator tells one version of an object from the next.
+            None => digest.update(format!("\0{}\0{}\0{}", entry.key, entry.size, entry.locator)),
+        }
     }
     Ok(Some(hex(digest)))
 }
 
 /// Of where an input lies, and of every file that converting it reads. `None` if a change could go unseen.
 pub fn of_input(location: &Location, job: &Job) -> Result<Option<String>> {
-    let Some(path) = location.as_path() else {
-        let has_side_files = ends_with_ignore_case(&location.file_name(), ".gltf");
-        let version = location.version()?.filter(|version| !version.is_vague() && !has_side_files);
-        return Ok(version.map(|version| of_text(&format!("{location}\0{version}"))));
-    };
+    let Some(path) = location.as_path() else { return of_remote_input(location, job) };
     let place = super::plan::real(path);
     let mut digest = Sha256::new_with_prefix(format!("{}\0{:?}", place.display(), of_output(location, job)?));
     if path.is_file() {
@@ -72,6 +77,18 @@ pub fn of_input(location: &Location, job: &Job) -> Result<Option<String>> {
         }
     }
     Ok(Some(hex(digest)))
+}
+
+fn of_remote_input(location: &Location, job: &Job) -> Result<Option<String>> {
+    let has_extension = |extension| ends_with_ignore_case(&location.file_name(), extension);
+    let state = match (location.version()?, location.folder_around()) {
+        (None, Some(_)) => of_output(location, job)?,
+        (Some(_), Some(folder)) if has_extension(".json") => of_output(&folder, job)?,
+        (version, _) => {
+            version.filter(|it| !it.is_vague() && !has_extension(".gltf")).map(|it| it.to_string())
+        }
+    };
+    Ok(state.map(|state| of_text(&format!("{location}\0{state}"))))
 }
 
 fn add_side_files(digest: &mut Sha256, file: &Path, job: &Job) -> Result<()> {

@@ -49,7 +49,9 @@ fn stem(input: &Location) -> Result<String> {
         let path = if name.is_empty() { real(path) } else { std::path::absolute(path)? };
         let folder = if path.is_dir() { &path } else { path.parent().unwrap_or(&path) };
         name = folder.file_name().or(real(folder).file_name()).unwrap_or_default().to_string_lossy().into();
-    } else {
+    } else if let Some(folder) = input.folder_around().filter(|_| is_json) {
+        name = folder.file_name();
+    } else if !input.is_named_as_folder() {
         name = registry::stem(&name).into();
     }
     if matches!(name.as_str(), "" | "." | "..") || name.contains(std::path::is_separator) {

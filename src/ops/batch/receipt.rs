@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize};
 use super::Task;
 use super::plan::real;
 use crate::base::limits::KIB;
+use crate::base::text::ends_with_ignore_case;
 use crate::base::{Error, ErrorKind, Finding, Job, Result};
 use crate::storage::{Destination, Location, OutputFile};
 
@@ -39,14 +40,17 @@ impl Drawer {
                 return Ok(Self(None));
             }
         }
-        let folder = match task.output.as_path() {
-            Some(path) => Location::Path(path.with_file_name(FOLDER)),
-            None => {
-                let url = task.output.full_text().to_string_lossy().into_owned();
-                Location::parse(url.rsplit_once('/').map_or("", |(prefix, _)| prefix), &task.access)?
-                    .join(FOLDER)?
-            }
-        };
+        let input =
+            task.input.folder_around().filter(|_| ends_with_ignore_case(&task.input.file_name(), ".json"));
+        let folder = task.output.beside(FOLDER);
+        // A whole bucket has nothing beside it.
+        let holders = [input.as_ref().unwrap_or(&task.input), &task.output].map(Location::as_remote_folder);
+        if folder
+            .as_remote_folder()
+            .is_some_and(|it| holders.iter().flatten().any(|holder| holder.holds(&it)))
+        {
+            return Ok(Self(None));
+        }
         Ok(Self(Some(folder.join(&name)?)))
     }
 

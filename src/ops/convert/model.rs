@@ -35,7 +35,7 @@ pub(super) fn convert(input: &Single, to: &Location, options: &ConvertOptions, j
 /// The error for an input that is no model. It says what it is, where that explains the mistake.
 pub(super) fn refusal(input: &Opened, format: Format) -> Error {
     let what = match input.head[..] {
-        _ if input.folder().is_some() => "it is a folder, and ",
+        _ if input.is_folder() => "it is a folder, and ",
         [] => "it is empty, and ",
         [b'P', b'K', ..] => "it is a zip (an Archive-3D's compressed form is .a3z), and ",
         [0x1f, 0x8b, ..] => "it is gzipped, and ",

@@ -84,6 +84,12 @@ impl Fault {
         }
     }
 
+    /// Whether the server says that there is no such object.
+    pub fn is_absence(&self) -> bool {
+        matches!(self.status(), Some(StatusCode::NOT_FOUND | StatusCode::GONE))
+            && !self.has_code("NoSuchBucket")
+    }
+
     pub fn has_code(&self, wanted: &str) -> bool {
         matches!(self, Self::Refused { code: Some(code), .. } if code == wanted)
     }

@@ -3,6 +3,8 @@
 //! The store sends the requests, and we read the answers: it would refuse a whole page for one key that it
 //! cannot name, and take `/a` or `a/` for `a`.
 
+use std::collections::BTreeSet;
+
 use object_store::list::{PaginatedListOptions, PaginatedListStore};
 use serde::Deserialize;
 
@@ -11,6 +13,7 @@ use super::object::Object;
 use super::transport::RawBody;
 use super::url::Url;
 use crate::base::{Context, Error, Result};
+use crate::storage::Version;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Reach {
@@ -18,12 +21,15 @@ pub enum Reach {
     Deep,
     /// The keys with no further slash, and the folders that hold the others.
     Shallow,
+    /// Every key, one to a page.
+    First,
 }
 
 #[derive(Default, Deserialize)]
 #[serde(default, rename_all = "PascalCase")]
 pub struct Page {
     pub contents: Vec<Listed>,
+    pub common_prefixes: Vec<CommonPrefix>,
     is_truncated: bool,
     next_continuation_token: Option<String>,
 }
@@ -32,6 +38,21 @@ pub struct Page {
 #[serde(rename_all = "PascalCase")]
 pub struct Listed {
     pub key: String,
+    pub size: u64,
+    #[serde(rename = "ETag", default)]
+    pub(super) etag: String,
+}
+
+impl Listed {
+    pub fn version(&self) -> Version {
+        Version::of_object(self.size, &self.etag)
+    }
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "PascalCase")]
+pub struct CommonPrefix {
+    pub prefix: String,
 }
 
 impl Page {
@@ -66,6 +87,7 @@ impl Object {
     fn page(&self, start: &str, reach: Reach, token: &Option<String>) -> Result<Page, Fault> {
         let mut options = PaginatedListOptions {
             delimiter: (reach == Reach::Shallow).then_some("/".into()),
+            max_keys: (reach == Reach::First).then_some(1),
             page_token: token.clone(),
             ..PaginatedListOptions::default()
         };
@@ -88,22 +110,26 @@ impl Object {
 
     /// The objects whose keys match, sorted. Only what lies under the part before the first wildcard is listed.
     ///
-    /// A key that matches and cannot be read is among them, so that it fails under its own name.
+    /// A key that matches and cannot be read is among them, so that it fails under its own name. A pattern that
+    /// ends in a slash matches folders instead.
     pub fn glob(&self) -> Result<Vec<Self>> {
         let Url::S3 { bucket, key } = self.url() else { return Ok(vec![self.clone()]) };
         let pattern = glob::Pattern::new(key)
             .map_err(|error| Error::usage(format!("bad pattern: {}", error.msg)).in_file(self))?;
         let fixed = key.split(['*', '?', '[']).next().unwrap_or_default();
         let (folder, rest) = key.split_at(fixed.rfind('/').map_or(0, |slash| slash + 1));
-        let reach = if rest.contains('/') || rest.contains("**") { Reach::Deep } else { Reach::Shallow };
+        let is_deep = rest.trim_end_matches('/').contains('/') || rest.contains("**");
         let options = glob::MatchOptions { require_literal_separator: true, ..glob::MatchOptions::new() };
-        let mut keys = Vec::new();
-        for page in self.pages(folder, reach) {
-            // A key that ends in a slash is the mark that consoles make for a folder.
-            let objects = page.in_file(self)?.contents.into_iter().filter(|it| !it.key.ends_with('/'));
-            keys.extend(objects.map(|it| it.key).filter(|key| pattern.matches_with(key, options)));
+        let mut keys = BTreeSet::new();
+        for page in self.pages(folder, if is_deep { Reach::Deep } else { Reach::Shallow }) {
+            let Page { contents, common_prefixes, .. } = page.in_file(self)?;
+            let listed = contents.iter().map(|it| &it.key).chain(common_prefixes.iter().map(|it| &it.prefix));
+            // Each key, and the folders on the way to it.
+            let names = listed.flat_map(|it| it.match_indices('/').map(|(at, _)| &it[..=at]).chain([&**it]));
+            let names =
+                names.filter(|name| name.ends_with('/') == key.ends_with('/') && name.len() > folder.len());
+            keys.extend(names.filter(|name| pattern.matches_with(name, options)).map(String::from));
         }
-        keys.sort();
         Ok(keys.into_iter().map(|key| self.at(Url::S3 { bucket: bucket.clone(), key })).collect())
     }
 }

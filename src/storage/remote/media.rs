@@ -26,6 +26,19 @@ impl Media {
         Self { media_type, has_gzip_layer: is_gzip && media_type != GZIP }
     }
 
+    /// Whether a browser fails to use the file under other headers.
+    pub fn is_needed(self) -> bool {
+        let strict = ["text/html", "text/javascript", "text/css", "application/wasm", "image/svg+xml"];
+        self.has_gzip_layer || strict.contains(&self.media_type)
+    }
+
+    /// Whether an object with these attributes is served as this.
+    pub fn matches(self, attributes: &Attributes) -> bool {
+        let value = |name| attributes.get(&name).and_then(|value| value.split(';').next());
+        value(Attribute::ContentType) == Some(self.media_type)
+            && (value(Attribute::ContentEncoding) == Some("gzip")) == self.has_gzip_layer
+    }
+
     pub fn attributes(self) -> Attributes {
         let mut attributes = Attributes::from_iter([(Attribute::ContentType, self.media_type)]);
         if self.has_gzip_layer {

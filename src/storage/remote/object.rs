@@ -21,6 +21,8 @@ use super::url::Url;
 use crate::base::{Error, Result};
 use crate::storage::{Access, Version};
 
+const LONGEST_KEY: usize = 1024;
+
 #[derive(Clone)]
 pub enum Store {
     Web(Arc<HttpStore>),
@@ -77,6 +79,11 @@ impl Object {
         &self.url
     }
 
+    /// Whether it is a bucket, or an `s3://` URL that ends in a slash.
+    pub fn is_named_as_folder(&self) -> bool {
+        matches!(&self.url, Url::S3 { key, .. } if key.is_empty() || key.ends_with('/'))
+    }
+
     pub fn full_text(&self) -> String {
         self.url.full_text()
     }
@@ -99,8 +106,11 @@ impl Object {
     /// Its name within its store.
     pub(super) fn path(&self) -> Result<Path> {
         let Url::S3 { key, .. } = &self.url else { return Ok(Path::default()) };
-        if key.is_empty() || key.ends_with('/') {
+        if self.is_named_as_folder() {
             return Err(Error::usage("it is a bucket or a prefix; name one object, such as a .3tz"));
+        }
+        if key.len() > LONGEST_KEY {
+            return Err(Error::unsupported(format!("a key may not be longer than {LONGEST_KEY} bytes")));
         }
         path_of(key)
     }

@@ -41,55 +41,49 @@ struct Opened {
 }
 
 fn version_of(meta: &ObjectMeta) -> Version {
-    let mark = match &meta.e_tag {
-        Some(tag) => tag.trim_start_matches("W/").trim_matches('"').into(),
-        None => format!("{:x}", meta.last_modified.timestamp()),
+    match &meta.e_tag {
+        Some(tag) => Version::of_object(meta.size, tag),
+        None => Version { size: meta.size, mark: format!("{:x}", meta.last_modified.timestamp()) },
+    }
+}
+
+/// One request for the first bytes. It is a GET, since a URL is signed for just one method.
+async fn probe(store: &Store, path: Path, length: u64) -> Result<(Opened, Vec<u8>), Fault> {
+    // Each opening starts at the URL itself, which may lead to a newer file by now.
+    let mut extensions = Extensions::new();
+    if matches!(store, Store::Web(_)) {
+        extensions.insert(Shortcut::default());
+    }
+    let options = GetOptions::new().with_range(Some(0..length)).with_extensions(extensions.clone());
+    let found = match store.get_opts(&path, options).await.map_err(Fault::from) {
+        Err(fault) if fault.status() == Some(StatusCode::RANGE_NOT_SATISFIABLE) => {
+            return Ok((Opened { path, version: Version::default(), tag: None, extensions }, Vec::new()));
+        }
+        found => found?,
     };
-    Version { size: meta.size, mark }
+    let tag = found.meta.e_tag.clone().filter(|tag| tag.starts_with('"'));
+    let opened = Opened { path, version: version_of(&found.meta), tag, extensions };
+    let mut head = vec![0; length.min(opened.version.size) as usize];
+    let (count, _) = receive(found, &mut head).await;
+    opened.fill(store, count as u64, &mut head[count..]).await?;
+    Ok((opened, head))
+}
+
+/// Up to `length` bytes from the start of an object, and the version that they are of.
+pub async fn first_bytes(store: &Store, path: Path, length: u64) -> Result<(Version, Vec<u8>), Fault> {
+    probe(store, path, length).await.map(|(opened, bytes)| (opened.version, bytes))
 }
 
 impl Object {
-    /// One request for the first bytes. It is a GET, since a URL is signed for just one method.
-    fn probe(&self, length: u64) -> Result<(Opened, Vec<u8>), Fault> {
-        let path = self.path()?;
-        self.ask(|store| {
-            let (path, mut extensions) = (path.clone(), Extensions::new());
-            // Each opening starts at the URL itself, which may lead to a newer file by now.
-            if !self.is_s3() {
-                extensions.insert(Shortcut::default());
-            }
-            async move {
-                let options =
-                    GetOptions::new().with_range(Some(0..length)).with_extensions(extensions.clone());
-                let found = match store.get_opts(&path, options).await.map_err(Fault::from) {
-                    Err(fault) if fault.status() == Some(StatusCode::RANGE_NOT_SATISFIABLE) => {
-                        let empty = Opened { path, version: Version::default(), tag: None, extensions };
-                        return Ok((empty, Vec::new()));
-                    }
-                    found => found?,
-                };
-                let tag = found.meta.e_tag.clone().filter(|tag| tag.starts_with('"'));
-                let opened = Opened { path, version: version_of(&found.meta), tag, extensions };
-                let size = length.min(opened.version.size) as usize;
-                let mut head = vec![0; size];
-                let (count, _) = receive(found, &mut head).await;
-                opened.fill(&store, count as u64, &mut head[count..]).await?;
-                Ok((opened, head))
-            }
-        })
-    }
-
     /// `None` if there is no such object.
     pub fn version(&self) -> Result<Option<Version>> {
-        self.current().in_file(self)
+        if self.is_named_as_folder() { Ok(None) } else { self.current().in_file(self) }
     }
 
     pub(super) fn current(&self) -> Result<Option<Version>, Fault> {
-        let is_absent =
-            |fault: &Fault| matches!(fault.status(), Some(StatusCode::NOT_FOUND | StatusCode::GONE));
-        match self.probe(1) {
-            Err(fault) if is_absent(&fault) && !fault.has_code("NoSuchBucket") => Ok(None),
-            probed => Ok(Some(probed?.0.version)),
+        match RemoteFile::with_head(self, 1) {
+            Err(fault) if fault.is_absence() => Ok(None),
+            opened => Ok(Some(opened?.version())),
         }
     }
 }
@@ -144,7 +138,16 @@ impl Opened {
 
 impl RemoteFile {
     pub fn open(object: &Object) -> Result<Self> {
-        let (opened, head) = object.probe(HEAD).in_file(object)?;
+        Self::with_head(object, HEAD).in_file(object)
+    }
+
+    /// Opening it fetches up to `length` bytes, which is at least one.
+    pub(super) fn with_head(object: &Object, length: u64) -> Result<Self, Fault> {
+        let path = object.path()?;
+        let (opened, head) = object.ask(|store| {
+            let path = path.clone();
+            async move { probe(&store, path, length).await }
+        })?;
         Ok(Self { object: object.clone(), name: object.to_string(), opened: Arc::new(opened), head })
     }
 

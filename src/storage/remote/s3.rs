@@ -3,7 +3,7 @@
 use std::env;
 use std::sync::Arc;
 
-use object_store::aws::{AmazonS3, AmazonS3Builder, AmazonS3ConfigKey as Setting};
+use object_store::aws::{AmazonS3, AmazonS3Builder, AmazonS3ConfigKey as Setting, S3ConditionalPut};
 
 use super::container_role::{ContainerRole, is_plain};
 use super::endpoint::{self, Addressing};
@@ -38,6 +38,7 @@ pub fn connect(bucket: &str, access: &Access, region: Option<&str>) -> Result<Am
     let builder = with_servers(builder, bucket, &region, access, &profile)?;
     let builder = with_credentials(builder, access, &profile)?;
     let builder = builder.with_region(region).with_bucket_name(bucket).with_retry(retries());
+    let builder = builder.with_conditional_put(S3ConditionalPut::ETagMatch);
     let built = builder.with_http_connector(Transport::default()).build();
     built.map_err(|error| Error::usage(format!("the AWS_* variables are wrong: {}", root_cause(&error))))
 }

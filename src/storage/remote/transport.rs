@@ -56,13 +56,18 @@ impl HttpService for Transport {
         headers.insert(header::ACCEPT_ENCODING, HeaderValue::from_static("identity"));
         let range = headers.get(header::RANGE).cloned();
         let wants_raw_body = request.extensions().get::<RawBody>().is_some();
+        let is_put = request.method() == Method::PUT;
         let answer = match request.method().is_safe() {
             true => redirect::follow(client, &request).await,
             false => client.call(request).await,
         };
-        let mut response = answer.map_err(|error| match fault::is_tls(&error) {
-            true => HttpError::new(HttpErrorKind::Unknown, error),
-            false => error,
+        let mut response = answer.map_err(|error| match error.kind() {
+            _ if fault::is_tls(&error) => HttpError::new(HttpErrorKind::Unknown, error),
+            // The store would not repeat a conditional one, but each of ours is safe to.
+            HttpErrorKind::Timeout | HttpErrorKind::Interrupted if is_put => {
+                HttpError::new(HttpErrorKind::Request, error)
+            }
+            _ => error,
         })?;
         if !response.status().is_success() {
             return Err(refusal(response).await);

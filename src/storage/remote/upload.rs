@@ -3,10 +3,11 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
+use http::StatusCode;
 use object_store::aws::AmazonS3;
 use object_store::multipart::{MultipartStore, PartId};
 use object_store::path::Path;
-use object_store::{MultipartId, PutOptions, PutPayload};
+use object_store::{GetOptions, MultipartId, PutMode, PutOptions, PutPayload};
 
 use super::fault::Fault;
 use super::media::{self, Media};
@@ -40,18 +41,49 @@ impl Object {
         }
         .in_file(self)
     }
+
+    pub(super) fn is_served_as(&self, media: Media) -> Result<bool> {
+        let path = self.path()?;
+        Ok(self.ask(|store| {
+            let path = path.clone();
+            async move {
+                Ok(media.matches(&store.get_opts(&path, GetOptions::new().with_head(true)).await?.attributes))
+            }
+        })?)
+    }
+}
+
+pub fn media_of(file: &dyn Blob, to: &Object) -> Result<Media> {
+    Ok(Media::of(&to.file_name(), &file.read_up_to(0, media::HEAD)?))
+}
+
+/// The size of the parts of a file that goes up in parts.
+pub fn part_size(size: u64) -> u64 {
+    PART.max(size.div_ceil(MOST_PARTS))
 }
 
 /// `may_appear` is called just before the object becomes visible, and can still stop that.
 pub fn upload(file: &dyn Blob, to: &Object, job: &Job, may_appear: &dyn Fn() -> Result<()>) -> Result<()> {
-    let (path, size) = (to.path()?, file.size());
-    let attributes = Media::of(&to.file_name(), &file.read_up_to(0, media::HEAD)?).attributes();
-    job.plan(0, size);
+    job.plan(0, file.size());
+    Ok(send(file, to, false, job, may_appear)?)
+}
+
+/// `upload`, of bytes that the job has planned. With `must_be_new`, an object that is there gives status 412.
+pub fn send(
+    file: &dyn Blob,
+    to: &Object,
+    must_be_new: bool,
+    job: &Job,
+    may_appear: &dyn Fn() -> Result<()>,
+) -> Result<(), Fault> {
+    let (path, size, attributes) = (to.path()?, file.size(), media_of(file, to)?.attributes());
     if size <= PART {
         let bytes = PutPayload::from(file.read(0, size)?);
+        let mode = if must_be_new { PutMode::Create } else { PutMode::Overwrite };
+        let options = PutOptions { mode, ..attributes.into() };
         may_appear()?;
         to.ask(|store| {
-            let (path, bytes, options) = (path.clone(), bytes.clone(), PutOptions::from(attributes.clone()));
+            let (path, bytes, options) = (path.clone(), bytes.clone(), options.clone());
             async move { patiently(|| store.put_opts(&path, bytes.clone(), options.clone())).await }
         })?;
         job.advance(0, size);
@@ -65,9 +97,13 @@ pub fn upload(file: &dyn Blob, to: &Object, job: &Job, may_appear: &dyn Fn() -> 
             Ok(Multipart { bucket, path, id })
         }
     })?;
-    let completed = upload.send_parts(file, job).and_then(|parts| {
+    let completed = upload.send_parts(file, job).map_err(Fault::from).and_then(|parts| {
         may_appear()?;
-        upload.complete(parts)
+        // The store cannot put a condition on joining parts.
+        if must_be_new && to.current()?.is_some() {
+            return Err(Fault::Refused { status: StatusCode::PRECONDITION_FAILED, code: None, region: None });
+        }
+        Ok(upload.complete(parts)?)
     });
     if completed.is_err() && !upload.abort() {
         let message = format!("the parts that were sent for {to} could not be discarded, and may be billed");
@@ -86,7 +122,7 @@ struct Multipart {
 
 impl Multipart {
     fn send_parts(&self, file: &dyn Blob, job: &Job) -> Result<Vec<PartId>> {
-        let part = PART.max(file.size().div_ceil(MOST_PARTS));
+        let part = part_size(file.size());
         let mut sent = Vec::new();
         let mut finish = |(task, length): (Task<Result<PartId, Fault>>, u64)| {
             sent.push(task.wait()??);

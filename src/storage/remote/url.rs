@@ -6,6 +6,9 @@ use percent_encoding::percent_decode_str;
 
 use crate::base::{Error, Result};
 
+/// The scheme under which a worker is handed a listed key that `s3://` would refuse as a query.
+const LITERAL_S3: &str = "s3+literal";
+
 /// It has no `Debug`, since that would show the query and the password.
 #[derive(Clone, PartialEq, Eq)]
 pub enum Url {
@@ -26,6 +29,10 @@ fn split(text: &str) -> Option<(String, &str)> {
         Some(rest) => is_scheme.then_some((scheme, rest)),
         None => matches!(&*scheme, "http" | "https" | "s3").then_some((scheme, rest)),
     }
+}
+
+fn seems_to_have_query(key: &str) -> bool {
+    key.split_once('?').is_some_and(|(_, query)| query.contains('='))
 }
 
 pub fn is_url(text: &str) -> bool {
@@ -53,13 +60,13 @@ impl Url {
                 url.as_str().parse::<http::Uri>().map_err(|error| faulty(&error))?;
                 Ok(Self::Web(url))
             }
-            "s3" => {
+            "s3" | LITERAL_S3 => {
                 let (bucket, key) = rest.split_once('/').unwrap_or((rest, ""));
                 let is_plain = |c: u8| c.is_ascii_alphanumeric() || b"-._".contains(&c);
                 if !bucket.starts_with(|c: char| c.is_ascii_alphanumeric()) || !bucket.bytes().all(is_plain) {
                     return Err(faulty(&"write s3://BUCKET/KEY, and give a server with --endpoint-url"));
                 }
-                if key.split_once('?').is_some_and(|(_, query)| query.contains('=')) {
+                if scheme != LITERAL_S3 && seems_to_have_query(key) {
                     return Err(faulty(&"it takes no query; give a signed URL as https://"));
                 }
                 Ok(Self::S3 { bucket: bucket.into(), key: key.into() })
@@ -74,6 +81,7 @@ impl Url {
     pub fn full_text(&self) -> String {
         match self {
             Self::Web(url) => url.to_string(),
+            Self::S3 { bucket, key } if seems_to_have_query(key) => format!("{LITERAL_S3}://{bucket}/{key}"),
             Self::S3 { .. } => self.to_string(),
         }
     }
@@ -85,7 +93,7 @@ impl Url {
             Self::Web(url) => {
                 percent_decode_str(&last(url.path())).decode_utf8_lossy().replace(['/', '\\'], "_")
             }
-            Self::S3 { key, .. } => last(key),
+            Self::S3 { bucket, key } => last(if key.is_empty() { bucket } else { key }),
         }
     }
 
