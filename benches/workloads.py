@@ -45,7 +45,7 @@ def write_grid(folder: Path, count: int, make_tile: Callable[[int], bytes], vers
         if not (tiles := blocks.setdefault((x // BLOCK, y // BLOCK), [])):
             block.mkdir(parents=True)
         tile = make_tile(number)
-        name = f"{x}_{y}.{tile[:4].decode().replace('glTF', 'glb')}"
+        name = f"{x}_{y}.{'glb' if version == '1.1' else tile[:4].decode()}"
         (block / name).write_bytes(tile)
         tiles.append(child(region(x, y, 1), name, 0))
     children = []

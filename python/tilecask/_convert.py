@@ -1,9 +1,12 @@
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from typing import TypeAlias
 
 from tilecask import _core
 from tilecask._call import Call, Input, OnProgress, StrPath, as_list, reading, writing
 from tilecask._reports import Report, report
 from tilecask._types import Compression, Content, Geometry, OutputFormat
+
+Transform: TypeAlias = Callable[[str, bytes], bytes | bytearray | memoryview | None]
 
 
 def convert(
@@ -25,6 +28,7 @@ def convert(
     precision: float | None = None,
     max_texture: int | None = None,
     quality: int | None = None,
+    transform: Transform | None = None,
     verify: bool = False,
     dry_run: bool = False,
     overwrite: bool = False,
@@ -38,6 +42,7 @@ def convert(
     The input is recognised by its content, and the output by its name: one with no extension is a folder.
     The output appears only when it is complete. An exception from `progress` cancels the work.
     `upgrade`, `geometry` and the options after them do the work of `upgrade` and `optimize` in the same pass.
+    `transform(key, data)` gives each entry's new bytes, or `None` to drop it.
     """
     options = reading(root, name_encoding) | writing(
         format, compression, level, content, verify, dry_run, overwrite
@@ -46,4 +51,24 @@ def convert(
     options |= {"upgrade": upgrade, "strict": strict, "geometry": geometry, "precision": precision}
     options |= {"max_texture": max_texture, "quality": quality}
     call = Call(threads, progress, endpoint_url, anonymous)
-    return report(_core.convert(call.input(input, options), output, options, call))
+    return report(
+        _core.convert(
+            call.input(input, options),
+            output,
+            options,
+            None if transform is None else _checked(transform),
+            call,
+        )
+    )
+
+
+def _checked(transform: Transform) -> Callable[[str, bytes], bytes | None]:
+    def call(key: str, data: bytes) -> bytes | None:
+        try:
+            new = transform(key, data)
+            return new if new is None or type(new) is bytes else memoryview(new).tobytes()
+        except Exception as error:
+            error.add_note(f"while transforming the entry {key!r}")
+            raise
+
+    return call

@@ -4,6 +4,7 @@ use std::borrow::Cow;
 use std::sync::Arc;
 
 use super::encode::{Encoder, Origin, Prepared, blame};
+use super::in_order::{self, EntryFunction};
 use super::ledger::Ledger;
 use super::pipeline::{batches, ordered};
 use super::transform::{Body, Reopen, Transform, final_key};
@@ -20,11 +21,13 @@ pub struct Part<'a> {
     /// In the order to write them in.
     pub entries: &'a [Entry],
     pub transforms: Vec<&'a dyn Transform>,
+    /// It sees each entry before the transforms do.
+    pub function: Option<EntryFunction<'a>>,
 }
 
 impl<'a> Part<'a> {
     pub fn new(source: &'a Arc<dyn Source>, entries: &'a [Entry]) -> Self {
-        Self { source, entries, transforms: Vec::new() }
+        Self { source, entries, transforms: Vec::new(), function: None }
     }
 
     /// Every entry, by key.
@@ -49,7 +52,7 @@ pub(super) fn planned<'a>(parts: &[Part<'a>]) -> Result<Cow<'a, [Entry]>> {
         return Ok(Cow::Borrowed(entries));
     }
     let mut all = Vec::new();
-    for Part { source, entries, transforms } in parts {
+    for Part { source, entries, transforms, .. } in parts {
         for entry in *entries {
             let key = blame(final_key(transforms, &entry.key), Some(Origin { source, entry }))?;
             all.extend(key.map(|key| Entry { key: key.into_owned(), ..entry.clone() }));
@@ -61,12 +64,15 @@ pub(super) fn planned<'a>(parts: &[Part<'a>]) -> Result<Cow<'a, [Entry]>> {
 
 /// Writes a part's entries in their order. The job advances; planning the work is for the caller.
 pub(super) fn copy(
-    &Part { source, entries, .. }: &Part<'_>,
+    &Part { source, entries, function, .. }: &Part<'_>,
     encoder: &Encoder<'_>,
     sink: &mut dyn Sink,
     ledger: &mut Ledger,
     planned: &[Entry],
 ) -> Result<()> {
+    if let Some(function) = function {
+        return in_order::copy((source, entries), function, encoder, sink, ledger, planned);
+    }
     let tasks = batches(&**source, entries).map(|task| match task? {
         (batch @ [entry], _) if entry.is_large() => {
             let body = blame(large_body(source, entry, encoder), Some(Origin { source, entry }))?;

@@ -2,6 +2,7 @@
 
 mod copy;
 mod encode;
+mod in_order;
 pub mod kinds;
 mod ledger;
 pub mod metered;
@@ -21,6 +22,7 @@ pub mod transform;
 mod writer;
 
 pub use copy::Part;
+pub use in_order::EntryFunction;
 pub use options::{Content, Method, OutputOptions};
 pub use output::{Output, Report};
 pub use overlap::spare;

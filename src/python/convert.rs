@@ -1,9 +1,13 @@
 use std::path::PathBuf;
+use std::sync::OnceLock;
 
 use pyo3::prelude::*;
+use pyo3::pybacked::PyBackedBytes;
+use pyo3::types::PyBytes;
 
 use super::call::Call;
 use super::origin::Given;
+use crate::base::{Error, Key};
 use crate::ops;
 
 #[pyfunction]
@@ -11,9 +15,27 @@ fn convert<'py>(
     input: Given,
     output: PathBuf,
     options: &Bound<'py, PyAny>,
+    transform: Option<Py<PyAny>>,
     call: Call,
 ) -> PyResult<Bound<'py, PyAny>> {
-    call.transform((input, output), options, ops::convert::convert)
+    let Some(transform) = transform else {
+        return call.transform((input, output), options, ops::convert::convert);
+    };
+    let raised = OnceLock::new();
+    let function = |key: &Key, bytes: &[u8]| {
+        let called = Python::try_attach(|py| {
+            let new = transform.call1(py, (key.as_str(), PyBytes::new(py, bytes)))?;
+            Ok(new.extract::<Option<PyBackedBytes>>(py)?.map(|new| new.to_vec()))
+        });
+        called.ok_or_else(Error::interrupted)?.map_err(|error: PyErr| {
+            raised.get_or_init(|| error);
+            Error::interrupted()
+        })
+    };
+    let report = call.transform((input, output), options, |from, to, options, job| {
+        ops::convert::convert_through(from, to, options, Some(&function), job)
+    });
+    raised.into_inner().map_or(report, Err)
 }
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {

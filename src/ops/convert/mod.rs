@@ -12,13 +12,27 @@ use self::options::Filter;
 use crate::base::{Error, Job, Result};
 use crate::container::Holds;
 use crate::engine::rework::Rework;
-use crate::engine::{Output, Part, Report, Writer};
+use crate::engine::{EntryFunction, Output, Part, Report, Writer};
 use crate::formats::{Opened, ReadOptions, target};
 use crate::input::{Input, Profile};
 use crate::storage::Location;
 
 pub fn convert(from: &Location, to: &Location, options: &ConvertOptions, job: &Job) -> Result<Report> {
+    convert_through(from, to, options, None, job)
+}
+
+/// `convert`, with a function that changes or drops each entry.
+pub fn convert_through(
+    from: &Location,
+    to: &Location,
+    options: &ConvertOptions,
+    function: Option<EntryFunction<'_>>,
+    job: &Job,
+) -> Result<Report> {
+    let without_function =
+        |why: &str| function.map_or(Ok(()), |_| Err(Error::usage(format!("transform does not apply {why}"))));
     if let Some(rework) = Rework::new(options.upgrade, options.strict, &options.optimize)? {
+        without_function("while tiles are upgraded or optimized; convert twice")?;
         return rework::convert(from, to, options, &rework, job);
     }
     let (format, filter) = (options.output.format_of(to)?, Filter::new(options)?);
@@ -28,7 +42,9 @@ pub fn convert(from: &Location, to: &Location, options: &ConvertOptions, job: &J
     let reader = options.open.for_reader(Some(output.as_ref().map_or(to, Output::location)))?;
     let reader = ReadOptions { excluded: filter.exclude.clone().into(), ..reader };
     let input = match Input::as_it_is(from, &options.open, &reader, job) {
-        Ok(Input::Model(input)) if may_be_model => return model::convert(&input, to, options, job),
+        Ok(Input::Model(input)) if may_be_model => {
+            return without_function("to a model").and_then(|()| model::convert(&input, to, options, job));
+        }
         Ok(input) if target::is_model(format) => return Err(model::refusal(input.opened(), format)),
         Err(error) if error.is_about_data() && target::is_model(format) => {
             return Err(model::refusal(&Opened::new(from)?, format));
@@ -44,10 +60,11 @@ pub fn convert(from: &Location, to: &Location, options: &ConvertOptions, job: &J
     output.spare(input.location())?;
     output.check_early()?;
     if input.profile == Profile::Archive3d || format.capabilities.holds == Holds::Archive3d {
+        without_function("to an Archive-3D, whose files never change")?;
         return archive3d::convert(input, &output, &options.output, &filter, job);
     }
     let source = files::select(input, filter, format.capabilities.needs_root, job)?;
-    Writer::write(output, Part::whole(&source, job)?, job)
+    Writer::write(output, Part { function, ..Part::whole(&source, job)? }, job)
 }
 
 fn container(to: &Location, options: &ConvertOptions) -> Result<Output> {

@@ -1,0 +1,75 @@
+"""`convert(transform=...)`."""
+
+import gzip
+import zipfile
+
+import pytest
+import tilecask
+from support.containers import noise
+from support.files import contents, write_folder, write_zip
+from support.tilesets import town
+
+FILES = {**town(300, 9000), "large.bin": noise(9 << 20, 1)}
+
+
+@pytest.fixture
+def source(tmp_path):
+    return write_zip(tmp_path / "in.zip", FILES, zipfile.ZIP_DEFLATED)
+
+
+@pytest.mark.parametrize("name", ["out", "out.3tz", "out.3dtiles"])
+def test_it_sees_every_entry_in_order_and_may_change_or_drop_it(source, tmp_path, name):
+    seen = []
+
+    def numbered(key, data):
+        seen.append(key)
+        return None if key.endswith("7.glb") else bytearray(data) + b" " * len(seen)
+
+    tilecask.convert(source, tmp_path / name, transform=numbered, threads=4, verify=True)
+    assert seen == sorted(FILES)
+    expected = {key: FILES[key] + b" " * at for at, key in enumerate(seen, 1) if not key.endswith("7.glb")}
+    assert contents(tmp_path / name) == expected
+
+
+def test_the_options_for_writing_apply_after_it(source, tmp_path):
+    options = {"compression": "keep", "content": "gzip"}
+    tilecask.convert(source, tmp_path / "a.3tz", transform=lambda _, data: memoryview(data), **options)
+    tilecask.convert(source, tmp_path / "b.3tz", **options)
+    assert contents(tmp_path / "a.3tz") == contents(tmp_path / "b.3tz")
+    assert gzip.decompress(contents(tmp_path / "a.3tz")["tileset.json"]) == FILES["tileset.json"]
+
+
+@pytest.mark.parametrize(
+    ("function", "error", "key"),
+    [
+        (lambda key, data: 1 / 0 if key == "tiles/99.glb" else data, ZeroDivisionError, "tiles/99.glb"),
+        (lambda key, data: "text", TypeError, "large.bin"),
+        (lambda key, data: 5, TypeError, "large.bin"),
+        (lambda key, data: None if key == "tileset.json" else data, tilecask.FormatError, "tileset.json"),
+    ],
+)
+def test_a_failure_names_the_entry_and_leaves_the_old_output(source, tmp_path, function, error, key):
+    (tmp_path / "out.3tz").write_bytes(b"old")
+    with pytest.raises(error, match=key):
+        tilecask.convert(source, tmp_path / "out.3tz", transform=function, overwrite=True)
+    assert (tmp_path / "out.3tz").read_bytes() == b"old" and len(list(tmp_path.iterdir())) == 2
+
+
+def test_it_never_sees_damaged_bytes(tmp_path):
+    path, seen = write_zip(tmp_path / "in.zip", {"a": b"original"}), []
+    path.write_bytes(path.read_bytes().replace(b"original", b"0riginal"))
+    with pytest.raises(tilecask.FormatError, match="'a'"):
+        tilecask.convert(path, tmp_path / "out", transform=lambda key, data: seen.append(data))
+    assert not seen
+
+
+def test_where_it_cannot_apply_it_is_refused(source, tmp_path):
+    scan = write_folder(tmp_path, {"a.glb": FILES["tiles/0.glb"]}) / "a.glb"
+    tilecask.archive3d.create(tmp_path / "a.a3z", [scan], title="A scan")
+    for given, output, options in [
+        (source, "b", {"upgrade": True}),
+        (tmp_path / "a.a3z", "b", {}),
+        (scan, "b.a3dz", {}),
+    ]:
+        with pytest.raises(tilecask.UsageError, match="transform"):
+            tilecask.convert(given, tmp_path / output, transform=lambda _, data: data, **options)
