@@ -41,6 +41,11 @@ pub fn root_candidates(source: &dyn Source, folder: &str) -> Result<Vec<Key>> {
 }
 
 fn is_json(source: &dyn Source, entry: &Entry) -> Result<bool> {
+    // Each look at a remote loose file is a request, so a name that says it is something else is believed.
+    let is_costly = source.is_remote() && source.format().capabilities.is_folder;
+    if entry.size == 0 || is_costly && Kind::by_name(&entry.key).is_some_and(|kind| kind != Kind::Json) {
+        return Ok(false);
+    }
     Ok(tolerate(read_kind(source, entry))? == Some(Kind::Json))
 }
 

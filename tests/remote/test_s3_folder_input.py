@@ -47,6 +47,15 @@ def test_the_verbs_that_look_see_what_they_see_in_a_local_folder(city, ending):
     run("diff", url + ending, folder)
 
 
+def test_a_root_of_another_name_is_found_without_a_look_at_each_tile(place, relay, tmp_path):
+    bucket, url = place
+    files = {"Scene.json": tileset_json("0.glb"), **{f"{n}.glb": TILE for n in range(5)}}
+    write_folder(bucket / "city/export", files)
+    run("convert", f"{url}/city", tmp_path / "out.3tz")
+    assert contents(tmp_path / "out.3tz") == {**files, "tileset.json": files["Scene.json"]}
+    assert sum(request.path.endswith(".glb") for request in relay.requests) == 5
+
+
 def test_the_verbs_that_write_go_from_prefix_to_prefix(place, tmp_path):
     bucket, url = place
     workloads.write_grid(bucket / "v1.2", 16, lambda _: TILE)
