@@ -174,10 +174,10 @@ def test_a_containers_keys_are_asked_for_once_with_its_token(proxy, configure, r
 )
 def test_a_container_that_gives_no_keys_is_named(proxy, configure, role, answer):
     configure(AWS_CONTAINER_AUTHORIZATION_TOKEN="hunter2")
-    role.append(answer)
+    proxy.mischief = lambda _: answer
     message = refusal("ls", "s3://tiles/a.3tz")
     assert "the container's credentials" in message and "hunter2" not in message
-    assert len(proxy.requests) == 1
+    assert {urlsplit(request.path).path for request in proxy.requests} == {"/role"}
 
 
 def listing(keys, more=""):
