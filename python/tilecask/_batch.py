@@ -7,7 +7,7 @@ from os import PathLike
 from typing import Literal, TypedDict, Unpack
 
 from tilecask import _cluster, _core
-from tilecask._call import Call, OnProgress, Progress, StrPath, Task, as_list, as_paths
+from tilecask._call import Call, OnProgress, Progress, StrPath, Task, Transform, as_list, as_paths, checked
 from tilecask._errors import Error, UsageError
 from tilecask._reports import Report, report
 from tilecask._types import BatchTarget, Compression, Content, Geometry, OutputFormat
@@ -35,6 +35,7 @@ class Job:
     precision: float | None = None
     max_texture: int | None = None
     quality: int | None = None
+    transform: Transform | None = None
     verify: bool = False
     dry_run: bool = False
     overwrite: bool = False
@@ -83,6 +84,7 @@ class _JobOptions(TypedDict, total=False):
     precision: float | None
     max_texture: int | None
     quality: int | None
+    transform: Transform | None
     verify: bool
     dry_run: bool
     overwrite: bool
@@ -104,7 +106,16 @@ def convert_many(
     Without an `executor`, up to `max_jobs` run at once in this process, and share `threads`. With one, each
     job is a call of its own, with `threads` to itself. `progress` counts jobs as its entries.
     """
-    return _run([_task(job) for job in jobs], executor, resume, max_jobs, threads, progress)
+    jobs = list(jobs)
+    return _run(
+        [_task(job) for job in jobs],
+        [job.transform for job in jobs],
+        executor,
+        resume,
+        max_jobs,
+        threads,
+        progress,
+    )
 
 
 def batch(
@@ -132,15 +143,16 @@ def batch(
     tasks = _core.plan_batch(
         as_paths(inputs), to, out_dir, settings, Call(None, None, endpoint_url, anonymous)
     )
+    transforms = [options.get("transform")] * len(tasks)
     if scheduler is None:
-        return _run(tasks, executor, resume, max_jobs, threads, progress)
+        return _run(tasks, transforms, executor, resume, max_jobs, threads, progress)
     with _cluster.dask_executor(scheduler) as executor:
-        return _run(tasks, executor, resume, max_jobs, threads, progress)
+        return _run(tasks, transforms, executor, resume, max_jobs, threads, progress)
 
 
 def _task(job: Job) -> Task:
     options = {field.name: getattr(job, field.name) for field in fields(job)}
-    for name in ["input", "output", "endpoint_url", "anonymous"]:
+    for name in ["input", "output", "transform", "endpoint_url", "anonymous"]:
         del options[name]
     options |= {"include": as_list(job.include), "exclude": as_list(job.exclude)}
     return job.input, job.output, options, job.endpoint_url, job.anonymous
@@ -148,6 +160,7 @@ def _task(job: Job) -> Task:
 
 def _run(
     tasks: list[Task],
+    transforms: list[Transform | None],
     executor: Executor | None,
     resume: bool,
     max_jobs: int | None,
@@ -163,9 +176,14 @@ def _run(
             progress(Progress(done, len(tasks), 0, 0))
 
     if executor is None:
-        outcomes = _core.run_batch(tasks, {"resume": resume, "max_jobs": max_jobs}, Call(threads, progress))
+        outcomes = _core.run_batch(
+            tasks,
+            [*map(checked, transforms)],
+            {"resume": resume, "max_jobs": max_jobs},
+            Call(threads, progress),
+        )
     elif max_jobs is None:
-        outcomes = _cluster.spread(executor, tasks, resume, threads, on_done)
+        outcomes = _cluster.spread(executor, tasks, transforms, resume, threads, on_done)
     else:
         raise UsageError("max_jobs is for this process; an executor decides how many jobs run at once")
     return [

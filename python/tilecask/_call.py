@@ -14,6 +14,7 @@ from tilecask._types import Compression, Content, OutputFormat
 StrPath: TypeAlias = str | os.PathLike[str]
 Input: TypeAlias = StrPath | Archive
 Key: TypeAlias = str | os.PathLike[str] | Entry
+Transform: TypeAlias = Callable[[str, bytes], bytes | bytearray | memoryview | None]
 Task: TypeAlias = tuple[StrPath, StrPath, dict[str, object], str | None, bool]
 """A job as the core takes it: input, output, options, endpoint URL, and whether it is anonymous."""
 
@@ -123,3 +124,19 @@ def writing(
     """The options of every function that writes a container, as the core takes them."""
     encoding = {"format": format, "compression": compression, "level": level, "content": content}
     return {**encoding, "verify": verify, "dry_run": dry_run, "overwrite": overwrite}
+
+
+def checked(transform: Transform | None) -> Callable[[str, bytes], bytes | None] | None:
+    """A transform as the core takes it."""
+    if transform is None:
+        return None
+
+    def call(key: str, data: bytes) -> bytes | None:
+        try:
+            new = transform(key, data)
+            return new if new is None or type(new) is bytes else memoryview(new).tobytes()
+        except Exception as error:
+            error.add_note(f"while transforming the entry {key!r}")
+            raise
+
+    return call

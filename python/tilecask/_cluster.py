@@ -8,18 +8,21 @@ from concurrent.futures import Executor, Future
 from typing import Any, TypeAlias
 
 from tilecask import _core, _errors
-from tilecask._call import Call, Task
+from tilecask._call import Call, Task, Transform, checked
 
 Outcome: TypeAlias = tuple[dict[str, Any], _errors.Error | None]
 
 
-def convert_on_worker(task: Task, settings: dict[str, object], threads: int | None) -> Outcome:
-    return _core.run_batch([task], settings, Call(threads))[0]
+def convert_on_worker(
+    task: Task, transform: Transform | None, settings: dict[str, object], threads: int | None
+) -> Outcome:
+    return _core.run_batch([task], [checked(transform)], settings, Call(threads))[0]
 
 
 def spread(
     executor: Executor,
     tasks: Sequence[Task],
+    transforms: Sequence[Transform | None],
     resume: bool,
     threads: int | None,
     on_done: Callable[[int], object],
@@ -30,8 +33,8 @@ def spread(
     futures: list[Future[Outcome]] = []
     ended: queue.SimpleQueue[object] = queue.SimpleQueue()
     try:
-        for task, _, _ in prepared:
-            futures.append(_submit(executor, task, settings, threads))
+        for (task, _, _), transform in zip(prepared, transforms, strict=True):
+            futures.append(_submit(executor, task, transform, settings, threads))
             futures[-1].add_done_callback(ended.put)
             on_done(0)
         for _ in futures:
@@ -48,10 +51,14 @@ def spread(
 
 
 def _submit(
-    executor: Executor, task: Task, settings: dict[str, object], threads: int | None
+    executor: Executor,
+    task: Task,
+    transform: Transform | None,
+    settings: dict[str, object],
+    threads: int | None,
 ) -> Future[Outcome]:
     try:
-        return executor.submit(convert_on_worker, task, settings, threads)
+        return executor.submit(convert_on_worker, task, transform, settings, threads)
     except RuntimeError as error:
         # A pool that has broken takes no more, but what it has finished still counts.
         refused: Future[Outcome] = Future()
@@ -99,5 +106,5 @@ def for_command(
 ) -> list[tuple[object, str | None]]:
     """Each task's report and error message."""
     with dask_executor(address) as executor:
-        outcomes = spread(executor, tasks, resume, threads, on_done)
+        outcomes = spread(executor, tasks, [None] * len(tasks), resume, threads, on_done)
     return [(fields["report"], None if error is None else str(error)) for fields, error in outcomes]

@@ -1,12 +1,9 @@
-from collections.abc import Callable, Iterable
-from typing import TypeAlias
+from collections.abc import Iterable
 
 from tilecask import _core
-from tilecask._call import Call, Input, OnProgress, StrPath, as_list, reading, writing
+from tilecask._call import Call, Input, OnProgress, StrPath, Transform, as_list, checked, reading, writing
 from tilecask._reports import Report, report
 from tilecask._types import Compression, Content, Geometry, OutputFormat
-
-Transform: TypeAlias = Callable[[str, bytes], bytes | bytearray | memoryview | None]
 
 
 def convert(
@@ -56,19 +53,7 @@ def convert(
             call.input(input, options),
             output,
             options,
-            None if transform is None else _checked(transform),
+            checked(transform),
             call,
         )
     )
-
-
-def _checked(transform: Transform) -> Callable[[str, bytes], bytes | None]:
-    def call(key: str, data: bytes) -> bytes | None:
-        try:
-            new = transform(key, data)
-            return new if new is None or type(new) is bytes else memoryview(new).tobytes()
-        except Exception as error:
-            error.add_note(f"while transforming the entry {key!r}")
-            raise
-
-    return call

@@ -22,7 +22,7 @@ pub struct Part<'a> {
     pub entries: &'a [Entry],
     pub transforms: Vec<&'a dyn Transform>,
     /// It sees each entry before the transforms do.
-    pub function: Option<EntryFunction<'a>>,
+    pub function: Option<&'a EntryFunction<'a>>,
 }
 
 impl<'a> Part<'a> {

@@ -13,11 +13,11 @@ use crate::base::{Key, Result};
 use crate::container::{Entry, Sink, Source};
 
 /// Gives an entry's new bytes, or `None` to drop it.
-pub type EntryFunction<'a> = &'a (dyn Fn(&Key, &[u8]) -> Result<Option<Vec<u8>>> + Sync);
+pub type EntryFunction<'a> = dyn Fn(&Key, &[u8]) -> Result<Option<Vec<u8>>> + Send + Sync + 'a;
 
 pub(super) fn copy(
     (source, entries): (&Arc<dyn Source>, &[Entry]),
-    function: EntryFunction<'_>,
+    function: &EntryFunction<'_>,
     encoder: &Encoder<'_>,
     sink: &mut dyn Sink,
     ledger: &mut Ledger,

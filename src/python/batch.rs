@@ -9,6 +9,7 @@ use pyo3::prelude::*;
 use pyo3::types::PyCFunction;
 
 use super::call::Call;
+use super::convert::run_transform;
 use super::values::{from_python, to_python};
 use crate::base::{Error, Job, Result};
 use crate::input::expand;
@@ -23,7 +24,7 @@ fn from_wire(tasks: Vec<Wire<'_, PathBuf>>) -> PyResult<Vec<Task>> {
     let task = |(input, output, options, endpoint_url, anonymous): Wire<'_, PathBuf>| {
         let access = Access { endpoint_url, anonymous };
         let (input, output) = (Location::parse(input, &access)?, Location::parse(output, &access)?);
-        Ok(Task { input, output, options: from_python(&options)?, access })
+        Ok(Task { input, output, options: from_python(&options)?, function: None, access })
     };
     tasks.into_iter().map(task).collect()
 }
@@ -73,10 +74,19 @@ fn prepare_batch<'py>(py: Python<'py>, tasks: Vec<Wire<'py, PathBuf>>) -> PyResu
 #[pyfunction]
 fn run_batch<'py>(
     tasks: Vec<Wire<'py, PathBuf>>,
+    transforms: Vec<Option<Py<PyAny>>>,
     settings: &Bound<'py, PyAny>,
     call: Call,
 ) -> PyResult<Vec<(Bound<'py, PyAny>, Option<PyErr>)>> {
-    let (py, tasks, settings) = (settings.py(), from_wire(tasks)?, from_python(settings)?);
+    let (py, mut tasks, settings) = (settings.py(), from_wire(tasks)?, from_python(settings)?);
+    for (task, transform) in tasks.iter_mut().zip(transforms) {
+        let Some(transform) = transform else { continue };
+        task.function = Some(Arc::new(move |key, bytes| {
+            run_transform(&transform, key, bytes, |error| {
+                Error::invalid(format!("its transform raised {error}"))
+            })
+        }));
+    }
     let outcomes = call.run(py, |job| batch::run(&tasks, &settings, job))?;
     outcomes
         .into_iter()

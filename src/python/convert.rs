@@ -7,7 +7,7 @@ use pyo3::types::PyBytes;
 
 use super::call::Call;
 use super::origin::Given;
-use crate::base::{Error, Key};
+use crate::base::{Error, Key, Result};
 use crate::ops;
 
 #[pyfunction]
@@ -23,11 +23,7 @@ fn convert<'py>(
     };
     let raised = OnceLock::new();
     let function = |key: &Key, bytes: &[u8]| {
-        let called = Python::try_attach(|py| {
-            let new = transform.call1(py, (key.as_str(), PyBytes::new(py, bytes)))?;
-            Ok(new.extract::<Option<PyBackedBytes>>(py)?.map(|new| new.to_vec()))
-        });
-        called.ok_or_else(Error::interrupted)?.map_err(|error: PyErr| {
+        run_transform(&transform, key, bytes, |error| {
             raised.get_or_init(|| error);
             Error::interrupted()
         })
@@ -36,6 +32,21 @@ fn convert<'py>(
         ops::convert::convert_through(from, to, options, Some(&function), job)
     });
     raised.into_inner().map_or(report, Err)
+}
+
+/// Calls a `transform` from any thread. `failed` says what its exception does to the work.
+pub fn run_transform(
+    transform: &Py<PyAny>,
+    key: &Key,
+    bytes: &[u8],
+    failed: impl FnOnce(PyErr) -> Error,
+) -> Result<Option<Vec<u8>>> {
+    let called = Python::try_attach(|py| {
+        let new = transform.call1(py, (key.as_str(), PyBytes::new(py, bytes)));
+        let new = new.and_then(|new| Ok(new.extract::<Option<PyBackedBytes>>(py)?));
+        new.map(|new| new.map(|bytes| bytes.to_vec())).map_err(failed)
+    });
+    called.ok_or_else(Error::interrupted)?
 }
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {

@@ -2,6 +2,7 @@
 
 import gzip
 import zipfile
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 import tilecask
@@ -73,3 +74,16 @@ def test_where_it_cannot_apply_it_is_refused(source, tmp_path):
     ]:
         with pytest.raises(tilecask.UsageError, match="transform"):
             tilecask.convert(given, tmp_path / output, transform=lambda _, data: data, **options)
+
+
+@pytest.mark.parametrize("is_spread", [False, True])
+def test_a_batch_takes_one_and_never_skips_its_job(tmp_path, is_spread):
+    inputs = [write_zip(tmp_path / f"{number}.zip", {"a": b"%d" % number}) for number in (0, 2)]
+    for whole in (10, 20):
+        with ThreadPoolExecutor() as pool:
+            options = {"to": "dir", "out_dir": tmp_path / "out", "executor": pool if is_spread else None}
+            failed, done = tilecask.batch(
+                inputs, resume=True, transform=lambda _, it, n=whole: b"%d" % (n / int(it)), **options
+            )
+        assert "'a'" in str(failed.error) and "ZeroDivisionError" in str(failed.error)
+        assert done.ok and contents(tmp_path / "out/2") == {"a": b"%d" % (whole / 2)}

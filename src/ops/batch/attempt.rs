@@ -9,13 +9,14 @@ use crate::container::Source;
 use crate::engine::Report;
 use crate::formats::listing::same_bytes;
 use crate::formats::{ReadOptions, detect, gltf};
-use crate::ops::convert::convert;
+use crate::ops::convert::convert_through;
 use crate::storage::{Destination, Location, Section, Staged};
 
 /// `None` if the output was already what the task would write.
 pub fn run(task: &Task, settings: &Settings, job: &Job) -> Result<Option<Report>> {
     let (drawer, mut options) = (Drawer::of(task)?, task.options.clone());
-    let input = fingerprint::of_input(&task.input, job)?;
+    // Nothing shows whether a function has changed, so what it wrote is never taken to be up to date.
+    let input = fingerprint::of_input(&task.input, job)?.filter(|_| task.function.is_none());
     let mut wanted = Receipt {
         input,
         options: fingerprint::of_options(&options)?,
@@ -47,7 +48,8 @@ pub fn run(task: &Task, settings: &Settings, job: &Job) -> Result<Option<Report>
             None => {}
         }
     }
-    let mut report = match convert(&task.input, &task.output, &options, job) {
+    let mut report = match convert_through(&task.input, &task.output, &options, task.function.as_deref(), job)
+    {
         Err(error) if resumes && error.kind() == ErrorKind::Exists && !options.output.dry_run => {
             if !is_what_it_would_write(task, job)? {
                 return Err(error);
@@ -104,7 +106,7 @@ fn is_what_it_would_write(task: &Task, job: &Job) -> Result<bool> {
     if is_folder {
         options.output.format = Some(options.output.format_of(&task.output)?.name().into());
     }
-    convert(&task.input, &fresh, &options, job)?;
+    convert_through(&task.input, &fresh, &options, task.function.as_deref(), job)?;
     if is_folder {
         let open = |folder| detect::open(folder, &ReadOptions::default(), job);
         return same_folders(&*open(&fresh)?, &*open(&task.output)?, job);

@@ -36,7 +36,7 @@ pub fn plan(
     options.output.format = format.map(|format| format.name().into());
     let task = |input: Location| {
         let output = folder.join(&format!("{}{extension}", stem(&input)?))?;
-        Ok(Task { input, output, options: options.clone(), access: access.clone() })
+        Ok(Task { input, output, options: options.clone(), function: None, access: access.clone() })
     };
     inputs.into_iter().map(task).collect()
 }

@@ -1,18 +1,20 @@
 //! One conversion of a batch, and how the batch runs it.
 
-use std::fmt::Debug;
+use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+use crate::engine::EntryFunction;
 use crate::ops::convert::ConvertOptions;
 use crate::storage::{Access, Location};
 
 /// One conversion.
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 pub struct Task {
     pub input: Location,
     pub output: Location,
     pub options: ConvertOptions,
+    pub function: Option<Arc<EntryFunction<'static>>>,
     /// What the locations were parsed with, for a worker that must parse them again.
     pub access: Access,
 }

@@ -26,7 +26,7 @@ pub fn convert_through(
     from: &Location,
     to: &Location,
     options: &ConvertOptions,
-    function: Option<EntryFunction<'_>>,
+    function: Option<&EntryFunction<'_>>,
     job: &Job,
 ) -> Result<Report> {
     let without_function =
