@@ -14,7 +14,7 @@ fn run(data: &[u8]) -> Result<()> {
     export(&model, &job()).ok();
     model.foreign_frame().ok();
     model.as_a3d().ok();
-    read_all(&Buffers::new(model)?)
+    read_all(&Buffers::open(&blob(data))?)
 }
 
 libfuzzer_sys::fuzz_target!(|data: &[u8]| drop(run(data)));

@@ -42,7 +42,7 @@ def origin_of(file: Any) -> _core.Origin:
         with turns.lock:
             if not (objection := _objection(file)):
                 file.seek(0, io.SEEK_END)
-                size = file.tell()
+                size, stamp = file.tell(), _stamp(file)
     except io.UnsupportedOperation:
         objection = _UNSEEKABLE
     except Exception as error:
@@ -57,16 +57,29 @@ def origin_of(file: Any) -> _core.Origin:
     def read_at(offset: int, size: int) -> bytes:
         try:
             if is_plain:
-                return _read_exactly(lambda done, left: os.pread(file.fileno(), left, offset + done), size)
-            with turns.lock:
-                file.seek(offset)
-                return _read_exactly(lambda _, left: file.read(left), size)
+                data = _read_exactly(lambda done, left: os.pread(file.fileno(), left, offset + done), size)
+            else:
+                with turns.lock:
+                    file.seek(offset)
+                    data = _read_exactly(lambda _, left: file.read(left), size)
+            is_changed = _stamp(file) != stamp
         except Exception as error:
             # Only the text gets through the core.
             _errors.last_cause[:] = [(_failure(error), error)]
             raise OSError(_failure(error)) from None
+        if is_changed:
+            raise OSError("it changed while it was open, and differs from what was read")
+        return data
 
     return _core.Origin.of_file(name, size, read_at)
+
+
+def _stamp(file: Any) -> tuple[int, int] | None:
+    """The size and time of a file that the built-in `open` gave. Of other objects nothing is known."""
+    if type(file.raw if type(file) in (io.BufferedReader, io.BufferedRandom) else file) is not io.FileIO:
+        return None
+    found = os.fstat(file.fileno())
+    return found.st_size, found.st_mtime_ns
 
 
 def _objection(file: Any) -> str | None:

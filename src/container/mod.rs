@@ -9,5 +9,5 @@ mod wrapper;
 pub use entry::{Entry, search, total_size};
 pub use format::{Capabilities, Format, Holds};
 pub use sink::{Sink, Summary, Unordered};
-pub use source::{Doubts, Source, Stream, Visit, read_one_by_one, skip};
+pub use source::{Doubts, Matters, Source, Stream, Visit, read_one_by_one, skip};
 pub use wrapper::Wrapper;

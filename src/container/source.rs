@@ -13,6 +13,9 @@ pub type Stream = Box<dyn Read + Send>;
 /// Receives an entry's stored bytes, or the reason why they cannot be had.
 pub type Visit<'a> = &'a mut dyn FnMut(&Entry, Result<&[u8]>) -> Result<()>;
 
+/// Says whether the output depends on an entry. One that is left out of it may change freely.
+pub type Matters<'a> = &'a (dyn Fn(&Entry) -> bool + Sync);
+
 /// An open container. Threads share it, and it survives `fork`.
 pub trait Source: Send + Sync {
     /// The path or URL, fit for messages.
@@ -65,10 +68,8 @@ pub trait Source: Send + Sync {
         Some(entry.compression)
     }
 
-    /// Fails if what has been read may come from more than one version of the input.
-    fn require_unchanged(&self, _: &Job) -> Result<()> {
-        Ok(())
-    }
+    /// Fails if the input is no longer the version that was opened. Call it after the last read.
+    fn require_unchanged(&self, matters: Matters<'_>, job: &Job) -> Result<()>;
 
     fn doubts(&self) -> Doubts {
         Doubts::default()

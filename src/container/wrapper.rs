@@ -1,6 +1,6 @@
 //! A `Source` that lies over another, and overrides only what it changes.
 
-use super::{Doubts, Entry, Format, Source, Stream, Visit, search};
+use super::{Doubts, Entry, Format, Matters, Source, Stream, Visit, search};
 use crate::base::{Finding, Job, Key, Result};
 use crate::codec::Compression;
 
@@ -49,8 +49,8 @@ pub trait Wrapper: Send + Sync {
         self.inner().method_of(entry)
     }
 
-    fn require_unchanged(&self, job: &Job) -> Result<()> {
-        self.inner().require_unchanged(job)
+    fn require_unchanged(&self, matters: Matters<'_>, job: &Job) -> Result<()> {
+        self.inner().require_unchanged(matters, job)
     }
 
     /// They follow the inner notes.
@@ -116,7 +116,7 @@ impl<W: Wrapper> Source for W {
         Wrapper::method_of(self, entry)
     }
 
-    fn require_unchanged(&self, job: &Job) -> Result<()> {
-        Wrapper::require_unchanged(self, job)
+    fn require_unchanged(&self, matters: Matters<'_>, job: &Job) -> Result<()> {
+        Wrapper::require_unchanged(self, matters, job)
     }
 }

@@ -2,6 +2,7 @@
 
 mod copy;
 mod encode;
+mod inputs;
 pub mod kinds;
 mod ledger;
 pub mod metered;

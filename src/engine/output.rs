@@ -1,10 +1,12 @@
 //! What every verb that writes settles before it starts, and reports when it is done.
 
 use std::fmt::Debug;
+use std::sync::Arc;
 use std::time::Instant;
 
 use serde::Serialize;
 
+use super::inputs::Inputs;
 use super::transform::{self, Body, GzipLayer, Transform};
 use super::{Content, Method, OutputOptions, spare};
 use crate::base::{Context, Error, Finding, Job, Key, Result};
@@ -12,7 +14,7 @@ use crate::codec::{Compression, Encoding, deflate};
 use crate::container::{Format, Holds};
 use crate::formats::{archive3d, target};
 use crate::input::{Files, Input, OpenOptions};
-use crate::storage::{Destination, Location, OutputFile, Staged};
+use crate::storage::{Blob, Destination, EditLock, Location, OutputFile, Staged};
 
 /// An output whose options have been checked. Nothing is created yet.
 pub struct Output {
@@ -20,6 +22,9 @@ pub struct Output {
     pub destination: Destination,
     pub verify: bool,
     pub dry_run: bool,
+    pub inputs: Inputs,
+    /// Set if the output takes the place of its own input.
+    lock: Option<EditLock>,
     /// What `--content` asks for. It follows the verb's own transforms.
     pub(super) layer: Option<GzipLayer>,
     /// Of the entries that do not keep their own.
@@ -86,6 +91,8 @@ impl Output {
             },
             verify: options.verify,
             dry_run: options.dry_run,
+            inputs: Inputs::default(),
+            lock: None,
             layer: (options.content != Content::Keep).then(|| GzipLayer::new(options.content, gzip_level)),
             encoding: Encoding::new(compression, level.or(deflates_tiles.then_some(deflate::TILE_LEVEL)))?,
             recompress: level.is_some(),
@@ -122,6 +129,11 @@ impl Output {
         Self { method: Some(Method::Keep), ..self }
     }
 
+    /// For an output that takes the place of its own input. It holds the lock until it has been published.
+    pub fn holding(self, lock: Option<EditLock>) -> Self {
+        Self { lock, ..self }
+    }
+
     pub fn location(&self) -> &Location {
         &self.destination.location
     }
@@ -141,6 +153,12 @@ impl Output {
         let files = Input::open(location, options, Some(self.location()), job)?.into_files(options, job)?;
         self.spare(files.location())?;
         self.check_early().map(|()| files)
+    }
+
+    /// Opens a file that the output is made from, and so must neither replace nor outdate.
+    pub fn open_file(&self, location: &Location) -> Result<Arc<dyn Blob>> {
+        self.spare(location)?;
+        location.open().inspect(|file| self.inputs.add_file(file))
     }
 
     /// Fails if the format forbids absolute references, and there is one: its URI, and the file that has it.
@@ -212,7 +230,11 @@ impl Output {
         job: &Job,
     ) -> Result<Report> {
         let output_bytes = staged.as_ref().map(Staged::size);
-        staged.map(|staged| staged.publish(job)).transpose()?;
+        let last_check = || {
+            self.lock.iter().try_for_each(EditLock::require_unchanged)?;
+            self.inputs.require_unchanged(job)
+        };
+        staged.map(|staged| staged.publish_if(&last_check, job)).transpose()?;
         Ok(Report {
             input: input.0.into(),
             output: self.destination.location.to_string(),

@@ -11,12 +11,14 @@ use crate::base::limits::{self, KIB};
 use crate::base::{Context, Error, Finding, Job, Key, Result};
 use crate::codec::digest::Digest;
 use crate::codec::{Compression, Encoding};
-use crate::container::{Format, Holds, Sink, Source, total_size};
+use crate::container::{Format, Holds, Sink, total_size};
 use crate::formats::{Container, archive3d, registry};
-use crate::storage::{Location, Section, Version};
+use crate::storage::{Blob, LocalFile, Location, Section, Staged};
 
 /// The bytes of waiting entries that make one worker's task.
 const TASK: u64 = 256 * KIB;
+/// From this many entries on, checking a folder for changes takes long enough to share the time with other work.
+const MANY_ENTRIES: u64 = 4096;
 
 pub struct Writer {
     output: Output,
@@ -28,10 +30,6 @@ pub struct Writer {
     /// Entries from `put` that wait to be compressed together, on all threads.
     waiting: Vec<(Key, Vec<u8>)>,
     waiting_bytes: u64,
-    /// What has been copied from, and must not have changed when the output is published.
-    sources: Vec<Arc<dyn Source>>,
-    /// The file that the output replaces, with the version that it was made from.
-    replaced: Option<Version>,
     /// The entries that were given, and their bytes.
     given: (u64, u64),
     /// The same, of those that were copied.
@@ -50,8 +48,6 @@ impl Writer {
             is_hashed: output.verify,
             waiting: Vec::new(),
             waiting_bytes: 0,
-            sources: Vec::new(),
-            replaced: None,
             given: (0, 0),
             copied: (0, 0),
             output,
@@ -68,11 +64,6 @@ impl Writer {
     /// Makes it hash every entry, for `digests`.
     pub fn hashing(self) -> Self {
         Self { is_hashed: true, ..self }
-    }
-
-    /// Makes it fail to publish unless the file at the destination is still that version.
-    pub fn replacing(self, replaced: Option<Version>) -> Self {
-        Self { replaced, ..self }
     }
 
     pub fn output(&self) -> &Output {
@@ -95,7 +86,7 @@ impl Writer {
             }
             self.copied =
                 (self.copied.0 + entries.len() as u64, self.copied.1.saturating_add(total_size(entries)));
-            self.sources.push(Arc::clone(source));
+            self.output.inputs.add_source(source);
         }
         self.given = self.copied;
         let planned = copy::planned(parts)?;
@@ -151,9 +142,12 @@ impl Writer {
         if self.waiting_bytes >= limits::WHOLE_ENTRY { self.flush(job) } else { Ok(()) }
     }
 
-    /// `put`, with the bytes of a file.
+    /// `put`, with the bytes of one version of a file. Once this returns, the file is free to change.
     pub fn put_file(&mut self, name: &str, file: &Location, job: &Job) -> Result<()> {
-        let blob = file.open()?;
+        let blob: Arc<dyn Blob> = match file.as_path().map(LocalFile::open_for_one_read).transpose()? {
+            Some(small) if small.size() <= limits::WHOLE_ENTRY => Arc::new(small),
+            _ => file.open()?,
+        };
         let size = blob.size();
         if size <= limits::WHOLE_ENTRY {
             return self.put(name, &blob.read(0, size)?, job);
@@ -170,7 +164,7 @@ impl Writer {
         if !self.output.dry_run {
             self.flush(job)?;
             self.ledger.require_complete()?;
-            staged = self.sink.take().map(|sink| sink?.finish(job)).transpose()?;
+            staged = self.sink.take().map(|sink| self.finish(sink?, job)).transpose()?;
         }
         if let Some(staged) = &staged {
             job.note_all(self.output.layer.as_ref().and_then(Transform::note));
@@ -180,18 +174,22 @@ impl Writer {
             if self.output.verify {
                 read_back::compare(&self.ledger.records, staged, self.copied, job)?;
             }
-            self.require_inputs_unchanged(job)?;
         }
         self.output.conclude(staged, input, self.given, job)
     }
 
-    fn require_inputs_unchanged(&self, job: &Job) -> Result<()> {
-        let location = self.output.location();
-        if self.replaced.is_some() && location.version()? != self.replaced {
-            let cause = "something else changed it during the edit, so it is left as it is";
-            return Err(Error::io(cause).in_file(location));
+    /// Completing and flushing a large output leaves cores idle, so they check the inputs meanwhile.
+    fn finish(&self, sink: Box<dyn Sink>, job: &Job) -> Result<Staged> {
+        if self.copied.0 < MANY_ENTRIES || job.threads() == 1 || self.output.verify {
+            return sink.finish(job);
         }
-        self.sources.iter().try_for_each(|source| source.require_unchanged(job))
+        job.checkpoint()?;
+        let (inputs, mut unchanged) = (&self.output.inputs, Ok(()));
+        let staged = job.pool()?.in_place_scope(|scope| {
+            scope.spawn(|_| unchanged = inputs.require_unchanged(job));
+            sink.finish(job).and_then(|mut staged| staged.flush(job).map(|()| staged))
+        });
+        unchanged.and(staged)
     }
 
     /// `None` in a dry run.

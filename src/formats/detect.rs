@@ -3,7 +3,7 @@
 use std::fmt::Debug;
 use std::sync::Arc;
 
-use super::a3d::{Buffers, Model};
+use super::a3d::Buffers;
 use super::cmpt::{self, CmptSource};
 use super::{Opened, Probe, ReadOptions, bfast, registry};
 use crate::base::{Error, Job, Result};
@@ -37,7 +37,7 @@ pub fn open(location: &Location, options: &ReadOptions, job: &Job) -> Result<Arc
 /// The entries of a container, the buffers of a BFAST file, or the tiles in a tile.
 pub fn read(opened: &Opened, options: &ReadOptions, job: &Job) -> Result<Arc<dyn Source>> {
     let is_unknown = match signature(opened) {
-        Signature::Bfast => return Ok(Arc::new(Buffers::new(Model::open(opened.blob()?.clone())?)?)),
+        Signature::Bfast => return Ok(Arc::new(Buffers::open(opened.blob()?)?)),
         Signature::Tile => return Ok(Arc::new(CmptSource::open(opened.blob()?)?)),
         // A .vdim may end in something like a zip.
         signature => signature == Signature::Unknown && !opened.head.starts_with(b"VD"),

@@ -15,6 +15,8 @@ pub struct ReadOptions {
     pub referenced: Option<ReferencedNames>,
     /// An output that must not be read as part of an input folder.
     pub output: Option<PathBuf>,
+    /// Whether `Source::require_unchanged` will be called before anything that was read is put to use.
+    pub is_for_output: bool,
     /// If set, what would stop the listing is reported here and left out of it.
     pub faults: Option<Findings>,
     /// Whether to go to any length to reach the entries, such as copying the whole file.

@@ -4,7 +4,7 @@ use std::fmt::Debug;
 use std::sync::Arc;
 
 use crate::base::{Error, Result};
-use crate::storage::{Blob, Location, Version};
+use crate::storage::{Blob, Location, Version, changed};
 
 /// A file that is in no container.
 #[derive(Clone)]
@@ -38,7 +38,7 @@ impl Loose {
     pub fn require_unchanged(&self) -> Result<Arc<dyn Blob>> {
         let blob = self.location.open()?;
         if blob.version() != self.version {
-            return Err(Error::io("it changed while it was being read").in_file(&self.location));
+            return Err(changed().in_file(&self.location));
         }
         Ok(blob)
     }

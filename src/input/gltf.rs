@@ -14,8 +14,8 @@ use crate::storage::{Blob, Location};
 use crate::tileset::uri::{self, Target};
 use crate::tileset::{Kind, kind_within};
 
-/// Sees each side file before it is read, and may refuse it.
-type Admit<'a> = &'a dyn Fn(&Location) -> Result<()>;
+/// Opens a side file, or refuses it.
+type Opener<'a> = &'a dyn Fn(&Location) -> Result<Arc<dyn Blob>>;
 
 /// `GLB` or `GLTF`, if the file is one. A .gltf that is too damaged to tell goes by its name.
 pub fn identify(file: &Opened, job: &Job) -> Result<Option<Format>> {
@@ -42,9 +42,9 @@ pub fn refusal(file: &Opened, format: Format) -> Error {
     Error::unsupported(cause).in_file(&file.location)
 }
 
-pub fn read(opened: &Opened, lossy: bool, admit: Admit, job: &Job) -> Result<Model> {
+pub fn read(opened: &Opened, lossy: bool, open: Opener, job: &Job) -> Result<Model> {
     let (input, file) = (&opened.location, read_document(opened, limits::GUNZIPPED, job)?);
-    bridge::import(&input.to_string(), &file, &|uri| side_file(input, uri, admit, job), lossy, job)
+    bridge::import(&input.to_string(), &file, &|uri| side_file(input, uri, open, job), lossy, job)
 }
 
 fn read_document(file: &Opened, limit: u64, job: &Job) -> Result<Vec<u8>> {
@@ -55,14 +55,10 @@ fn read_file(file: &Arc<dyn Blob>, job: &Job) -> Result<Vec<u8>> {
     Buffer::plain(file.name(), file.clone()).load(job)
 }
 
-fn side_file(gltf: &Location, reference: &str, admit: Admit, job: &Job) -> Result<Vec<u8>> {
-    let find = |key: &Key| {
-        let file = gltf.beside(key);
-        admit(&file)?;
-        match file.open().and_then(|file| read_file(&file, job)) {
-            Err(error) if error.kind() == ErrorKind::NotFound => Ok(None),
-            read => read.map(Some),
-        }
+fn side_file(gltf: &Location, reference: &str, open: Opener, job: &Job) -> Result<Vec<u8>> {
+    let find = |key: &Key| match open(&gltf.beside(key)).and_then(|file| read_file(&file, job)) {
+        Err(error) if error.kind() == ErrorKind::NotFound => Ok(None),
+        read => read.map(Some),
     };
     let error = match uri::locate(&Key::new("model.gltf")?, reference, find)? {
         (_, Some(bytes)) => return Ok(bytes),

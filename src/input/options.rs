@@ -32,6 +32,7 @@ impl OpenOptions {
                 spellings: tileset::mentioned_spellings,
             }),
             output: output.and_then(Location::as_path).map(Into::into),
+            is_for_output: output.is_some(),
             ..ReadOptions::default()
         })
     }

@@ -6,7 +6,7 @@ use std::sync::{Arc, OnceLock};
 use super::Added;
 use crate::base::{Finding, Job, Key, Result};
 use crate::codec::Compression;
-use crate::container::{Entry, Format, Source, Stream, Visit, Wrapper, search};
+use crate::container::{Entry, Format, Matters, Source, Stream, Visit, Wrapper, search};
 use crate::formats::folder;
 use crate::formats::listing::remember;
 use crate::storage::Section;
@@ -42,6 +42,10 @@ impl Source for Nothing {
 
     fn stream_stored(&self, entry: &Entry) -> Result<Stream> {
         Err((self as &dyn Source).missing(&entry.key))
+    }
+
+    fn require_unchanged(&self, _: Matters<'_>, _: &Job) -> Result<()> {
+        Ok(())
     }
 }
 
@@ -212,11 +216,21 @@ impl Wrapper for Overlay {
         }
     }
 
-    fn require_unchanged(&self, job: &Job) -> Result<()> {
+    fn require_unchanged(&self, matters: Matters<'_>, job: &Job) -> Result<()> {
         if let Change::Compose { added, .. } = &self.change {
             added.values().try_for_each(|file| file.open().map(drop))?;
         }
-        self.inner.require_unchanged(job)
+        let matters_inside = |entry: &Entry| match &self.change {
+            Change::Hide { hides, .. } => !hides(entry) && matters(entry),
+            // With a file beside it, the folder would not have been taken for a wrapper.
+            Change::Enter { prefix } => match entry.key.strip_prefix(prefix).map(Key::new) {
+                Some(Ok(key)) => matters(&Entry { key, ..entry.clone() }),
+                _ => true,
+            },
+            Change::Root { key } => entry.key == *key || matters(entry),
+            Change::Compose { .. } => matters(entry),
+        };
+        self.inner.require_unchanged(&matters_inside, job)
     }
 
     fn own_notes(&self) -> Vec<Finding> {

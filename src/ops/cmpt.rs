@@ -27,7 +27,7 @@ pub fn pack(tiles: &[Location], to: &Location, options: &OutputOptions, job: &Jo
     job.plan(tiles.len() as u64, 0);
     for tile in tiles {
         job.check()?;
-        let (bytes, _) = cmpt::load(&tile.open()?)?;
+        let (bytes, _) = cmpt::load(&output.open_file(tile)?)?;
         packer.add(&bytes).in_file(tile)?;
         warn_if_moved(&bytes, tile, folder_of(to), job);
         size += bytes.len() as u64;
@@ -58,7 +58,8 @@ pub struct SplitPart {
 pub fn split(from: &Location, to: &Location, options: SplitOptions, job: &Job) -> Result<Vec<SplitPart>> {
     let folder =
         to.as_path().ok_or_else(|| Error::usage("the parts go in a folder on this machine").in_file(to))?;
-    let (bytes, _) = cmpt::load(&from.open()?)?;
+    let file = from.open()?;
+    let (bytes, _) = cmpt::load(&file)?;
     let tiles = cmpt::split(&bytes, Split::new(options.recursive, options.glb)).in_file(from)?;
     if let Err(fault) = cmpt::ensure_whole(&bytes) {
         job.note(Finding::warning("tile-trailing-bytes", fault.message).at(from));
@@ -81,7 +82,7 @@ pub fn split(from: &Location, to: &Location, options: SplitOptions, job: &Job) -
     }
     let files: Vec<_> = names.iter().zip(&tiles).map(|(name, tile)| (&**name, tile.bytes)).collect();
     job.plan(files.len() as u64, tiles.iter().map(|tile| tile.bytes.len() as u64).sum());
-    add_files(folder, &files, options.overwrite, job)?;
+    add_files(folder, &files, options.overwrite, &|| file.require_unchanged(), job)?;
     warn_if_moved(&bytes, from, Some(folder), job);
     let others = names.iter().zip(&tiles).filter(|(_, tile)| options.glb && tile.kind != TileType::Glb);
     if others.clone().next().is_some() {
@@ -121,6 +122,7 @@ pub fn rewrite(
         Input::Tile(tile) | Input::Model(tile @ Single { format: Format::GLB, .. }) => {
             let output = tile_output(to, &options.output, std::slice::from_ref(from))?;
             let blob = tile.opened.blob()?;
+            output.inputs.add_file(blob);
             let bytes = blob.read(0, blob.size())?;
             let new = tiles.rewritten(&bytes).in_file(from)?;
             job.note_all(tiles.note());

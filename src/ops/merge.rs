@@ -1,6 +1,6 @@
 //! `merge`: several tilesets, each unchanged in a folder of its own, under one new root.
 
-use std::collections::HashSet;
+use std::collections::HashMap;
 use std::fmt::Debug;
 
 use serde::Deserialize;
@@ -28,7 +28,7 @@ pub fn merge(from: &[Location], to: &Location, options: &MergeOptions, job: &Job
     }
     let output = Output::new(to, &options.output)?;
     output.check_early()?;
-    let (mut inputs, mut members, mut taken) = (Vec::new(), Vec::new(), HashSet::new());
+    let (mut inputs, mut members, mut taken) = (Vec::new(), Vec::new(), HashMap::new());
     for location in from {
         let input = output.open_input(location, &options.open, job)?;
         let source = Cache::if_remote(input.rooted(true, job)?, job)?;
@@ -55,7 +55,9 @@ pub fn merge(from: &[Location], to: &Location, options: &MergeOptions, job: &Job
 }
 
 /// A folder name from the input's own, which needs no escape in a URI and differs from the others on any disk.
-fn folder_for(input: &Location, taken: &mut HashSet<String>) -> String {
+///
+/// `taken` has each name in lower case, with the last number that was put after it.
+fn folder_for(input: &Location, taken: &mut HashMap<String, u32>) -> String {
     let folder = input.as_path().filter(|path| path.is_dir());
     let name = match folder {
         // `.` and `..` have no name of their own.
@@ -68,10 +70,12 @@ fn folder_for(input: &Location, taken: &mut HashSet<String>) -> String {
     let safe = |c: char| if c.is_alphanumeric() || c == '-' { c } else { '_' };
     let stem: String =
         if stem.is_empty() { "input".into() } else { stem.chars().take(48).map(safe).collect() };
-    let (mut name, mut number) = (stem.clone(), 1);
-    while !taken.insert(name.to_lowercase()) {
-        number += 1;
+    let mut name = stem.clone();
+    while taken.contains_key(&name.to_lowercase()) {
+        let number = taken.entry(stem.to_lowercase()).or_insert(1);
+        *number += 1;
         name = format!("{stem}-{number}");
     }
+    taken.insert(name.to_lowercase(), 1);
     name
 }

@@ -6,6 +6,7 @@ use pyo3::buffer::PyBuffer;
 use pyo3::prelude::*;
 
 use super::call::Call;
+use super::gil::call_python;
 use super::values::{from_python, to_python};
 use crate::base::{Error, ErrorKind, Job, Result};
 use crate::formats::a3d::packed::CHUNK;
@@ -62,7 +63,7 @@ impl Model {
             return Err(Error::invalid(fault).in_entry(name).in_file(&self.0.name).into());
         }
         let size = run(py, &call, &job, buffer, |job| buffer.proven_size(job))?;
-        let array = allocate.call1((size,))?;
+        let array = call_python(allocate, (size,))?;
         let view = PyBuffer::<u8>::get(&array)?;
         if view.readonly() || !view.is_c_contiguous() || view.len_bytes() != size {
             return Err(Error::usage("the array does not fit the buffer").into());

@@ -6,8 +6,9 @@ use pyo3::prelude::*;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
+use super::gil::call_python;
 use super::origin::Given;
-use super::values::{from_python, to_python, warn};
+use super::values::{from_python, interpreter_gone, to_python, warn};
 use crate::base::{Error, Job, Progress, Result};
 use crate::storage::{Access, Location};
 
@@ -70,10 +71,9 @@ impl Call {
         let (mut raised, mut reported) = (None, Progress::default());
         let tick = || {
             if raised.is_none() {
-                raised = Python::attach(|py| {
-                    py.check_signals().and_then(|()| self.report(py, job, &mut reported))
-                })
-                .err();
+                let poll =
+                    |py: Python<'_>| py.check_signals().and_then(|()| self.report(py, job, &mut reported));
+                raised = Python::try_attach(poll).map_or_else(|| Some(interpreter_gone()), Result::err);
                 raised.as_ref().inspect(|_| job.cancel());
             }
         };
@@ -86,7 +86,10 @@ impl Call {
     fn report(&self, py: Python<'_>, job: &Job, reported: &mut Progress) -> PyResult<()> {
         let now = job.progress();
         if let Some(callback) = self.progress.as_ref().filter(|_| std::mem::replace(reported, now) != now) {
-            callback.call1(py, (now.entries_done, now.entries_total, now.bytes_done, now.bytes_total))?;
+            call_python(
+                callback.bind(py),
+                (now.entries_done, now.entries_total, now.bytes_done, now.bytes_total),
+            )?;
         }
         Ok(())
     }

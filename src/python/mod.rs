@@ -40,6 +40,8 @@ fn without_secrets(text: std::ffi::OsString) -> String {
 
 #[pymodule]
 fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    // Now, so that no thread is halfway through it when another forks.
+    crate::formats::package::prepare_sqlite();
     module.add("VERSION", env!("CARGO_PKG_VERSION"))?;
     module.add_function(wrap_pyfunction!(main, module)?)?;
     module.add_function(wrap_pyfunction!(without_secrets, module)?)?;

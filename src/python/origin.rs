@@ -8,7 +8,7 @@ use pyo3::exceptions::PyException;
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
 
-use super::gil::briefly;
+use super::gil::{briefly, call_python};
 use crate::base::{Error, Result};
 use crate::storage::{Access, Blob, Location, Version};
 
@@ -111,10 +111,15 @@ impl Blob for FileObject {
         self.size
     }
 
+    /// Each read of a plain file looks for a change, even a read of nothing.
+    fn require_unchanged(&self) -> Result<()> {
+        self.read_at(0, &mut [])
+    }
+
     fn read_at(&self, offset: u64, buffer: &mut [u8]) -> Result<()> {
         (self as &dyn Blob).range(offset, buffer.len() as u64)?;
         let read = Python::try_attach(|py| {
-            let bytes = self.read_at.bind(py).call1((offset, buffer.len()));
+            let bytes = call_python(self.read_at.bind(py), (offset, buffer.len()));
             match bytes.and_then(|bytes| Ok(bytes.extract::<PyBackedBytes>()?)) {
                 Ok(bytes) if bytes.len() == buffer.len() => {
                     buffer.copy_from_slice(&bytes);

@@ -7,7 +7,7 @@ use pyo3::prelude::*;
 
 use super::call::Call;
 use super::gil::briefly;
-use super::values::from_python;
+use super::values::{from_python, warn};
 use crate::base::{Error, Job, Result};
 use crate::engine::{self, Output};
 
@@ -66,10 +66,9 @@ impl Writer {
 
     fn finish(&mut self, py: Python<'_>) -> PyResult<()> {
         let Some(writer) = inside(&mut self.writer).take() else { return Ok(()) };
-        self.call.supervise(py, &self.job, |job| {
-            let format = writer.output().format;
-            writer.commit(("", format), job).map(drop)
-        })
+        let format = writer.output().format;
+        let report = self.call.supervise(py, &self.job, |job| writer.commit(("", format), job))?;
+        warn(py, &report.notes)
     }
 
     fn abort(&mut self, py: Python<'_>) {

@@ -4,26 +4,34 @@ use std::io::ErrorKind::AlreadyExists;
 use std::path::Path;
 use std::{fs, io};
 
-use super::{Destination, Location, Staged, swap};
+use super::{Destination, Location, Staged, flush, swap};
 use crate::base::{Context, Error, ErrorKind, Job, Result};
 
 /// Writes `files`, which have plain names, into `folder`. Only files of those names are ever replaced.
 ///
 /// A new folder appears in one step. In an existing one, a failure takes back the files already moved in.
-pub fn add_files(folder: &Path, files: &[(&str, &[u8])], overwrite: bool, job: &Job) -> Result<()> {
+/// `last_check` is as in `Staged::publish_if`.
+pub fn add_files(
+    folder: &Path,
+    files: &[(&str, &[u8])],
+    overwrite: bool,
+    last_check: &dyn Fn() -> Result<()>,
+    job: &Job,
+) -> Result<()> {
     let at = |path: &Path| Destination { location: Location::from(path), overwrite };
     if !folder.is_dir() {
         at(folder).check_folder(&|_| false)?;
         let staged = Staged::folder(&at(folder))?;
         write_all(&staged, files, job)?;
-        return staged.publish(job);
+        return staged.publish_if(last_check, job);
     }
     files.iter().try_for_each(|(name, _)| at(&folder.join(name)).check_file())?;
     // It is never published: it is only a hidden folder on the same disk, which a later run can clean up.
-    let staged = Staged::folder(&at(&folder.join(".parts")))?;
+    let mut staged = Staged::folder(&at(&folder.join(".parts")))?;
     write_all(&staged, files, job)?;
-    swap::sync(staged.path(), true).in_file(folder.display())?;
+    staged.flush(job)?;
     job.checkpoint()?;
+    last_check()?;
     let names: Vec<_> = files.iter().map(|(name, _)| *name).collect();
     move_in(staged.path(), folder, &names, overwrite)
 }
@@ -57,7 +65,7 @@ fn move_in(from: &Path, to: &Path, names: &[&str], overwrite: bool) -> Result<()
         };
         return Err(error.in_file(to.join(name).display()));
     }
-    swap::sync_names(to).in_file(to.display())
+    flush::names(to).in_file(to.display())
 }
 
 #[test]

@@ -20,7 +20,12 @@ pub trait Blob: Send + Sync {
         Version { size: self.size(), mark: String::new() }
     }
 
-    /// Fills `buffer` from `offset`, or fails.
+    /// Fails if the file's name no longer leads to the version that was opened.
+    fn require_unchanged(&self) -> Result<()> {
+        Ok(())
+    }
+
+    /// Fills `buffer` from `offset` with bytes of the version that was opened, or fails.
     fn read_at(&self, offset: u64, buffer: &mut [u8]) -> Result<()>;
 
     /// Reads several ranges, each of which lies inside the file. Remote files fetch them in parallel.

@@ -2,25 +2,32 @@
 
 mod add_files;
 mod blob;
+mod edit_lock;
 mod file;
+mod flush;
+mod folder_handle;
 mod location;
 mod output;
 mod remote;
 mod scratch_dir;
 mod spool;
 mod staging;
+mod stamp;
 mod swap;
 mod temp_file;
 mod version;
 
 pub use add_files::add_files;
 pub use blob::{Blob, Section};
-pub use file::LocalFile;
+pub use edit_lock::EditLock;
+pub use file::{LocalFile, gone};
+pub use folder_handle::FolderHandle;
 pub use location::Location;
 pub use output::OutputFile;
 pub use remote::{Access, without_secrets};
 pub use scratch_dir::is_staging_name;
 pub use spool::Spool;
 pub use staging::{Destination, Staged};
+pub use stamp::{Stamp, changed};
 pub use temp_file::TempFile;
 pub use version::Version;

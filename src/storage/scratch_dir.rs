@@ -13,6 +13,8 @@ use crate::base::{Error, Result};
 const MARK: &str = ".tilecask-";
 /// How many runs can write to one destination at once.
 const MAX_FOLDERS: u32 = 64;
+/// The number of the folder that runs take in turn. It is past those that hold outputs.
+const TURN: u32 = MAX_FOLDERS;
 /// How many of the numbered folders are always checked for leftovers. Later ones are checked until one is absent.
 const ALWAYS_CHECKED: u32 = 4;
 /// How the name of a scratch folder in the temporary folder starts.
@@ -38,8 +40,8 @@ impl ScratchDir {
 
     /// A scratch folder in `parent` for the output named `stem`. It never lists `parent`, which may be huge.
     pub fn claim(parent: &Path, stem: &str) -> io::Result<Self> {
-        let stem: String = stem.char_indices().take_while(|&(at, _)| at < 200).map(|(_, c)| c).collect();
-        let numbered = |number| parent.join(format!(".{stem}{MARK}{number}"));
+        let numbered = |number| numbered(parent, stem, number);
+        sweep(&numbered(TURN));
         for number in 0..MAX_FOLDERS {
             if !sweep(&numbered(number)) && number + 1 >= ALWAYS_CHECKED {
                 break;
@@ -55,6 +57,23 @@ impl ScratchDir {
             }
         }
         Err(io::Error::other(format!("{MAX_FOLDERS} other runs are writing it")))
+    }
+
+    /// The one scratch folder for `stem` that only one run has at a time. `None` while another has it.
+    pub fn claim_turn(parent: &Path, stem: &str) -> io::Result<Option<Self>> {
+        let folder = numbered(parent, stem, TURN);
+        match fs::create_dir(&folder) {
+            Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {}
+            created => created?,
+        }
+        let lock = try_lock(&folder).inspect_err(|error| {
+            // Where locks work, a lock file that is there may be that of a live run.
+            if error.kind() == io::ErrorKind::Unsupported {
+                fs::remove_file(folder.join("lock")).ok();
+            }
+            fs::remove_dir(&folder).ok();
+        })?;
+        Ok(lock.map(|lock| Self::new(folder, lock)))
     }
 
     /// A scratch folder in the system's temporary folder, which only this user can enter.
@@ -86,9 +105,14 @@ impl ScratchDir {
         &self.folder
     }
 
+    /// Whether this process made it, and not a parent that it was forked from.
+    pub fn is_ours(&self) -> bool {
+        self.owner == std::process::id()
+    }
+
     /// Removes the folder and all in it. Says whether it did, which is once, and only in its own process.
     pub fn release(&mut self) -> bool {
-        let is_due = self.owner == std::process::id() && self.lock.is_some();
+        let is_due = self.is_ours() && self.lock.is_some();
         if is_due {
             clear(&self.folder, self.lock.take());
         }
@@ -100,6 +124,11 @@ impl Drop for ScratchDir {
     fn drop(&mut self) {
         self.release();
     }
+}
+
+fn numbered(parent: &Path, stem: &str, number: u32) -> PathBuf {
+    let stem: String = stem.char_indices().take_while(|&(at, _)| at < 200).map(|(_, c)| c).collect();
+    parent.join(format!(".{stem}{MARK}{number}"))
 }
 
 #[cfg(unix)]
@@ -119,6 +148,8 @@ fn try_lock(folder: &Path) -> io::Result<Option<File>> {
     let path = folder.join("lock");
     let file = match File::options().read(true).write(true).create(true).truncate(false).open(&path) {
         Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(None),
+        // That of another user can still be locked.
+        Err(error) if error.kind() == io::ErrorKind::PermissionDenied => File::open(&path).or(Err(error))?,
         opened => opened?,
     };
     match file.try_lock() {
@@ -127,7 +158,10 @@ fn try_lock(folder: &Path) -> io::Result<Option<File>> {
         Ok(()) => {}
     }
     let held = same_file::Handle::from_file(file.try_clone()?)?;
-    Ok(same_file::Handle::from_path(&path).is_ok_and(|named| named == held).then_some(file))
+    match same_file::Handle::from_path(&path) {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(None),
+        named => Ok((named? == held).then_some(file)),
+    }
 }
 
 /// Locks a scratch folder that we have just made.

@@ -6,8 +6,8 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use super::scratch_dir::{ScratchDir, is_staging_name};
-use super::{LocalFile, Location, remote, swap};
-use crate::base::{Context, Error, ErrorKind, Job, Result};
+use super::{LocalFile, Location, flush, remote, swap};
+use crate::base::{Context, Error, ErrorKind, Finding, Job, Result};
 
 /// Where an output goes.
 #[derive(Clone, Debug)]
@@ -102,6 +102,7 @@ pub struct Staged {
     /// The output, inside `scratch_dir`.
     path: PathBuf,
     folder_size: Option<u64>,
+    is_flushed: bool,
     /// Parents of the target that we made, deepest first.
     made: Vec<PathBuf>,
 }
@@ -152,7 +153,8 @@ impl Staged {
         made: Vec<PathBuf>,
     ) -> Self {
         let (name, path) = (destination.location.to_string(), scratch_dir.folder().join("new"));
-        Self { destination: destination.clone(), name, target, scratch_dir, path, folder_size: None, made }
+        let destination = destination.clone();
+        Self { destination, name, target, scratch_dir, path, folder_size: None, is_flushed: false, made }
     }
 
     /// The destination, fit for messages.
@@ -180,21 +182,40 @@ impl Staged {
         tempfile::tempfile_in(self.scratch_dir.folder()).in_file(&self.name)
     }
 
+    /// Makes the finished output durable, or warns that its disk cannot. Publishing does it, if nothing has.
+    pub fn flush(&mut self, job: &Job) -> Result<()> {
+        if self.is_flushed || self.destination.location.as_path().is_none() {
+            return Ok(());
+        }
+        let cannot = |error: io::Error| Error::from(error).during("cannot write").in_file(&self.name);
+        if !flush::all(&self.path).map_err(cannot)? {
+            let message = "its disk cannot flush files, so a crash or a power cut may yet damage the output";
+            job.note(Finding::warning("not-flushed", message));
+        }
+        self.is_flushed = true;
+        Ok(())
+    }
+
     /// Makes the output durable and moves it into place.
-    pub fn publish(mut self, job: &Job) -> Result<()> {
+    pub fn publish(self, job: &Job) -> Result<()> {
+        self.publish_if(&|| Ok(()), job)
+    }
+
+    /// `publish`, unless `last_check` fails. It is called just before the output becomes visible.
+    pub fn publish_if(mut self, last_check: &dyn Fn() -> Result<()>, job: &Job) -> Result<()> {
         if let Location::Remote(object) = &self.destination.location {
             let may_appear = || {
                 job.checkpoint()?;
+                last_check()?;
                 if self.destination.overwrite { Ok(()) } else { self.destination.check_file() }
             };
             return remote::upload(&LocalFile::open(&self.path)?, object, job, &may_appear)
                 .in_file(&self.name);
         }
-        let is_folder = self.path.is_dir();
-        swap::sync(&self.path, is_folder)
-            .map_err(|error| Error::from(error).during("cannot write").in_file(&self.name))?;
+        self.flush(job)?;
         job.checkpoint()?;
-        let moved = if is_folder {
+        last_check()?;
+        let moved = if self.path.is_dir() {
             // Files may have arrived since the work began.
             self.destination.check_folder(&|name| self.path.join(name).is_file())?;
             swap::folder(&self.path, &self.target, self.scratch_dir.folder())
@@ -212,7 +233,7 @@ impl Staged {
         for folder in
             holders.chain(self.scratch_dir.folder().parent().filter(|parent| *parent == self.target))
         {
-            swap::sync_names(folder).in_file(&self.name)?;
+            flush::names(folder).in_file(&self.name)?;
         }
         Ok(())
     }

@@ -1,60 +1,11 @@
-//! The system calls that make an output durable and move it into place.
+//! The system calls that move an output into place.
 
-use std::fs::{self, File};
+use std::fs;
 use std::io::{self, ErrorKind};
 use std::path::Path;
 
 /// Where an old folder waits, inside the staging folder, on a system that cannot exchange two names.
 const ASIDE: &str = "old";
-
-/// Flushes a file, or a folder and all in it, to disk.
-pub fn sync(path: &Path, is_folder: bool) -> io::Result<()> {
-    if !is_folder {
-        return File::options().write(true).open(path)?.sync_all();
-    }
-    let (mut files, mut folders, mut listed) = (Vec::new(), vec![path.to_path_buf()], 0);
-    while let Some(folder) = folders.get(listed) {
-        listed += 1;
-        for item in fs::read_dir(folder)? {
-            let item = item?;
-            if item.file_type()?.is_dir() {
-                folders.push(item.path())
-            } else {
-                files.push(item.path())
-            }
-            // One flush of the whole disk is far quicker than one for each of many files.
-            #[cfg(target_os = "linux")]
-            if files.len() + folders.len() > 64 {
-                return Ok(rustix::fs::syncfs(File::open(path)?)?);
-            }
-        }
-    }
-    files.iter().try_for_each(|file| sync_one_of_many(&File::options().write(true).open(file)?))?;
-    folders.iter().try_for_each(|folder| sync_names(folder))
-}
-
-/// On macOS `sync_all` also drains the drive's cache, which the folder's own flush does once for all.
-fn sync_one_of_many(file: &File) -> io::Result<()> {
-    #[cfg(unix)]
-    return Ok(rustix::fs::fsync(file)?);
-    #[cfg(not(unix))]
-    file.sync_all()
-}
-
-/// Flushes a folder's own list of names, where the system can.
-pub fn sync_names(folder: &Path) -> io::Result<()> {
-    match File::open(folder).and_then(|folder| folder.sync_all()) {
-        Err(error)
-            if matches!(
-                error.kind(),
-                ErrorKind::InvalidInput | ErrorKind::Unsupported | ErrorKind::PermissionDenied
-            ) =>
-        {
-            Ok(())
-        }
-        result => result,
-    }
-}
 
 /// Whether a folder must be filled where it is: it is the working directory, or a mount point.
 pub fn must_stay(folder: &Path) -> bool {
@@ -87,7 +38,8 @@ pub fn file(new: &Path, target: &Path, overwrite: bool) -> io::Result<()> {
     match fs::hard_link(new, target) {
         Err(_) if fs::symlink_metadata(target).is_ok() => Err(ErrorKind::AlreadyExists.into()),
         Err(_) => fs::rename(new, target),
-        linked => linked,
+        // At once, since it moves the file's time of change, which a reader would take for a change.
+        Ok(()) => fs::remove_file(new).or(Ok(())),
     }
 }
 

@@ -1,4 +1,4 @@
-//! A nameless temporary file that threads fill and read at once.
+//! A temporary file that threads fill and read at once.
 
 use std::fs::File;
 use std::io::{Read, Seek, SeekFrom, Write};
@@ -6,15 +6,22 @@ use std::sync::Mutex;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 
+use super::Spool;
 use super::blob::Blob;
-use super::file::read_exact_at;
+use super::file::{can_stay_open, read_exact_at};
 use crate::base::{Context, Job, Result, lock};
 
 const NAME: &str = "a temporary file (TMPDIR sets its folder)";
 const PIECE: u64 = 1 << 20;
 
+enum Backing {
+    Nameless(File),
+    /// Opened for each use, since descriptors are scarce.
+    Named(Spool),
+}
+
 pub struct TempFile {
-    file: File,
+    backing: Backing,
     /// Held from a seek to the end of the write that follows it.
     writing: Mutex<()>,
     bytes_reserved: AtomicU64,
@@ -23,7 +30,21 @@ pub struct TempFile {
 impl TempFile {
     pub fn new() -> Result<Self> {
         let file = tempfile::tempfile().in_file(NAME)?;
-        Ok(Self { file, writing: Mutex::default(), bytes_reserved: AtomicU64::new(0) })
+        let backing =
+            if can_stay_open(&file) { Backing::Nameless(file) } else { Backing::Named(Spool::new()?) };
+        Ok(Self { backing, writing: Mutex::default(), bytes_reserved: AtomicU64::new(0) })
+    }
+
+    fn with_file(&self, work: impl FnOnce(&File) -> Result<()>) -> Result<()> {
+        let done = match &self.backing {
+            Backing::Nameless(file) => work(file),
+            Backing::Named(spool) => {
+                let file =
+                    File::options().read(true).write(true).create(true).truncate(false).open(spool.path());
+                work(&file.in_file(NAME)?)
+            }
+        };
+        done.in_file(NAME)
     }
 
     /// Adds `bytes` at the end.
@@ -45,8 +66,10 @@ impl TempFile {
     }
 
     fn write_at(&self, offset: u64, bytes: &[u8]) -> Result<()> {
-        let (_alone, mut file) = (lock(&self.writing), &self.file);
-        file.seek(SeekFrom::Start(offset)).and_then(|_| file.write_all(bytes)).in_file(NAME)
+        let _alone = lock(&self.writing);
+        self.with_file(|mut file| {
+            Ok(file.seek(SeekFrom::Start(offset)).and_then(|_| file.write_all(bytes))?)
+        })
     }
 }
 
@@ -63,6 +86,6 @@ impl Blob for TempFile {
         // There a positioned read also moves the place of the next write.
         #[cfg(windows)]
         let _alone = lock(&self.writing);
-        read_exact_at(&self.file, offset, buffer).in_file(NAME)
+        self.with_file(|file| read_exact_at(file, offset, buffer))
     }
 }

@@ -1,20 +1,18 @@
 """An old output stays whole until the new one is complete, and an input is never lost."""
 
 import errno
-import fcntl
 import os
 import resource
 import signal
 import subprocess
 import sys
-import time
-from contextlib import contextmanager
 
 import pytest
 import tilecask
 from support.command import TILECASK, refusal, run, start
 from support.containers import FILE_SUFFIXES, SAMPLE, SUFFIXES, names_in, noise
 from support.files import contents, tileset_json, write_folder
+from support.pauses import held_at
 from support.outside import program
 
 OLD = {"tileset.json": tileset_json()}
@@ -36,23 +34,6 @@ def out(request, tmp_path):
 
 def assert_alone(out, files):
     assert contents(out) == files and names_in(out.parent) == [out.name]
-
-
-@contextmanager
-def held_at(file, launch):
-    """The process that `launch` starts, blocked in opening `file` by a lease that we hold on it."""
-    if sys.platform != "linux":
-        pytest.skip("only Linux has file leases")
-    with open(file) as leased:
-        # The kernel's notice would be SIGIO, which kills.
-        fcntl.fcntl(leased, fcntl.F_SETSIG, signal.SIGURG)
-        fcntl.fcntl(leased, fcntl.F_SETLEASE, fcntl.F_WRLCK)
-        process = launch()
-        while fcntl.fcntl(leased, fcntl.F_GETLEASE) == fcntl.F_WRLCK:
-            assert process.poll() is None, process.stderr.read()
-            time.sleep(0.005)
-        yield process
-    process.said = process.communicate()[1].decode()
 
 
 def halfway(new, out, *options):
@@ -112,8 +93,9 @@ def test_a_file_that_changes_size_during_the_run_fails_it(new, out):
     assert_alone(out, OLD)
 
 
-def test_verify_publishes_nothing_that_differs_from_the_input(new, out):
-    with halfway(new, out, "-f", "--verify") as process:
+@pytest.mark.parametrize("options", [[], ["--verify"]])
+def test_verify_publishes_nothing_that_differs_from_the_input(new, out, options):
+    with halfway(new, out, "-f", *options) as process:
         (new / "a.bin").write_bytes(noise(2 << 20, 1))
     assert process.returncode == 1 and "'a.bin'" in process.said and "differs" in process.said
     assert_alone(out, OLD)

@@ -2,15 +2,17 @@
 
 use std::collections::HashSet;
 use std::io::BufReader;
+use std::sync::Arc;
 
 use super::Model;
 use super::packed::CHUNK;
-use crate::base::{Finding, Key, Result};
+use crate::base::{Finding, Job, Key, Result};
 use crate::codec::Compression;
-use crate::container::{Entry, Format, Source, Stream};
-use crate::storage::Section;
+use crate::container::{Entry, Format, Matters, Source, Stream};
+use crate::storage::{Blob, Section};
 
 pub struct Buffers {
+    file: Arc<dyn Blob>,
     model: Model,
     /// Packed buffers are decoded on the way out, so each entry describes raw bytes.
     entries: Vec<Entry>,
@@ -19,7 +21,8 @@ pub struct Buffers {
 
 impl Buffers {
     /// A name may be empty, repeated or unsafe, and a key may not: such a buffer goes by its number.
-    pub fn new(model: Model) -> Result<Self> {
+    pub fn open(file: &Arc<dyn Blob>) -> Result<Self> {
+        let model = Model::open(file.clone())?;
         let names: HashSet<_> = model.buffers.iter().map(|buffer| buffer.name.as_str()).collect();
         let (mut seen, mut entries, mut renamed) = (HashSet::new(), Vec::new(), Vec::new());
         for (index, buffer) in model.buffers.iter().enumerate() {
@@ -39,7 +42,7 @@ impl Buffers {
             entries.push(Entry::plain(key, buffer.size(), index as u64));
         }
         entries.sort_by(|a, b| a.key.cmp(&b.key));
-        Ok(Self { model, entries, renamed })
+        Ok(Self { file: file.clone(), model, entries, renamed })
     }
 }
 
@@ -80,6 +83,10 @@ impl Source for Buffers {
             Some(_) => Box::new(WholeChunks(BufReader::with_capacity(CHUNK as usize, stream))),
             None => stream,
         })
+    }
+
+    fn require_unchanged(&self, _: Matters<'_>, _: &Job) -> Result<()> {
+        self.file.require_unchanged()
     }
 
     fn notes(&self) -> Vec<Finding> {

@@ -7,9 +7,9 @@ use serde::Serialize;
 
 use super::read::{Tile, TileType, walk};
 use super::tables::Gltf;
-use crate::base::{Context, Key, Result, limits};
+use crate::base::{Context, Job, Key, Result, limits};
 use crate::codec::gzip;
-use crate::container::{Entry, Format, Source, Stream};
+use crate::container::{Entry, Format, Matters, Source, Stream};
 use crate::storage::{Blob, Section};
 
 /// Whether a file that starts with `head` is a tile of 3D Tiles 1.0, with or without a gzip layer.
@@ -34,7 +34,7 @@ pub fn load(blob: &Arc<dyn Blob>) -> Result<(Vec<u8>, bool)> {
 
 /// Its keys are the tiles that are not Composites, by their index in each one on the way: `1/0.b3dm`.
 pub struct CmptSource {
-    name: String,
+    file: Arc<dyn Blob>,
     bytes: bytes::Bytes,
     entries: Vec<Entry>,
 }
@@ -56,13 +56,13 @@ impl CmptSource {
         let entries = found.into_iter().map(|(name, size, at)| Ok(Entry::plain(Key::new(&name)?, size, at)));
         let mut entries = entries.collect::<Result<Vec<_>>>()?;
         entries.sort_unstable_by(|a, b| a.key.cmp(&b.key));
-        Ok(Self { name: blob.name().into(), bytes: bytes.into(), entries })
+        Ok(Self { file: blob.clone(), bytes: bytes.into(), entries })
     }
 }
 
 impl Source for CmptSource {
     fn name(&self) -> &str {
-        &self.name
+        self.file.name()
     }
 
     fn format(&self) -> Format {
@@ -71,6 +71,10 @@ impl Source for CmptSource {
 
     fn entries(&self) -> Result<&[Entry]> {
         Ok(&self.entries)
+    }
+
+    fn require_unchanged(&self, _: Matters<'_>, _: &Job) -> Result<()> {
+        self.file.require_unchanged()
     }
 
     fn stream_stored(&self, entry: &Entry) -> Result<Stream> {

@@ -11,10 +11,28 @@ use rayon::prelude::*;
 use crate::base::{Context, Error, ErrorKind, Finding, Findings, Job, Key, Result, lock, text, tolerate};
 use crate::container::Entry;
 use crate::formats::ReadOptions;
-use crate::storage::is_staging_name;
+use crate::storage::{Stamp, is_staging_name};
 
 /// Fewer items than this are not worth starting threads for.
-const SERIAL_ITEMS: usize = 512;
+pub const SERIAL_ITEMS: usize = 512;
+
+pub struct Listing {
+    /// Sorted by key.
+    pub entries: Vec<Entry>,
+    /// The digest of each entry's stamp.
+    pub stamps: Vec<u64>,
+    /// The prefix of each folder, sorted, with the digest of its stamp.
+    pub folders: Vec<(String, u64)>,
+    /// The paths that are there but could not or must not be listed, sorted.
+    pub left_out: Vec<String>,
+    pub notes: Vec<Finding>,
+}
+
+impl Listing {
+    pub fn stamp_of(&self, key: &Key) -> Option<u64> {
+        self.entries.binary_search_by(|entry| entry.key.cmp(key)).ok().map(|at| self.stamps[at])
+    }
+}
 
 /// A folder on the way down from the root.
 struct Place<'a> {
@@ -32,17 +50,20 @@ struct Lister<'a> {
     faults: Option<&'a Findings>,
     excluded: &'a GlobSet,
     seen: AtomicUsize,
+    /// Until they are sorted, each has the digest of its stamp as its `locator`.
     entries: Mutex<Vec<Entry>>,
+    folders: Mutex<Vec<(String, u64)>>,
+    left_out: Mutex<Vec<String>>,
     empty: Mutex<Vec<String>>,
     notes: Mutex<Vec<Finding>>,
 }
 
-/// Every file under `root`, which is a real path, sorted by key; and notes on what was left out.
-pub fn list(root: &Path, options: &ReadOptions, job: &Job) -> Result<(Vec<Entry>, Vec<Finding>)> {
-    let (seen, entries, empty, notes) = Default::default();
+/// Every file under `root`, which is a real path.
+pub fn list(root: &Path, options: &ReadOptions, job: &Job) -> Result<Listing> {
+    let (seen, entries, folders, left_out, empty, notes) = Default::default();
     let (output, faults, excluded) = (options.output.as_deref(), options.faults.as_ref(), &options.excluded);
-    let lister = Lister { job, output, faults, excluded, seen, entries, empty, notes };
-    lister.folder(&Place { real: root.into(), prefix: String::new(), above: None })?;
+    let lister = Lister { job, output, faults, excluded, seen, entries, folders, left_out, empty, notes };
+    lister.folder(&Place { real: root.into(), prefix: String::new(), above: None }, &fs::metadata(root)?)?;
     let mut entries = std::mem::take(&mut *lock(&lister.entries));
     let order = |a: &Entry, b: &Entry| a.key.cmp(&b.key);
     if lister.is_parallel() {
@@ -59,7 +80,12 @@ pub fn list(root: &Path, options: &ReadOptions, job: &Job) -> Result<(Vec<Entry>
             format!("left out empty folders: {}", text::some_of(empty)),
         ));
     }
-    Ok((entries, notes))
+    let stamps = entries.iter_mut().map(|entry| std::mem::take(&mut entry.locator)).collect();
+    let mut folders = std::mem::take(&mut *lock(&lister.folders));
+    let mut left_out = std::mem::take(&mut *lock(&lister.left_out));
+    folders.sort_unstable();
+    left_out.sort_unstable();
+    Ok(Listing { entries, stamps, folders, left_out, notes })
 }
 
 impl Lister<'_> {
@@ -67,9 +93,11 @@ impl Lister<'_> {
         self.job.threads() > 1 && self.seen.load(Relaxed) > SERIAL_ITEMS
     }
 
-    fn folder(&self, place: &Place<'_>) -> Result<()> {
+    fn folder(&self, place: &Place<'_>, found: &fs::Metadata) -> Result<()> {
+        let stamp = Stamp::from(found).settle();
         let items = fs::read_dir(&place.real).and_then(Iterator::collect::<std::io::Result<Vec<_>>>);
         let items = if place.above.is_some() { items.in_entry(&place.prefix)? } else { items? };
+        lock(&self.folders).push((place.prefix.clone(), stamp.digest().get()));
         if items.is_empty() && place.above.is_some() {
             lock(&self.empty).push(place.prefix.clone());
         }
@@ -97,12 +125,16 @@ impl Lister<'_> {
             if self.output.is_some_and(|output| {
                 output.file_name() == Some(&name) && output.parent() == Some(&place.real)
             }) {
+                lock(&self.left_out).push(path.clone());
                 lock(&self.notes)
                     .push(Finding::note("output-left-out", "left out, since it is the output").at(&path));
             } else {
                 let name =
                     name.to_str().ok_or_else(|| Error::unsupported("its name is not UTF-8; rename it"));
                 let entry = name.and_then(|name| self.item(place, item, name, &path)).in_entry(&path);
+                if entry.is_err() {
+                    lock(&self.left_out).push(path.clone());
+                }
                 match entry {
                     Err(error) if error.kind() != ErrorKind::Interrupted && self.excluded.is_match(&path) => {
                         lock(&self.notes).push(Finding::note("excluded", "left out, as asked").at(&path));
@@ -131,17 +163,14 @@ impl Lister<'_> {
             target = Some(real);
         }
         if found.is_dir() {
-            self.folder(&Place {
-                real: target.unwrap_or_else(|| item.path()),
-                prefix: format!("{path}/"),
-                above: Some(place),
-            })?;
+            let real = target.unwrap_or_else(|| item.path());
+            self.folder(&Place { real, prefix: format!("{path}/"), above: Some(place) }, &found)?;
             return Ok(None);
         }
         if !found.is_file() {
             return Err(Error::unsupported("it is a pipe, a socket or a device, not a file"));
         }
-        Ok(Some(Entry::plain(Key::new(path)?, found.len(), 0)))
+        Ok(Some(Entry::plain(Key::new(path)?, found.len(), Stamp::from(&found).settle().digest().get())))
     }
 
     /// The real path that a link leads to.

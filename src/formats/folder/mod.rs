@@ -1,5 +1,6 @@
 //! A folder of loose files.
 
+mod changes;
 mod check;
 mod container;
 mod list;

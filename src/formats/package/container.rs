@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::logs::Snapshot;
 use super::read::PackageSource;
 use super::salvage::whole_pages;
 use super::write::PackageSink;
@@ -9,7 +10,6 @@ use super::{FORMAT, MAGIC};
 use crate::base::{Finding, Result};
 use crate::formats::container::check_extension;
 use crate::formats::{Container, Probe, no_checksums};
-use crate::storage::Spool;
 
 const EXTENSIONS: &[&str] = &[".3dtiles"];
 
@@ -33,16 +33,16 @@ pub const CONTAINER: Container = Container {
     create: |destination| Ok(Box::new(PackageSink::create(destination)?)),
 };
 
-fn open(&Probe { opened, options, job, .. }: &Probe<'_>) -> Result<PackageSource> {
-    let blob = opened.blob()?;
+fn open(&Probe { opened, options, .. }: &Probe<'_>) -> Result<PackageSource> {
+    let snapshot = Snapshot::of(opened)?;
+    let file = snapshot.local_file()?;
     if let Some(faults) = options.faults.as_ref().filter(|_| options.is_repair)
-        && let Some(copy) = whole_pages(&**blob, job)?
+        && let Some(pages) = whole_pages(&file)?
     {
         let message =
             "the file is cut short, so any entries past its end are lost; copy or download it again";
         faults.add(Finding::error("container-truncated", message));
-        return Ok(PackageSource::open(copy.path(), blob.name(), options)?.holding(copy));
+        return PackageSource::open(pages, snapshot, options);
     }
-    let spool = Spool::new(&opened.location, blob)?;
-    Ok(PackageSource::open(spool.path(), blob.name(), options)?.holding(spool))
+    PackageSource::open(snapshot.with_logs_applied()?.unwrap_or(file), snapshot, options)
 }

@@ -1,63 +1,31 @@
 //! Read-only connections to one version of a SQLite file, which leave nothing beside it.
 
-use std::ffi::OsString;
-use std::fs;
 use std::ops::Deref;
-use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
-use std::time::{Duration, Instant};
 
-use percent_encoding::{NON_ALPHANUMERIC, percent_encode};
-use rusqlite::{Connection, OpenFlags};
-use same_file::Handle;
-use tempfile::TempDir;
+use rusqlite::Connection;
 
+use super::vfs;
 use crate::base::{Error, Result};
+use crate::formats::bfast::Spliced;
+use crate::storage::Blob;
 
-/// How long a read of a replaced file waits for one of the connections that still have the old one.
-const PATIENCE: Duration = Duration::from_secs(10);
+/// How many databases keep their connections between reads. Each connection caches up to 2 MB.
+const MOST_KEEPING: usize = 256;
+static KEEPING: AtomicUsize = AtomicUsize::new(0);
 
 pub struct Database {
-    path: PathBuf,
-    identity: Handle,
+    file: Arc<dyn Blob>,
     /// Connections take no locks and read with `pread`, so a forked child can use them too.
-    idle: Mutex<Vec<Connection>>,
-    _copy: Option<TempDir>,
-}
-
-fn beside(path: &Path, suffix: &str) -> PathBuf {
-    let mut name = OsString::from(path);
-    name.push(suffix);
-    name.into()
-}
-
-/// The suffixes of the logs that lie beside a database, and that SQLite would apply to it.
-pub fn logs_beside(path: &Path) -> Vec<&'static str> {
-    let logs = ["-wal", "-journal"].into_iter();
-    logs.filter(|log| fs::metadata(beside(path, log)).is_ok_and(|log| log.len() > 0)).collect()
+    idle: Option<Mutex<Vec<Connection>>>,
 }
 
 impl Database {
-    pub fn open(path: &Path) -> Result<Arc<Self>> {
-        let mut path = fs::canonicalize(path)?;
-        let logs = logs_beside(&path);
-        // Rows may be waiting in a log. SQLite must write to apply it, so it does that to a copy.
-        let copy = if logs.is_empty() { None } else { Some(tempfile::tempdir()?) };
-        if let Some(folder) = &copy {
-            let copy = folder.path().join("copy");
-            for suffix in logs.iter().chain(&[""]) {
-                std::io::copy(
-                    &mut fs::File::open(beside(&path, suffix))?,
-                    &mut fs::File::create(beside(&copy, suffix))?,
-                )?;
-            }
-            Connection::open(&copy)?.pragma_update(None, "journal_mode", "DELETE")?;
-            path = copy;
-        }
-        let database =
-            Arc::new(Self { identity: Handle::from_path(&path)?, path, idle: Mutex::default(), _copy: copy });
-        database.lease()?;
-        Ok(database)
+    pub fn new(file: Arc<dyn Blob>) -> Arc<Self> {
+        let keeps =
+            KEEPING.fetch_update(Relaxed, Relaxed, |count| (count < MOST_KEEPING).then_some(count + 1));
+        Arc::new(Self { file, idle: keeps.is_ok().then(Mutex::default) })
     }
 
     /// Fails if the file ends inside its last page, whose missing bytes SQLite would read as zeros.
@@ -65,7 +33,7 @@ impl Database {
         let connection = self.lease()?;
         let pragma = |name| connection.pragma_query_value(None, name, |row| row.get::<_, i64>(0));
         let wanted = (pragma("page_count")? * pragma("page_size")?) as u64;
-        match self.identity.as_file().metadata()?.len() {
+        match self.file.size() {
             size if size < wanted => {
                 Err(Error::invalid(format!("truncated: it has {size} bytes, but its pages take {wanted}")))
             }
@@ -73,62 +41,38 @@ impl Database {
         }
     }
 
-    /// A copy of a truncated file that goes on in ones where this one reads as zeros. A row is whole if
+    /// A view of a truncated file that goes on in ones where this one reads as zeros. A row is whole if
     /// both give the same bytes.
-    pub fn twin(&self) -> Result<Arc<Self>> {
-        const LARGEST_PAGE: usize = 64 << 10;
-        let folder = tempfile::tempdir()?;
-        let path = folder.path().join("twin");
-        let mut copy = fs::File::create(&path)?;
-        std::io::copy(&mut fs::File::open(&self.path)?, &mut copy)?;
-        std::io::Write::write_all(&mut copy, &vec![0xff; LARGEST_PAGE])?;
-        Ok(Arc::new(Self {
-            identity: Handle::from_path(&path)?,
-            path,
-            idle: Mutex::default(),
-            _copy: Some(folder),
-        }))
+    pub fn twin(&self) -> Arc<Self> {
+        const LARGEST_PAGE: u64 = 64 << 10;
+        let mut twin = Spliced::new(self.file.name());
+        twin.push(&self.file, 0..self.file.size());
+        twin.push(&(Arc::new(vec![0xff_u8; LARGEST_PAGE as usize]) as _), 0..LARGEST_PAGE);
+        Self::new(Arc::new(twin))
     }
 
     /// Reads the file itself, past SQLite.
     pub fn read_at(&self, offset: u64, buffer: &mut [u8]) -> Result<()> {
-        #[cfg(unix)]
-        std::os::unix::fs::FileExt::read_exact_at(self.identity.as_file(), buffer, offset)?;
-        #[cfg(windows)]
-        if std::os::windows::fs::FileExt::seek_read(self.identity.as_file(), buffer, offset)? < buffer.len() {
-            return Err(Error::invalid("damaged: a page lies past the end of the file"));
-        }
-        Ok(())
+        self.file.read_at(offset, buffer)
     }
 
-    /// `None` if the path no longer leads to our version of the file.
-    fn connect(&self) -> Result<Option<Connection>> {
-        let path = percent_encode(self.path.as_os_str().as_encoded_bytes(), NON_ALPHANUMERIC);
-        let flags =
-            OpenFlags::SQLITE_OPEN_READ_ONLY | OpenFlags::SQLITE_OPEN_URI | OpenFlags::SQLITE_OPEN_NO_MUTEX;
-        let connection = Connection::open_with_flags(format!("file:{path}?immutable=1"), flags);
-        if !Handle::from_path(&self.path).is_ok_and(|now| now == self.identity) {
-            return Ok(None);
-        }
-        let connection = connection?;
+    fn connect(&self) -> Result<Connection> {
+        let connection = vfs::connect(&self.file)?;
         connection.pragma_update(None, "trusted_schema", false)?;
-        Ok(Some(connection))
+        Ok(connection)
     }
 
     /// A connection for this thread alone, until it is dropped.
     pub fn lease(self: &Arc<Self>) -> Result<Lease> {
-        let mut since = None;
-        loop {
-            // In a forked child the lock may be held for ever, so never wait for it.
-            let idle = self.idle.try_lock().ok().and_then(|mut idle| idle.pop());
-            if let Some(connection) = idle.map_or_else(|| self.connect(), |idle| Ok(Some(idle)))? {
-                return Ok(Lease { connection: Some(connection), database: self.clone() });
-            }
-            if since.get_or_insert_with(Instant::now).elapsed() > PATIENCE {
-                return Err(Error::io("the file was replaced or removed while it was open"));
-            }
-            std::thread::sleep(Duration::from_millis(1));
-        }
+        // In a forked child the lock may be held for ever, so never wait for it.
+        let idle = self.idle.as_ref().and_then(|idle| idle.try_lock().ok()?.pop());
+        Ok(Lease { connection: Some(idle.map_or_else(|| self.connect(), Ok)?), database: self.clone() })
+    }
+}
+
+impl Drop for Database {
+    fn drop(&mut self) {
+        KEEPING.fetch_sub(self.idle.is_some().into(), Relaxed);
     }
 }
 
@@ -147,8 +91,9 @@ impl Deref for Lease {
 
 impl Drop for Lease {
     fn drop(&mut self) {
+        let Some(idle) = &self.database.idle else { return };
         for _ in 0..100 {
-            if let Ok(mut idle) = self.database.idle.try_lock() {
+            if let Ok(mut idle) = idle.try_lock() {
                 return idle.extend(self.connection.take());
             }
             std::thread::yield_now();

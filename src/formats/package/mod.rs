@@ -3,16 +3,21 @@
 mod check;
 mod container;
 pub mod database;
+#[cfg(unix)]
+mod fork;
 pub mod keys;
+mod logs;
 mod overflow;
 mod read;
 mod rows;
 pub mod salvage;
 pub mod schema;
+mod vfs;
 mod write;
 
 pub use container::CONTAINER;
 pub use read::PackageSource;
+pub use vfs::prepare as prepare_sqlite;
 pub use write::PackageSink;
 
 use crate::base::{Error, ErrorKind};
@@ -30,6 +35,9 @@ pub const USER_VERSION: i64 = 10_000;
 impl From<rusqlite::Error> for Error {
     fn from(error: rusqlite::Error) -> Self {
         use rusqlite::ErrorCode::{CannotOpen, DiskFull, SystemIoFailure};
+        if let Some(failure) = vfs::failure_behind(&error) {
+            return failure;
+        }
         match error.sqlite_error_code() {
             #[cfg(unix)]
             Some(DiskFull) => {

@@ -1,19 +1,20 @@
 //! Reading a package: its listing, and finding a key.
 
 use std::collections::{HashMap, HashSet};
-use std::path::Path;
 use std::sync::{Arc, OnceLock};
 
 use rusqlite::Row;
 
 use super::database::Database;
+use super::logs::Snapshot;
 use super::rows::{Rows, size_of, stored_key};
 use super::schema::Schema;
 use super::{keys, salvage};
 use crate::base::{Context, Finding, Findings, Job, Key, Result, text, tolerate};
-use crate::container::{self, Entry, Format, Source, Stream, Visit};
+use crate::container::{self, Entry, Format, Matters, Source, Stream, Visit};
 use crate::formats::listing::{self, remember};
 use crate::formats::{ReadOptions, ReferencedNames};
+use crate::storage::Blob;
 
 pub struct PackageSource {
     name: String,
@@ -23,8 +24,7 @@ pub struct PackageSource {
     /// Whether some key is stored in a spelling that a direct query would miss.
     has_odd_keys: OnceLock<Result<bool>>,
     listing: OnceLock<Result<Listing>>,
-    /// Last, so that the file is closed before it is removed.
-    _copy: Option<Box<dyn Send + Sync>>,
+    snapshot: Arc<Snapshot>,
 }
 
 struct Listing {
@@ -33,43 +33,33 @@ struct Listing {
 }
 
 impl PackageSource {
-    /// Opens the file at `path`, which messages call `name`.
-    pub fn open(path: &Path, name: &str, options: &ReadOptions) -> Result<Self> {
-        let package = Self::open_whatever_its_types(path, name, options)?;
-        let whole = package.rows.database.require_whole().in_file(name);
+    /// Reads the database in `file`, which is the snapshot's own file or was made from it.
+    pub(super) fn open(file: Arc<dyn Blob>, snapshot: Snapshot, options: &ReadOptions) -> Result<Self> {
+        let (database, name) = (Database::new(file), snapshot.file.name());
+        let schema = database.lease().and_then(|connection| Schema::read(&connection)).in_file(name)?;
+        schema.require_columns().in_file(name)?;
+        let rows = Rows::new(database, schema);
+        let whole = rows.database.require_whole().in_file(name);
         if tolerate(options.faults.as_ref(), "container-truncated", whole)?.is_none() {
-            let twin = package.rows.database.twin().in_file(name)?;
-            package.rows.twin.get_or_init(|| twin);
+            rows.twin.get_or_init(|| rows.database.twin());
         }
         if options.faults.is_none() {
-            package.rows.schema.require_types().in_file(name)?;
+            rows.schema.require_types().in_file(name)?;
         }
+        let package = Self::over(Arc::new(rows), Arc::new(snapshot), options.referenced);
         Ok(Self { faults: options.faults.clone(), ..package })
     }
 
-    /// For saving what can be saved.
-    pub fn open_whatever_its_types(path: &Path, name: &str, options: &ReadOptions) -> Result<Self> {
-        let database = Database::open(path).in_file(name)?;
-        let schema = database.lease().and_then(|connection| Schema::read(&connection)).in_file(name)?;
-        schema.require_columns().in_file(name)?;
-        Ok(Self::over(Arc::new(Rows::new(database, schema)), name, options.referenced))
-    }
-
-    fn over(rows: Arc<Rows>, name: &str, referenced: Option<ReferencedNames>) -> Self {
+    fn over(rows: Arc<Rows>, snapshot: Arc<Snapshot>, referenced: Option<ReferencedNames>) -> Self {
         Self {
-            name: name.into(),
+            name: snapshot.file.name().into(),
             rows,
             referenced,
             faults: None,
             has_odd_keys: OnceLock::new(),
             listing: OnceLock::new(),
-            _copy: None,
+            snapshot,
         }
-    }
-
-    /// Keeps the file that was opened for as long as this lives.
-    pub fn holding(self, copy: impl Send + Sync + 'static) -> Self {
-        Self { _copy: Some(Box::new(copy)), ..self }
     }
 
     fn listing(&self, job: &Job) -> Result<&Listing> {
@@ -125,7 +115,7 @@ impl PackageSource {
         let mut draft = entries.to_vec();
         draft.sort_by(|a, b| a.key.cmp(&b.key));
         let listing = Ok(Listing { entries: draft, notes: Vec::new() }).into();
-        let draft = Self { listing, ..Self::over(self.rows.clone(), &self.name, None) };
+        let draft = Self { listing, ..Self::over(self.rows.clone(), self.snapshot.clone(), None) };
         let (names, spellings) = self
             .referenced
             .map(|referenced| ((referenced.names)(&draft), (referenced.spellings)(&draft)))
@@ -242,6 +232,10 @@ impl Source for PackageSource {
             Some(answer) => Ok(answer),
             None => Ok(container::search(self.entries()?, key).cloned()),
         }
+    }
+
+    fn require_unchanged(&self, _: Matters<'_>, _: &Job) -> Result<()> {
+        self.snapshot.require_unchanged()
     }
 
     fn notes(&self) -> Vec<Finding> {

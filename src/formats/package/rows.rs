@@ -146,6 +146,9 @@ unsafe impl Send for BlobStream {}
 
 impl Read for BlobStream {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        self.with_dependent_mut(|_, blob| blob.read(buffer))
+        let read = self.with_dependent_mut(|_, blob| blob.read(buffer));
+        read.map_err(|error| {
+            error.downcast::<rusqlite::Error>().map_or_else(|other| other, |it| Error::from(it).into())
+        })
     }
 }

@@ -1,22 +1,20 @@
 //! Reaching what is left of a package that is cut short, or has damaged pages.
 
 use std::collections::HashSet;
-use std::fs::File;
-use std::io::Write;
+use std::sync::Arc;
 
 use rusqlite::{Connection, Row};
-use tempfile::NamedTempFile;
 
 use super::rows::{Rows, stored_key};
 use super::{MAGIC, keys};
-use crate::base::limits::MIB;
-use crate::base::{Context, Error, Finding, Findings, Job, Result};
+use crate::base::{Error, Finding, Findings, Job, Result};
+use crate::formats::bfast::Spliced;
 use crate::storage::Blob;
 
 const HEADER: u64 = 100;
 
-/// A temporary copy of the whole pages, whose header counts just those. `None` unless it is a package that lacks some.
-pub fn whole_pages(blob: &dyn Blob, job: &Job) -> Result<Option<NamedTempFile>> {
+/// The whole pages, under a header that counts just those. `None` unless it is a package that lacks some.
+pub fn whole_pages(blob: &Arc<dyn Blob>) -> Result<Option<Arc<dyn Blob>>> {
     let mut header = blob.read_up_to(0, HEADER)?;
     if header.len() < HEADER as usize || !header.starts_with(MAGIC) {
         return Ok(None);
@@ -32,14 +30,10 @@ pub fn whole_pages(blob: &dyn Blob, job: &Job) -> Result<Option<NamedTempFile>> 
         return Ok(None);
     }
     header[28..32].copy_from_slice(&(whole as u32).to_be_bytes());
-    let copy = NamedTempFile::new()?;
-    let write = |bytes: &[u8]| <&File>::write_all(&mut copy.as_file(), bytes).in_file(copy.path().display());
-    write(&header)?;
-    for start in (HEADER..whole * page).step_by(8 * MIB as usize) {
-        job.check()?;
-        write(&blob.read(start, (whole * page - start).min(8 * MIB))?)?;
-    }
-    Ok(Some(copy))
+    let mut pages = Spliced::new(blob.name());
+    pages.push(&(Arc::new(header) as _), 0..HEADER);
+    pages.push(blob, HEADER..whole * page);
+    Ok(Some(Arc::new(pages)))
 }
 
 /// Shows `take` each row that can be reached, once and as `Rows::describe` gives it, and reports the others.

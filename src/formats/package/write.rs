@@ -6,7 +6,7 @@ use std::io::{self, Seek, Write};
 use rusqlite::blob::ZeroBlob;
 use rusqlite::{Connection, MAIN_DB, OpenFlags, ToSql};
 
-use super::{USER_VERSION, database, keys};
+use super::{USER_VERSION, keys, logs};
 use crate::base::{Context, Error, ErrorKind, Job, Key, Result, text};
 use crate::codec::Compression;
 use crate::container::{Sink, Summary};
@@ -44,8 +44,9 @@ impl PackageSink {
     /// Fails if an older database has left a log there, which every reader would apply to the new one.
     pub fn check_place(destination: &Destination) -> Result<()> {
         let Some(path) = destination.location.as_path() else { return Ok(()) };
-        let logs = database::logs_beside(&path.canonicalize().unwrap_or_else(|_| path.into()));
-        let Some(log) = logs.first() else { return Ok(()) };
+        let logs =
+            logs::logs_beside(&path.canonicalize().unwrap_or_else(|_| path.into())).unwrap_or_default();
+        let Some((log, _)) = logs.first() else { return Ok(()) };
         let cause = format!(
             "a {log} file lies beside it, which SQLite would apply to the new package; close the program that has the old one open, or remove that file"
         );

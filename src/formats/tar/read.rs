@@ -7,7 +7,7 @@ use std::sync::Arc;
 use super::list::{Member, MemberContent, walk};
 use super::unpack::Packing;
 use crate::base::{Context, Error, Finding, Findings, Job, Key, Result, Severity, text, tolerate};
-use crate::container::{Entry, Format, Source, Stream, Visit, skip};
+use crate::container::{Entry, Format, Matters, Source, Stream, Visit, skip};
 use crate::formats::spans::Spans;
 use crate::formats::{ReadOptions, listing};
 use crate::storage::{Blob, Section};
@@ -218,6 +218,10 @@ impl Source for TarSource {
                 self.link_text(entry).or_else(|| spans.from(entry.locator)?.get(..entry.size as usize));
             visit(entry, Ok(bytes.unwrap_or_default()))
         })
+    }
+
+    fn require_unchanged(&self, _: Matters<'_>, _: &Job) -> Result<()> {
+        self.file.require_unchanged()
     }
 
     fn is_remote(&self) -> bool {

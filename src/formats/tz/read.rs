@@ -4,9 +4,9 @@ use std::sync::{Arc, OnceLock};
 
 use super::index::{self, Index, RECORD_SIZE, Record};
 use crate::base::limits::KIB;
-use crate::base::{Context, Finding, Key, Result};
+use crate::base::{Context, Finding, Job, Key, Result};
 use crate::codec::Compression;
-use crate::container::{Doubts, Entry, Format, Source, Stream, Visit};
+use crate::container::{Doubts, Entry, Format, Matters, Source, Stream, Visit};
 use crate::formats::ReadOptions;
 use crate::formats::listing::remember;
 use crate::formats::zip::directory::{Directory, read_local};
@@ -243,6 +243,10 @@ impl Source for TzSource {
             Some(index) if self.listing.get().is_none() && self.fault.get().is_none() => Ok(index.count()),
             _ => self.listing()?.count(),
         }
+    }
+
+    fn require_unchanged(&self, _: Matters<'_>, _: &Job) -> Result<()> {
+        self.blob.require_unchanged()
     }
 
     fn is_remote(&self) -> bool {

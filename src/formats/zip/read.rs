@@ -6,8 +6,8 @@ use std::sync::Arc;
 use super::directory::{Directory, read_local};
 use super::names::{self, CodePage};
 use super::records::{Central, Header, LOCAL_SIZE};
-use crate::base::{Context, Error, Finding, Key, Result, text, tolerate};
-use crate::container::{Doubts, Entry, Format, Source, Stream, Visit};
+use crate::base::{Context, Error, Finding, Job, Key, Result, text, tolerate};
+use crate::container::{Doubts, Entry, Format, Matters, Source, Stream, Visit};
 use crate::formats::spans::Spans;
 use crate::formats::{ReadOptions, listing};
 use crate::storage::{Blob, Section};
@@ -244,6 +244,10 @@ impl Source for ZipSource {
 
     fn read_stored(&self, entries: &[Entry], visit: Visit<'_>) -> Result<()> {
         self.read_with_headers(entries, &|_, _| {}, visit)
+    }
+
+    fn require_unchanged(&self, _: Matters<'_>, _: &Job) -> Result<()> {
+        self.blob.require_unchanged()
     }
 
     fn is_remote(&self) -> bool {

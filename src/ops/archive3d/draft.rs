@@ -63,8 +63,7 @@ impl Draft {
         match metadata {
             Metadata::Fields(fields) => self.merge(fields.clone(), job),
             Metadata::File(location) => {
-                output.spare(location)?;
-                let blob = location.open()?;
+                let blob = output.open_file(location)?;
                 if blob.size() > limits::MANIFEST {
                     return Err(Error::limit("it is too large to be metadata").in_file(location));
                 }

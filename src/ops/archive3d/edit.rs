@@ -18,7 +18,7 @@ use crate::formats::archive3d::{Asset, asset, integrity, is_blank, metadata, pat
 use crate::formats::target;
 use crate::input::OpenOptions;
 use crate::input::archive3d::Archive;
-use crate::storage::Location;
+use crate::storage::{EditLock, Location};
 
 /// The changes, in the order in which they are made.
 #[derive(Clone, Debug, Default, Deserialize)]
@@ -60,18 +60,17 @@ pub fn edit(location: &Location, options: &EditOptions, job: &Job) -> Result<Rep
             "there is nothing to change: give --set, --unset, --add, --remove, --annotate, --metadata or --rehash",
         ));
     }
-    let version = location.version()?;
+    let is_in_place = options.to.is_none() && !options.output.dry_run;
+    let lock = is_in_place.then(|| EditLock::acquire(location, job)).transpose()?;
     let reading = OpenOptions::with_name_encoding(&options.name_encoding);
     let archive = Archive::open(location, &reading, options.to.as_ref(), job)?;
     archive.warn(job)?;
     job.note_all(archive.manifest.flaws.iter().filter(|flaw| flaw.code == "field-repeated").cloned());
-    let output = output_for(&archive, options)?;
+    let output = output_for(&archive, options)?.holding(lock);
     let mut draft = Draft::of(archive.manifest.clone(), Parts::of(archive.source.clone())?);
     change(&mut draft, options, &output, job).in_file(location)?;
     let rehash = rehash_for(&draft, options, job).in_file(location)?;
-
-    let replaced = version.filter(|_| options.to.is_none());
-    draft.write(Writer::new(output)?.replacing(replaced), rehash, job)
+    draft.write(Writer::new(output)?, rehash, job)
 }
 
 fn output_for(archive: &Archive, options: &EditOptions) -> Result<Output> {

@@ -46,6 +46,7 @@ pub fn export(from: &Location, to: &Location, options: &ExportOptions, job: &Job
     }
     let (source, record) = (&archive.source, dublin_core::record(&archive.manifest));
     job.note_all(source.notes());
+    output.inputs.add_source(source);
     output.write_single(record.as_bytes(), (source.name(), source.format()), (1, record.len() as u64), job)
 }
 

@@ -19,6 +19,7 @@ pub(super) fn convert(input: &Single, to: &Location, options: &ConvertOptions, j
     let (from, saver) = (&input.opened.location, Saver::new(to, options)?);
     saver.output.spare(from)?;
     saver.output.check_early()?;
+    saver.output.inputs.add_file(input.opened.blob()?);
     if input.format == Format::BFAST {
         let model = open(&input.opened, saver.output.format, job)?;
         return saver.save(&model, model.format, job);
@@ -28,7 +29,7 @@ pub(super) fn convert(input: &Single, to: &Location, options: &ConvertOptions, j
                      accept that with --lossy (lossy=True)";
         return Err(Error::usage(cause).in_file(from));
     }
-    let model = gltf::read(&input.opened, options.lossy, &|file| saver.output.spare(file), job)?;
+    let model = gltf::read(&input.opened, options.lossy, &|file| saver.output.open_file(file), job)?;
     saver.save(&model, input.format, job)
 }
 

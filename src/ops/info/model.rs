@@ -9,6 +9,7 @@ use crate::container::Format;
 use crate::formats::Opened;
 use crate::formats::a3d::{self, Model, Summary};
 use crate::input::gltf;
+use crate::storage::Location;
 
 #[derive(Clone, Debug, Serialize)]
 pub struct ModelInfo {
@@ -47,6 +48,6 @@ pub fn of_a3d(file: &Opened, format: Format, job: &Job) -> Result<Option<ModelIn
 /// The model that importing a GLB or a .gltf would give.
 pub fn of_gltf(file: &Opened, job: &Job) -> Result<ModelInfo> {
     // Nothing is written, so nothing is lost, and import's warnings stay with the child.
-    let model = gltf::read(file, true, &|_| Ok(()), &job.child())?;
+    let model = gltf::read(file, true, &Location::open, &job.child())?;
     Ok(ModelInfo { summary: a3d::summarise(&model, job)?, buffers: Vec::new() })
 }

@@ -187,6 +187,14 @@ impl Blob for RemoteFile {
         self.opened.version.clone()
     }
 
+    /// Every read was of one version, so a server that no longer answers is no reason to fail.
+    fn require_unchanged(&self) -> Result<()> {
+        match self.object.current() {
+            Ok(now) if now.as_ref() != Some(&self.opened.version) => Err(Fault::Changed).in_file(&self.name),
+            _ => crate::base::waiting::check(),
+        }
+    }
+
     /// An entry that is held whole costs one request.
     fn read_at(&self, offset: u64, buffer: &mut [u8]) -> Result<()> {
         let range = (self as &dyn Blob).range(offset, buffer.len() as u64)?;

@@ -1,0 +1,58 @@
+//! Taking turns to read a file, change it and publish it in its own place.
+
+use std::io::ErrorKind::{PermissionDenied, ReadOnlyFilesystem, Unsupported};
+use std::time::Duration;
+
+use super::scratch_dir::ScratchDir;
+use super::{Location, Version};
+use crate::base::{Context, Error, Finding, Job, Result};
+
+const PAUSE: Duration = Duration::from_millis(20);
+
+/// Take it before opening the file, and keep it until the new one is published.
+///
+/// The lock lies in a scratch folder beside the file. One on the file itself would bar our own reads on
+/// Windows and on SMB shares. An object in a bucket has no lock, and only `require_unchanged` guards it.
+pub struct EditLock {
+    location: Location,
+    version: Option<Version>,
+    _turn: Option<ScratchDir>,
+}
+
+impl EditLock {
+    /// Waits for as long as another run holds it, or until the job is cancelled.
+    pub fn acquire(location: &Location, job: &Job) -> Result<Self> {
+        let turn = wait_for_turn(location, job)?;
+        Ok(Self { location: location.clone(), version: location.version()?, _turn: turn })
+    }
+
+    /// Fails if a program that takes no turns has changed the file.
+    pub fn require_unchanged(&self) -> Result<()> {
+        if self.location.version()? != self.version {
+            let cause = "something else changed it during the edit, so it is left as it is";
+            return Err(Error::io(cause).in_file(&self.location));
+        }
+        Ok(())
+    }
+}
+
+fn wait_for_turn(location: &Location, job: &Job) -> Result<Option<ScratchDir>> {
+    let Some(path) = location.as_path() else { return Ok(None) };
+    // Every name of the file must lead to one lock.
+    let real = path.canonicalize().in_file(location)?;
+    let (Some(parent), Some(name)) = (real.parent(), real.file_name()) else { return Ok(None) };
+    loop {
+        match ScratchDir::claim_turn(parent, &name.to_string_lossy()) {
+            Ok(None) => job.check().map(|()| std::thread::sleep(PAUSE))?,
+            Err(error) if matches!(error.kind(), Unsupported | PermissionDenied | ReadOnlyFilesystem) => {
+                let why = Error::from(error);
+                let message = format!("it cannot be locked ({why}), so let only one run change it at a time");
+                job.note(Finding::warning("not-locked", message).at(location));
+                return Ok(None);
+            }
+            turn => {
+                return turn.map_err(|error| Error::from(error).during("cannot lock it").in_file(location));
+            }
+        }
+    }
+}
