@@ -19,7 +19,11 @@ impl Inputs {
     }
 
     pub fn add_source(&self, source: &Arc<dyn Source>) {
-        lock(&self.sources).push(source.clone());
+        let mut sources = lock(&self.sources);
+        // A verb may copy one source in several parts.
+        if !sources.last().is_some_and(|last| Arc::ptr_eq(last, source)) {
+            sources.push(source.clone());
+        }
     }
 
     /// Checks those that were added since the last call. Call it after the last read.

@@ -47,7 +47,7 @@ pub fn read(opened: &Opened, lossy: bool, open: Opener, job: &Job) -> Result<Mod
     bridge::import(&input.to_string(), &file, &|uri| side_file(input, uri, open, job), lossy, job)
 }
 
-fn read_document(file: &Opened, limit: u64, job: &Job) -> Result<Vec<u8>> {
+pub fn read_document(file: &Opened, limit: u64, job: &Job) -> Result<Vec<u8>> {
     gzip::remove_layer(read_file(file.blob()?, job)?, limit).in_file(&file.location)
 }
 
@@ -55,7 +55,7 @@ fn read_file(file: &Arc<dyn Blob>, job: &Job) -> Result<Vec<u8>> {
     Buffer::plain(file.name(), file.clone()).load(job)
 }
 
-fn side_file(gltf: &Location, reference: &str, open: Opener, job: &Job) -> Result<Vec<u8>> {
+pub fn side_file(gltf: &Location, reference: &str, open: Opener, job: &Job) -> Result<Vec<u8>> {
     let find = |key: &Key| match open(&gltf.beside(key)).and_then(|file| read_file(&file, job)) {
         Err(error) if error.kind() == ErrorKind::NotFound => Ok(None),
         read => read.map(Some),

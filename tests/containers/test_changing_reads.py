@@ -142,6 +142,7 @@ def test_a_package_that_is_opened_during_commits_is_whole(tmp_path, mode):
 import sqlite3, sys, time
 database = sqlite3.connect(sys.argv[1], isolation_level=None)
 database.executescript("PRAGMA journal_mode = {mode}; PRAGMA cache_size = 1; PRAGMA wal_autocheckpoint = 150")
+database.execute("PRAGMA synchronous = OFF")
 for number in range(1, 60):
     database.execute({UPDATE!r}, [bytes([number]) * 20_000])
     time.sleep(number % 7 * 0.004)

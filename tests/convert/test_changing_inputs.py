@@ -16,8 +16,8 @@ from support.command import TILECASK, start
 from support.containers import names_in, tool
 from support.files import contents, tileset_json, write_folder
 from support.gltf import CORNERS
-from support.pauses import held_at, stopped_at_flush
 from support.models import TRIANGLE
+from support.pauses import held_at, stopped_at_flush
 from support.servers import nginx
 from support.tilesets import b3dm, cmpt, gltf, model, town
 from tilecask import a3d, archive3d
@@ -129,13 +129,16 @@ def test_tiles_models_and_archives_with_their_side_files(name, verb):
     verb()
 
 
-@pytest.mark.parametrize("words", ["cmpt align a.cmpt out.cmpt", "archive3d export vase.a3d out.xml --as dc"])
+@pytest.mark.parametrize(
+    "words",
+    ["upgrade a.b3dm out.glb", "cmpt align a.cmpt out.cmpt", "archive3d export vase.a3d out.xml --as dc"],
+)
 def test_an_input_of_a_verb_with_no_progress_may_not_change_either(words):
     """The command is stopped as it is about to flush its output."""
-    Path("a.cmpt").write_bytes(cmpt(b3dm(model())))
+    write_folder(Path(), {"a.b3dm": b3dm(model()), "a.cmpt": cmpt(b3dm(model()))})
     made.write(Path("vase.a3d"), made.hashed())
     with stopped_at_flush(*words.split()) as process:
-        rewrite(words.split()[2])
+        rewrite(next(word for word in words.split() if "." in word))
     assert process.returncode == 1 and CHANGED in process.said
     assert [name for name in names_in(".") if "out" in name] == []
 

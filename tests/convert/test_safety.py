@@ -12,8 +12,8 @@ import tilecask
 from support.command import TILECASK, refusal, run, start
 from support.containers import FILE_SUFFIXES, SAMPLE, SUFFIXES, names_in, noise
 from support.files import contents, tileset_json, write_folder
-from support.pauses import held_at
 from support.outside import program
+from support.pauses import held_at
 
 OLD = {"tileset.json": tileset_json()}
 NEW = {**SAMPLE, "a.bin": noise(2 << 20), "z.bin": b"the last to be read"}

@@ -62,6 +62,8 @@ def verify_a_file_object():
     tilecask.verify(archive)
 def report_progress():
     tilecask.convert(path, "out.zip", overwrite=True, progress=lambda _: pause(0.1))
+def transform():
+    tilecask.convert(path, "out.zip", transform=lambda key, data: pause(0.1) or data)
 def wait_in_a_call():
     import fcntl, signal
     held = open("in/t/9")
@@ -85,7 +87,14 @@ started.wait()
 
 @pytest.mark.parametrize(
     "work",
-    ["read_a_file_object", "verify_a_file_object", "report_progress", "wait_in_a_call", "raise_errors"],
+    [
+        "read_a_file_object",
+        "verify_a_file_object",
+        "report_progress",
+        "transform",
+        "wait_in_a_call",
+        "raise_errors",
+    ],
 )
 def test_a_daemon_thread_lets_the_interpreter_exit_in_silence(tmp_path, work):
     if work == "wait_in_a_call" and sys.platform != "linux":

@@ -87,7 +87,7 @@ try:
         held.append(os.dup(0))
 except OSError:
     pass
-print(outcome(lambda: early["big"]), outcome(lambda: late["big"]), outcome(lambda: tilecask.open(sys.argv[1])))
+print(*map(outcome, [lambda: early["big"], lambda: late["big"], lambda: tilecask.open(sys.argv[1])]))
 os.close(held.pop())
 print(outcome(lambda: late["big"]))
 os.replace(sys.argv[2], sys.argv[1])
