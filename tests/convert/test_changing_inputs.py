@@ -131,11 +131,11 @@ def test_tiles_models_and_archives_with_their_side_files(name, verb):
 
 @pytest.mark.parametrize(
     "words",
-    ["upgrade a.b3dm out.glb", "cmpt align a.cmpt out.cmpt", "archive3d export vase.a3d out.xml --as dc"],
+    ["optimize a.glb out.glb", "cmpt align a.cmpt out.cmpt", "archive3d export vase.a3d out.xml --as dc"],
 )
 def test_an_input_of_a_verb_with_no_progress_may_not_change_either(words):
     """The command is stopped as it is about to flush its output."""
-    write_folder(Path(), {"a.b3dm": b3dm(model()), "a.cmpt": cmpt(b3dm(model()))})
+    write_folder(Path(), {"a.glb": model(), "a.cmpt": cmpt(b3dm(model()))})
     made.write(Path("vase.a3d"), made.hashed())
     with stopped_at_flush(*words.split()) as process:
         rewrite(next(word for word in words.split() if "." in word))
