@@ -233,12 +233,16 @@ impl Output {
         read: (u64, u64),
         job: &Job,
     ) -> Result<Report> {
+        if staged.is_none() && self.format.capabilities.is_folder {
+            job.note_all(self.destination.doubt_of_folder()?);
+        }
         let output_bytes = staged.as_ref().map(Staged::size);
         let last_check = || {
             self.lock.iter().try_for_each(EditLock::require_unchanged)?;
             self.inputs.require_unchanged(job)
         };
-        staged.map(|staged| staged.publish_if(&last_check, job)).transpose()?;
+        let replaced = self.lock.as_ref().and_then(EditLock::version);
+        staged.map(|staged| staged.replacing(replaced).publish_if(&last_check, job)).transpose()?;
         Ok(Report {
             input: input.0.into(),
             output: self.destination.location.to_string(),

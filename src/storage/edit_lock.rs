@@ -4,6 +4,7 @@ use std::io::ErrorKind::{PermissionDenied, ReadOnlyFilesystem, Unsupported};
 use std::time::Duration;
 
 use super::scratch_dir::ScratchDir;
+use super::version::overtaken;
 use super::{Location, Version};
 use crate::base::{Context, Error, Finding, Job, Result};
 
@@ -12,7 +13,7 @@ const PAUSE: Duration = Duration::from_millis(20);
 /// Take it before opening the file, and keep it until the new one is published.
 ///
 /// The lock lies in a scratch folder beside the file. One on the file itself would bar our own reads on
-/// Windows and on SMB shares. An object in a bucket has no lock, and only `require_unchanged` guards it.
+/// Windows and on SMB shares. An object in a bucket has no lock, so the later of two edits fails.
 pub struct EditLock {
     location: Location,
     version: Option<Version>,
@@ -26,11 +27,15 @@ impl EditLock {
         Ok(Self { location: location.clone(), version: location.version()?, _turn: turn })
     }
 
+    /// The version that was there when the lock was taken.
+    pub fn version(&self) -> Option<&Version> {
+        self.version.as_ref()
+    }
+
     /// Fails if a program that takes no turns has changed the file.
     pub fn require_unchanged(&self) -> Result<()> {
         if self.location.version()? != self.version {
-            let cause = "something else changed it during the edit, so it is left as it is";
-            return Err(Error::io(cause).in_file(&self.location));
+            return Err(overtaken().in_file(&self.location));
         }
         Ok(())
     }

@@ -24,7 +24,7 @@ pub use file::{LocalFile, gone};
 pub use folder_handle::FolderHandle;
 pub use location::Location;
 pub use output::OutputFile;
-pub use remote::{Access, without_secrets};
+pub use remote::{Access, RemoteFolder, without_secrets};
 pub use scratch_dir::is_staging_name;
 pub use spool::Spool;
 pub use staging::{Destination, Staged};

@@ -5,8 +5,9 @@ use std::fs::{self, File};
 use std::io;
 use std::path::{Path, PathBuf};
 
+use super::remote::FolderUpload;
 use super::scratch_dir::{ScratchDir, is_staging_name};
-use super::{LocalFile, Location, flush, remote, swap};
+use super::{LocalFile, Location, Version, flush, remote, swap};
 use crate::base::{Context, Error, ErrorKind, Finding, Job, Result};
 
 /// Where an output goes.
@@ -26,13 +27,23 @@ impl Destination {
     /// The real path: a link is written through, not replaced.
     fn resolve(&self) -> Result<PathBuf> {
         let Location::Path(path) = &self.location else {
-            let cause = "a folder cannot be written to a URL; name one file in a bucket, such as s3://BUCKET/city.3tz";
+            let cause = "an http(s):// URL cannot be written; give a path or an s3:// URL";
             return Err(Error::usage(cause).in_file(&self.location));
         };
         if fs::symlink_metadata(path).is_ok() {
             return fs::canonicalize(path).in_file(&self.location);
         }
         Ok(std::path::absolute(path).in_file(&self.location)?.components().collect())
+    }
+
+    /// `None` unless it is on S3.
+    fn folder_upload(&self) -> Option<FolderUpload> {
+        Some(FolderUpload { to: self.location.as_remote_folder()?, overwrite: self.overwrite })
+    }
+
+    /// What `check_folder` cannot tell without the bytes, and a dry run must therefore say.
+    pub fn doubt_of_folder(&self) -> Result<Option<Finding>> {
+        self.folder_upload().map_or(Ok(None), |upload| upload.doubt())
     }
 
     /// Fails if a file cannot be published here.
@@ -58,6 +69,9 @@ impl Destination {
     ///
     /// `replaces` says whether the new folder has a file at a relative path with forward slashes.
     pub fn check_folder(&self, replaces: &dyn Fn(&str) -> bool) -> Result<()> {
+        if let Some(upload) = self.folder_upload() {
+            return upload.check(replaces);
+        }
         let path = self.resolve()?;
         let exists = |cause: String| Err(Error::new(ErrorKind::Exists, cause).in_file(&self.location));
         match fs::metadata(&path) {
@@ -103,6 +117,9 @@ pub struct Staged {
     path: PathBuf,
     folder_size: Option<u64>,
     is_flushed: bool,
+    verifies_upload: bool,
+    /// The version that the output was made from, and alone may replace.
+    replaced: Option<Version>,
     /// Parents of the target that we made, deepest first.
     made: Vec<PathBuf>,
 }
@@ -112,8 +129,7 @@ impl Staged {
     pub fn file(destination: &Destination) -> Result<Self> {
         destination.check_file()?;
         if destination.location.as_path().is_none() {
-            let scratch_dir = ScratchDir::temporary().in_file(&destination.location)?;
-            return Ok(Self::within(scratch_dir, destination, PathBuf::new(), Vec::new()));
+            return Self::temporary(destination);
         }
         let target = destination.resolve()?;
         Self::claim(destination, target.parent().unwrap_or(&target), &target)
@@ -121,6 +137,10 @@ impl Staged {
 
     /// Creates an empty folder at `path`.
     pub fn folder(destination: &Destination) -> Result<Self> {
+        if destination.folder_upload().is_some() {
+            let staged = Self::temporary(destination)?;
+            return fs::create_dir(&staged.path).in_file(&staged.name).map(|()| staged);
+        }
         let target = destination.resolve()?;
         let beside = || Self::claim(destination, target.parent().unwrap_or(&target), &target);
         let inside = || Self::claim(destination, &target, &target);
@@ -131,6 +151,11 @@ impl Staged {
         }?;
         fs::create_dir(&staged.path).in_file(&staged.name)?;
         Ok(staged)
+    }
+
+    fn temporary(destination: &Destination) -> Result<Self> {
+        let scratch_dir = ScratchDir::temporary().in_file(&destination.location)?;
+        Ok(Self::within(scratch_dir, destination, PathBuf::new(), Vec::new()))
     }
 
     fn claim(destination: &Destination, parent: &Path, target: &Path) -> Result<Self> {
@@ -153,8 +178,18 @@ impl Staged {
         made: Vec<PathBuf>,
     ) -> Self {
         let (name, path) = (destination.location.to_string(), scratch_dir.folder().join("new"));
-        let destination = destination.clone();
-        Self { destination, name, target, scratch_dir, path, folder_size: None, is_flushed: false, made }
+        Self {
+            destination: destination.clone(),
+            name,
+            target,
+            scratch_dir,
+            path,
+            folder_size: None,
+            is_flushed: false,
+            verifies_upload: false,
+            replaced: None,
+            made,
+        }
     }
 
     /// The destination, fit for messages.
@@ -174,6 +209,17 @@ impl Staged {
 
     pub fn with_folder_size(mut self, bytes: u64) -> Self {
         self.folder_size = Some(bytes);
+        self
+    }
+
+    /// Makes a folder for S3 be read back from there, as it goes up.
+    pub fn verify_upload(&mut self) {
+        self.verifies_upload = true;
+    }
+
+    /// Asks a bucket to take the output only in place of that version.
+    pub fn replacing(mut self, version: Option<&Version>) -> Self {
+        self.replaced = version.cloned();
         self
     }
 
@@ -203,14 +249,25 @@ impl Staged {
 
     /// `publish`, unless `last_check` fails. It is called just before the output becomes visible.
     pub fn publish_if(mut self, last_check: &dyn Fn() -> Result<()>, job: &Job) -> Result<()> {
+        if let Some(upload) = self.destination.folder_upload().filter(|_| self.path.is_dir()) {
+            job.checkpoint()?;
+            last_check()?;
+            return upload.run(&self.path, self.verifies_upload, job).in_file(&self.name);
+        }
         if let Location::Remote(object) = &self.destination.location {
             let may_appear = || {
                 job.checkpoint()?;
                 last_check()?;
                 if self.destination.overwrite { Ok(()) } else { self.destination.check_file() }
             };
-            return remote::upload(&LocalFile::open(&self.path)?, object, job, &may_appear)
-                .in_file(&self.name);
+            return remote::upload(
+                &LocalFile::open(&self.path)?,
+                object,
+                self.replaced.as_ref(),
+                job,
+                &may_appear,
+            )
+            .in_file(&self.name);
         }
         self.flush(job)?;
         job.checkpoint()?;
