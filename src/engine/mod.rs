@@ -3,6 +3,7 @@
 mod copy;
 mod encode;
 mod in_order;
+mod inputs;
 pub mod kinds;
 mod ledger;
 pub mod metered;
