@@ -298,8 +298,14 @@ def cat(
     endpoint_url: str | None = None,
     anonymous: bool = False,
 ) -> bytes:
-    """One entry's bytes, as `tilecask cat` gives them."""
+    """One entry's bytes, as `tilecask cat` gives them. `key` is as `ls` shows it, or as it is stored."""
     with open(
         path, root=root, name_encoding=name_encoding, endpoint_url=endpoint_url, anonymous=anonymous
     ) as it:
+        try:
+            return it.read(key, decode=decode)
+        except _errors.MissingKeyError:
+            if (stored := it._open().as_stored()) is None:
+                raise
+        it._container = stored
         return it.read(key, decode=decode)

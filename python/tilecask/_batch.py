@@ -27,6 +27,7 @@ class Job:
     root: str | None = None
     include: str | Sequence[str] | None = None
     exclude: str | Sequence[str] | None = None
+    exact: bool = False
     name_encoding: str | None = None
     lossy: bool = False
     verify: bool = False
@@ -69,6 +70,7 @@ class _JobOptions(TypedDict, total=False):
     root: str | None
     include: str | Sequence[str] | None
     exclude: str | Sequence[str] | None
+    exact: bool
     name_encoding: str | None
     lossy: bool
     verify: bool

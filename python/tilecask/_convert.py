@@ -17,6 +17,7 @@ def convert(
     root: StrPath | None = None,
     include: str | Iterable[str] | None = None,
     exclude: str | Iterable[str] | None = None,
+    exact: bool = False,
     name_encoding: str | None = None,
     lossy: bool = False,
     verify: bool = False,
@@ -35,6 +36,6 @@ def convert(
     options = reading(root, name_encoding) | writing(
         format, compression, level, content, verify, dry_run, overwrite
     )
-    options |= {"include": as_list(include), "exclude": as_list(exclude), "lossy": lossy}
+    options |= {"include": as_list(include), "exclude": as_list(exclude), "exact": exact, "lossy": lossy}
     call = Call(threads, progress, endpoint_url, anonymous)
     return report(_core.convert(call.input(input, options), output, options, call))

@@ -24,6 +24,7 @@ def repair(
     content: Content = "keep",
     root: str | None = None,
     name_encoding: str | None = None,
+    exact: bool = False,
     verify: bool = False,
     dry_run: bool = False,
     overwrite: bool = False,
@@ -39,6 +40,7 @@ def repair(
     options = reading(root, name_encoding) | writing(
         format, compression, level, content, verify, dry_run, overwrite
     )
+    options["exact"] = exact
     call = Call(threads, progress, endpoint_url, anonymous)
     fields = _core.repair(call.input(input, options), output, options, call)
     return RepairReport(**{**fields, "notes": findings(fields["notes"]), "lost": findings(fields["lost"])})

@@ -5,7 +5,7 @@ from typing import Literal, NotRequired, TypeAlias, TypedDict
 ContainerFormat: TypeAlias = Literal["dir", "3tz", "3dtiles", "zip", "tar", "archive3d"]
 ModelFormat: TypeAlias = Literal["bfast-a3d", "a3dz", "glb"]
 OutputFormat: TypeAlias = Literal[ContainerFormat, ModelFormat]
-Format: TypeAlias = Literal[OutputFormat, "bfast", "gltf", "cmpt"]
+Format: TypeAlias = Literal[OutputFormat, "bfast", "gltf", "cmpt", "b3dm", "i3dm", "pnts", "vctr", "geom"]
 """What an input can be."""
 ExportFormat: TypeAlias = Literal["dc", "bagit"]
 BatchTarget: TypeAlias = Literal[OutputFormat, "3dtiles.zip", "a3d", "a3z", "ddim"]

@@ -3,8 +3,8 @@ use std::io::{self, BufReader};
 
 use super::args::OpenArgs;
 use super::session::{Session, Status};
-use crate::base::{Error, Result};
-use crate::input::browse;
+use crate::base::{Error, ErrorKind, Result};
+use crate::input::Browsed;
 use crate::ops::cat::cat;
 
 const EXAMPLES: &str = "\
@@ -18,7 +18,7 @@ Examples:
 pub struct Args {
     /// A container or a folder
     path: OsString,
-    /// The entry, as `ls` shows it
+    /// The entry, as `ls` shows it or as it is stored
     key: String,
     /// Also remove a gzip layer
     #[arg(long)]
@@ -31,8 +31,15 @@ pub fn run(args: Args, session: &Session) -> Result<Status> {
     if session.json {
         return Err(Error::usage("cat prints an entry's own bytes, so it has no --json"));
     }
-    let source = browse(&session.locate(args.path)?, &args.open.into(), &session.job)?;
-    let stream = cat(&*source, &args.key, args.decode);
+    let Browsed { shown: mut source, stored } =
+        Browsed::open(&session.locate(args.path)?, &args.open.into(), &session.job)?;
+    let mut stream = cat(&*source, &args.key, args.decode);
+    if let Some(stored) =
+        stored.filter(|_| stream.as_ref().is_err_and(|it| it.kind() == ErrorKind::MissingKey))
+    {
+        source = stored;
+        stream = cat(&*source, &args.key, args.decode);
+    }
     let notes = source.notes();
     session.show(&notes);
     let mut stream = BufReader::with_capacity(1 << 20, stream?);

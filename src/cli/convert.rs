@@ -42,6 +42,9 @@ pub struct ConversionArgs {
     /// Leave out the entries that match; may be repeated
     #[arg(long, value_name = "GLOB")]
     exclude: Vec<String>,
+    /// Take the keys as stored: strip no wrapper folder, leave out no litter and add no root
+    #[arg(long)]
+    exact: bool,
     #[command(flatten)]
     open: OpenArgs,
 
@@ -52,8 +55,8 @@ pub struct ConversionArgs {
 
 impl ConversionArgs {
     pub fn with(self, output: OutputOptions) -> ConvertOptions {
-        let Self { include, exclude, open, lossy } = self;
-        ConvertOptions { open: open.into(), output, include, exclude, lossy }
+        let Self { include, exclude, exact, open, lossy } = self;
+        ConvertOptions { open: open.into(), output, include, exclude, exact, lossy }
     }
 }
 

@@ -23,11 +23,14 @@ pub struct Args {
     written: OutputArgs,
     #[command(flatten)]
     open: OpenArgs,
+    /// Take the keys as stored: strip no wrapper folder, leave out no litter and add no root
+    #[arg(long)]
+    exact: bool,
 }
 
 pub fn run(args: Args, session: &Session) -> Result<Status> {
     let (input, output) = session.locate_pair(args.paths, "repair")?;
-    let options = RepairOptions { open: args.open.into(), output: args.written.into() };
+    let options = RepairOptions { open: args.open.into(), output: args.written.into(), exact: args.exact };
     let result = session.run(|job| repair(&input, &output, &options, job))?;
     session.report(&result, |out| {
         let mut groups = result.lost.chunk_by(|a, b| a.code == b.code);

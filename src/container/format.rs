@@ -72,6 +72,11 @@ impl Format {
     pub const GLB: Self = Self::single("glb");
     pub const GLTF: Self = Self::single("gltf");
     pub const CMPT: Self = Self::single("cmpt");
+    pub const B3DM: Self = Self::single("b3dm");
+    pub const I3DM: Self = Self::single("i3dm");
+    pub const PNTS: Self = Self::single("pnts");
+    pub const VCTR: Self = Self::single("vctr");
+    pub const GEOM: Self = Self::single("geom");
     /// What an Archive-3D is exported as. Neither is ever read.
     pub const DUBLIN_CORE: Self = Self::single("dc");
     pub const BAGIT: Self = Self::single("bagit");

@@ -46,6 +46,11 @@ pub trait Sink: Send {
     /// Takes back the entry that `begin` started.
     fn abandon(&mut self) -> Result<()>;
 
+    /// Records that the output is a part with no root, where the format has a place for that.
+    fn mark(&mut self) -> Result<()> {
+        Ok(())
+    }
+
     /// Completes the output beside its destination, where it can be read back and then published.
     fn finish(self: Box<Self>, job: &Job) -> Result<Staged>;
 }

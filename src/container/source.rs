@@ -74,6 +74,11 @@ pub trait Source: Send + Sync {
         Doubts::default()
     }
 
+    /// Whether `Sink::mark` was called when it was written, so that its keys are meant just as they are.
+    fn is_marked(&self) -> bool {
+        false
+    }
+
     /// The number of entries.
     fn count(&self) -> Result<u64> {
         Ok(self.entries()?.len() as u64)

@@ -76,6 +76,10 @@ impl<W: Wrapper> Source for W {
         self.inner().doubts()
     }
 
+    fn is_marked(&self) -> bool {
+        self.inner().is_marked()
+    }
+
     fn notes(&self) -> Vec<Finding> {
         [self.inner().notes(), self.own_notes()].concat()
     }

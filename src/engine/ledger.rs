@@ -23,6 +23,8 @@ pub struct Ledger {
     claimed: HashSet<Key>,
     /// The file without which the output is of no use, until it has been written.
     awaited: Option<Key>,
+    /// Whether a `tileset.json` has been written.
+    pub has_root: bool,
     /// Empty unless entries are hashed.
     pub records: Vec<Record>,
 }
@@ -37,6 +39,7 @@ impl Ledger {
             name: destination.location.to_string(),
             claimed: HashSet::new(),
             awaited,
+            has_root: false,
             records: Vec::new(),
         }
     }
@@ -86,6 +89,7 @@ impl Ledger {
 
     pub fn record(&mut self, key: Key, size: u64, digest: Option<Digest>) {
         self.awaited.take_if(|awaited| *awaited == key);
+        self.has_root |= key == Key::TILESET;
         self.records.extend(digest.map(|digest| Record { key, size, digest }));
     }
 

@@ -31,6 +31,8 @@ pub struct Output {
     methods: &'static [Compression],
     /// Whether files of types that are compressed already are stored.
     spares_compressed: bool,
+    /// Whether its files make an Archive-3D, whose root is its manifest.
+    pub(super) holds_archive3d: bool,
     started: Instant,
 }
 
@@ -92,6 +94,7 @@ impl Output {
             method: options.compression,
             methods: capabilities.methods,
             spares_compressed: false,
+            holds_archive3d: is_archive3d,
             started: Instant::now(),
         })
     }
@@ -114,7 +117,7 @@ impl Output {
         require_fit_for_archive3d(self.encoding.compression(), self.layer.is_some())
             .in_file(self.location())?;
         let methods = if self.format.capabilities.compresses() { archive3d::FORMAT } else { self.format };
-        Ok(Self { methods: methods.capabilities.methods, ..self })
+        Ok(Self { methods: methods.capabilities.methods, holds_archive3d: true, ..self })
     }
 
     /// Makes each entry keep its method. New files get the one that was chosen, or that the name asks for.

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::encode::{Encoder, Prepared};
 use super::ledger::Ledger;
 use super::pipeline::ordered;
-use super::transform::{Body, Reopen, Transform};
+use super::transform::{Body, PackageRules, Reopen, Transform};
 use super::{Output, Part, Report, copy, read_back};
 use crate::base::limits::{self, KIB};
 use crate::base::{Context, Error, Finding, Job, Key, Result};
@@ -24,6 +24,8 @@ pub struct Writer {
     /// Made at the first write. An error once one has failed part-way, so that what is left is never published.
     sink: Option<Result<Box<dyn Sink>>>,
     ledger: Ledger,
+    /// Set if the format has rules for what its files say.
+    rules: Option<PackageRules>,
     is_hashed: bool,
     /// Entries from `put` that wait to be compressed together, on all threads.
     waiting: Vec<(Key, Vec<u8>)>,
@@ -47,6 +49,7 @@ impl Writer {
             container,
             sink: None,
             ledger: Ledger::new(container, &output.destination),
+            rules: output.format.capabilities.is_self_contained.then(PackageRules::default),
             is_hashed: output.verify,
             waiting: Vec::new(),
             waiting_bytes: 0,
@@ -161,7 +164,12 @@ impl Writer {
         let Some(key) = self.claim(name, size)? else { return Ok(()) };
         self.flush(job)?;
         let open: Reopen = Arc::new(move || Section::stream(&blob, 0, size));
-        self.put_now(&key, size, Body::original_stream(open, self.output.layer.is_some())?, job)
+        self.put_now(
+            &key,
+            size,
+            Body::original_stream(open, self.output.layer.is_some() || self.rules.is_some())?,
+            job,
+        )
     }
 
     /// Completes the output, reads it back if that was asked for, and publishes it.
@@ -170,7 +178,18 @@ impl Writer {
         if !self.output.dry_run {
             self.flush(job)?;
             self.ledger.require_complete()?;
+            if let Some(Ok(sink)) = &mut self.sink
+                && !self.ledger.has_root
+                && !self.output.holds_archive3d
+            {
+                sink.mark()?;
+            }
+            job.note_all(self.rules.iter().flat_map(PackageRules::warnings));
             staged = self.sink.take().map(|sink| sink?.finish(job)).transpose()?;
+        }
+        if let Some(layer) = self.output.layer.as_ref().filter(|_| self.output.format.capabilities.is_folder)
+        {
+            job.note_all(layer.warning_for_folder(self.output.dry_run));
         }
         if let Some(staged) = &staged {
             job.note_all(self.output.layer.as_ref().and_then(Transform::note));
@@ -213,7 +232,9 @@ impl Writer {
         self.start()?;
         let Some(Ok(sink)) = &mut self.sink else { return Ok(()) };
         let layer = self.output.layer.iter().map(|layer| layer as &dyn Transform);
-        let (transforms, unordered) = (transforms.iter().copied().chain(layer).collect(), sink.unordered());
+        let rules = self.rules.iter().map(|rules| rules as &dyn Transform);
+        let (transforms, unordered) =
+            (transforms.iter().copied().chain(rules).chain(layer).collect(), sink.unordered());
         let encoder = Encoder { output: &self.output, transforms, unordered, is_hashed: self.is_hashed, job };
         work(&encoder, &mut **sink, &mut self.ledger).inspect_err(|error| {
             let abandoned =

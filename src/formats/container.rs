@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Opened, Probe, ReadOptions};
+use super::{Opened, Probe};
 use crate::base::text::ends_with_ignore_case;
 use crate::base::{Error, Finding, Findings, Job, Key, Result};
 use crate::container::{Format, Sink, Source};
@@ -46,9 +46,6 @@ type Damaged = Vec<(Key, Finding)>;
 pub struct Repairing<'a> {
     pub opened: &'a Opened,
     pub source: Shared,
-    /// Whether `salvage` listed it.
-    pub is_salvaged: bool,
-    pub options: &'a ReadOptions,
     /// Reads every entry, and gives those that are not sound.
     pub find_damage: &'a dyn Fn(&dyn Source) -> Result<Damaged>,
     pub job: &'a Job,
@@ -58,14 +55,12 @@ pub struct Sifted {
     pub source: Shared,
     /// The entries of `source` that cannot be saved.
     pub damaged: Damaged,
-    /// Entries that are saved, though something about them is lost.
-    pub doubtful: Vec<Finding>,
 }
 
 impl Repairing<'_> {
     /// `Container::rescue` for a format that has no second way to an entry.
     pub fn without_rescue(self) -> Result<Sifted> {
-        Ok(Sifted { damaged: (self.find_damage)(&*self.source)?, source: self.source, doubtful: Vec::new() })
+        Ok(Sifted { damaged: (self.find_damage)(&*self.source)?, source: self.source })
     }
 }
 

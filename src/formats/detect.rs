@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::a3d::{Buffers, Model};
 use super::cmpt::{self, CmptSource};
-use super::{Opened, Probe, ReadOptions, bfast, registry};
+use super::{Opened, Probe, ReadOptions, bfast, foreign, registry, zip};
 use crate::base::{Error, Job, Result};
 use crate::container::Source;
 use crate::storage::Location;
@@ -55,7 +55,24 @@ pub fn read(opened: &Opened, options: &ReadOptions, job: &Job) -> Result<Arc<dyn
         let cause = "not a container: it is JSON, and loose files can only be read from a local folder";
         return Err(Error::invalid(cause).in_file(blob.name()));
     }
+    if let Some(what) = foreign::identify(opened) {
+        let cause = format!(
+            "it is {what}, which this command does not read; it takes 3D Tiles, in a folder or an archive"
+        );
+        return Err(Error::invalid(cause).in_file(blob.name()));
+    }
     Err(unrecognised(&opened.head, blob.size()).in_file(blob.name()))
+}
+
+/// The same input, with the damaged names that can be put right corrected.
+pub fn mended(opened: Opened, options: &ReadOptions, job: &Job) -> Result<Opened> {
+    if !(zip::CONTAINER.has_signature)(&opened) && signature(&opened) != Signature::Unknown {
+        return Ok(opened);
+    }
+    match zip::mend::with_true_names(opened.blob()?, options, job)? {
+        Some(blob) => opened.through(blob),
+        None => Ok(opened),
+    }
 }
 
 /// What is left of a container that `read` could not open or list, if anything is.

@@ -16,11 +16,13 @@ pub fn settle(
     entries.sort_unstable_by(|a, b| (&a.key, a.locator).cmp(&(&b.key, b.locator)));
     let mut repeated = Vec::new();
     for pair in entries.windows(2).filter(|pair| pair[0].key == pair[1].key) {
-        let compare = || match pair[0].size == pair[1].size
-            && same_bytes(source.stream(&pair[0])?, source.stream(&pair[1])?)?
-        {
-            true => Ok(pair[0].key.clone()),
-            false => Err(Error::invalid("two entries have this key, with different bytes")),
+        let compare = || {
+            // Opening both comes first, since that shows whether one has this key only through damage.
+            let (first, second) = (source.stream(&pair[0])?, source.stream(&pair[1])?);
+            match pair[0].size == pair[1].size && same_bytes(first, second)? {
+                true => Ok(pair[0].key.clone()),
+                false => Err(Error::invalid("two entries have this key, with different bytes")),
+            }
         };
         repeated.extend(tolerate(
             faults,

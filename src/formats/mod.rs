@@ -13,6 +13,7 @@ pub mod zip;
 
 mod container;
 pub mod detect;
+pub mod foreign;
 pub mod listing;
 mod opened;
 mod options;
@@ -20,6 +21,7 @@ mod probe;
 pub mod registry;
 mod spans;
 pub mod target;
+mod witnesses;
 
 pub use container::{Container, Repairing, Sifted, no_checksums};
 pub use opened::Opened;

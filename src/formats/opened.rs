@@ -25,6 +25,11 @@ impl Opened {
         Ok(Self { location: location.clone(), blob, head: head.into() })
     }
 
+    /// The same location, read through `blob`.
+    pub fn through(self, blob: Arc<dyn Blob>) -> Result<Self> {
+        Ok(Self { head: blob.read_up_to(0, HEAD)?.into(), blob: Some(blob), ..self })
+    }
+
     /// The path, if it is a folder.
     pub fn folder(&self) -> Option<&Path> {
         self.location.as_path().filter(|_| self.blob.is_none())

@@ -5,7 +5,7 @@ use std::fmt::Debug;
 use std::path::PathBuf;
 
 use super::zip::names::CodePage;
-use crate::base::Findings;
+use crate::base::{Findings, Job, Key, Result};
 use crate::container::Source;
 
 #[derive(Clone, Debug, Default)]
@@ -19,17 +19,27 @@ pub struct ReadOptions {
     pub faults: Option<Findings>,
     /// Whether to go to any length to reach the entries, such as copying the whole file.
     pub is_repair: bool,
+    /// Whether the user has asked for the keys as stored, with nothing stripped, left out or added.
+    pub is_exact: bool,
     /// Paths in a folder that the user has left out, so that it is no error if they cannot be listed.
     pub excluded: globset::GlobSet,
 }
 
-/// The path segments that a container's files refer to, which settle what a doubtful name means.
+impl ReadOptions {
+    /// The keys that a container's files refer to, whether or not it has them.
+    pub fn referenced_keys(&self, source: &dyn Source, job: &Job) -> Result<HashSet<Key>> {
+        self.referenced.map_or_else(|| Ok(HashSet::new()), |referenced| (referenced.keys)(source, job))
+    }
+}
+
+/// The names that a container's files refer to, which settle what a doubtful name means.
 ///
 /// Finding them is the work of a higher layer, so it is passed down.
 #[derive(Clone, Copy, Debug)]
 pub struct ReferencedNames {
-    /// Percent-decoded.
+    /// Path segments, percent-decoded.
     pub names: fn(&dyn Source) -> HashSet<String>,
-    /// As written.
+    /// Path segments, as written.
     pub spellings: fn(&dyn Source) -> HashSet<String>,
+    pub keys: fn(&dyn Source, &Job) -> Result<HashSet<Key>>,
 }

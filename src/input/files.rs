@@ -32,6 +32,8 @@ pub struct Files {
     pub wrapper: Option<String>,
     /// Whether the container's own listing is lost, so that its entries had to be searched for.
     pub is_salvaged: bool,
+    /// Whether the user has asked for the keys as stored.
+    pub is_exact: bool,
 }
 
 impl Files {
@@ -42,6 +44,7 @@ impl Files {
         reader: &ReadOptions,
         job: &Job,
     ) -> Result<Self> {
+        let opened = if reader.is_repair { detect::mended(opened, reader, job)? } else { opened };
         let (source, is_salvaged) = match reader.faults {
             Some(_) => super::salvage::list(&opened, reader, job)?,
             None => (detect::read(&opened, reader, job)?, false),
@@ -51,8 +54,10 @@ impl Files {
             _ if archive3d::is_archive(&*source)? => Profile::Archive3d,
             _ => Profile::Tileset,
         };
-        let root = root.map(|root| relative_root(&root, &opened.location).unwrap_or(root));
-        Ok(Self { source, opened, profile, root, wrapper: None, is_salvaged })
+        let root = root
+            .filter(|_| !reader.is_exact)
+            .map(|root| relative_root(&root, &opened.location).unwrap_or(root));
+        Ok(Self { source, opened, profile, root, wrapper: None, is_salvaged, is_exact: reader.is_exact })
     }
 
     pub fn location(&self) -> &Location {
@@ -63,6 +68,11 @@ impl Files {
         self.source.format().capabilities
     }
 
+    /// Whether nothing is stripped, left out or added unasked: under `--exact`, or in a part that we wrote.
+    pub fn is_taken_as_stored(&self) -> bool {
+        self.is_exact || self.source.is_marked() && self.root.is_none()
+    }
+
     /// `tidy`, if it was made with a general tool. An ordinary zip under the name of a 3TZ counts.
     pub fn tidy_if_handmade(self, job: &Job) -> Result<Self> {
         let is_handmade = self.capabilities().is_handmade || self.source.doubts().index.is_some();
@@ -71,7 +81,7 @@ impl Files {
 
     /// Leaves a tileset's litter out, and strips its wrapper folder.
     pub fn tidy(self, job: &Job) -> Result<Self> {
-        if self.profile != Profile::Tileset {
+        if self.profile != Profile::Tileset || self.is_taken_as_stored() {
             return Ok(self);
         }
         let (source, wrapper) = tidy::tidy(self.source.clone(), self.root.as_deref(), job)?;
@@ -90,13 +100,22 @@ impl Files {
         if self.profile == Profile::Archive3d && self.root.is_none() && !required {
             return Ok(None);
         }
+        if self.is_exact {
+            return if required { root::require_stored(&*self.source).map(|()| None) } else { Ok(None) };
+        }
         root::to_add(&*self.source, self.root.as_deref(), required, job)
     }
 
     /// The container with its root as `tileset.json`. To find none is an error only when one is `required`.
     pub fn rooted(&self, required: bool, job: &Job) -> Result<Arc<dyn Source>> {
         Ok(match self.root_to_add(required, job)? {
-            Some(key) => Overlay::rooted_at(self.source.clone(), root::note(&key), key),
+            Some(key) => {
+                let note = match self.wrapper.as_ref().filter(|_| self.root.is_none()) {
+                    Some(wrapper) => root::warning(&key, wrapper),
+                    None => root::note(&key),
+                };
+                Overlay::rooted_at(self.source.clone(), note, key)
+            }
             None => self.source.clone(),
         })
     }

@@ -47,7 +47,7 @@ pub fn read(opened: &Opened, lossy: bool, admit: Admit, job: &Job) -> Result<Mod
     bridge::import(&input.to_string(), &file, &|uri| side_file(input, uri, admit, job), lossy, job)
 }
 
-fn read_document(file: &Opened, limit: u64, job: &Job) -> Result<Vec<u8>> {
+pub(super) fn read_document(file: &Opened, limit: u64, job: &Job) -> Result<Vec<u8>> {
     gzip::remove_layer(read_file(file.blob()?, job)?, limit).in_file(&file.location)
 }
 

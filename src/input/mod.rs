@@ -20,6 +20,6 @@ pub use added::{Added, Loose};
 pub use cache::Cache;
 pub use files::{Files, Profile};
 pub use globs::Globs;
-pub use open::{Input, Single, browse};
+pub use open::{Browsed, Input, Single, browse};
 pub use options::OpenOptions;
 pub use overlay::Overlay;

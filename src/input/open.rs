@@ -4,12 +4,14 @@ use std::path::Path;
 use std::sync::Arc;
 
 use super::{Files, OpenOptions, Profile, gltf};
-use crate::base::{Job, Result};
+use crate::base::text::ends_with_ignore_case;
+use crate::base::{Context, Job, Result, limits};
+use crate::codec::gzip;
 use crate::container::{Format, Source};
 use crate::formats::detect::{self, Signature};
-use crate::formats::{Opened, ReadOptions};
+use crate::formats::{Opened, ReadOptions, cmpt};
 use crate::storage::Location;
-use crate::tileset::{Kind, kind_within};
+use crate::tileset::{Document, Kind, SNIFF_BYTES, kind_within, looks_like_json};
 
 pub enum Input {
     /// A container or a folder.
@@ -23,7 +25,7 @@ pub enum Input {
 /// One file that is no container.
 pub struct Single {
     pub opened: Opened,
-    /// `BFAST` for any BFAST file, and `CMPT` for any tile.
+    /// `BFAST` for any BFAST file.
     pub format: Format,
 }
 
@@ -49,13 +51,18 @@ impl Input {
         match detect::signature(&opened) {
             Signature::Container => {}
             Signature::Bfast => return Ok(Self::Model(Single { opened, format: Format::BFAST })),
-            Signature::Tile => return Ok(Self::Tile(Single { opened, format: Format::CMPT })),
+            Signature::Tile => {
+                let format = cmpt::format_of(&opened.head).unwrap_or(Format::CMPT);
+                return Ok(Self::Tile(Single { opened, format }));
+            }
             Signature::Unknown => {
                 if let Some(format) = gltf::identify(&opened, job)? {
                     return Ok(Self::Model(Single { opened, format }));
                 }
+                let is_json =
+                    kind_within(&opened.head) == Kind::Json || is_broken_root(&opened, reader, job)?;
                 // A local JSON file stands for its folder, with itself as the root.
-                if let Some(path) = location.as_path().filter(|_| kind_within(&opened.head) == Kind::Json) {
+                if let Some(path) = location.as_path().filter(|_| is_json) {
                     let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty());
                     opened = Opened::new(&folder.unwrap_or(Path::new(".")).into())?;
                     root = root.or(Some(location.file_name()));
@@ -104,7 +111,43 @@ impl Input {
     }
 }
 
+/// Whether a file is named as JSON and starts as JSON does, though it has a mistake so early that it sniffs as none.
+///
+/// That mistake is an error, but for `verify` and `repair`, which go on to the folder of a tileset and report it there.
+fn is_broken_root(opened: &Opened, reader: &ReadOptions, job: &Job) -> Result<bool> {
+    let is_named = |extension| ends_with_ignore_case(&opened.location.file_name(), extension);
+    let head =
+        if gzip::is_gzip(&opened.head) { &gzip::peek(&opened.head, SNIFF_BYTES) } else { &opened.head[..] };
+    if !(is_named(".json") || is_named(".gltf")) || !looks_like_json(head) {
+        return Ok(false);
+    }
+    if reader.faults.is_some() && is_named(".json") && opened.location.as_path().is_some() {
+        return Ok(true);
+    }
+    let text = gltf::read_document(opened, limits::DOCUMENT, job)?;
+    Document::parse(&text).map(|_| false).in_file(&opened.location)
+}
+
 /// Opens any input to look into it.
 pub fn browse(location: &Location, options: &OpenOptions, job: &Job) -> Result<Arc<dyn Source>> {
-    Input::open(location, options, None, job)?.into_browsed(options, job)
+    Ok(Browsed::open(location, options, job)?.shown)
+}
+
+/// An input as `ls` shows it, and as it is stored.
+pub struct Browsed {
+    pub shown: Arc<dyn Source>,
+    /// Set if tidying may have renamed or hidden entries.
+    pub stored: Option<Arc<dyn Source>>,
+}
+
+impl Browsed {
+    pub fn open(location: &Location, options: &OpenOptions, job: &Job) -> Result<Self> {
+        let input = Input::as_it_is(location, options, &options.for_reader(None)?, job)?;
+        let stored = match &input {
+            Input::Files(files) if files.profile == Profile::Tileset => Some(files.source.clone()),
+            _ => None,
+        };
+        let shown = input.tidy_if_handmade(job)?.into_browsed(options, job)?;
+        Ok(Self { stored: stored.filter(|stored| !Arc::ptr_eq(stored, &shown)), shown })
+    }
 }

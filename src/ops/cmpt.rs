@@ -22,7 +22,7 @@ pub fn pack(tiles: &[Location], to: &Location, options: &OutputOptions, job: &Jo
     if tiles.is_empty() {
         return Err(Error::usage("give at least one tile to pack"));
     }
-    let output = tile_output(to, options, tiles)?;
+    let output = tile_output(to, Format::CMPT, options, tiles)?;
     let (mut packer, mut size) = (Packer::default(), 0);
     job.plan(tiles.len() as u64, 0);
     for tile in tiles {
@@ -83,6 +83,9 @@ pub fn split(from: &Location, to: &Location, options: SplitOptions, job: &Job) -
     job.plan(files.len() as u64, tiles.iter().map(|tile| tile.bytes.len() as u64).sum());
     add_files(folder, &files, options.overwrite, job)?;
     warn_if_moved(&bytes, from, Some(folder), job);
+    if options.glb {
+        job.note_all(cmpt::left_behind(&bytes, |part| names[part].clone()));
+    }
     let others = names.iter().zip(&tiles).filter(|(_, tile)| options.glb && tile.kind != TileType::Glb);
     if others.clone().next().is_some() {
         let names = text::some_of(others.map(|(name, _)| name));
@@ -119,7 +122,7 @@ pub fn rewrite(
     let (tiles, folder) = (RewriteTiles::new(how), target::folder_of_tileset(to));
     let input = match Input::open(from, &options.open, Some(folder.as_ref().unwrap_or(to)), job)? {
         Input::Tile(tile) | Input::Model(tile @ Single { format: Format::GLB, .. }) => {
-            let output = tile_output(to, &options.output, std::slice::from_ref(from))?;
+            let output = tile_output(to, tile.format, &options.output, std::slice::from_ref(from))?;
             let blob = tile.opened.blob()?;
             let bytes = blob.read(0, blob.size())?;
             let new = tiles.rewritten(&bytes).in_file(from)?;
@@ -128,7 +131,7 @@ pub fn rewrite(
             let read = (1, bytes.len() as u64);
             return output.write_single(
                 new.as_ref().unwrap_or(&bytes),
-                (blob.name(), Format::CMPT),
+                (blob.name(), tile.format),
                 read,
                 job,
             );
@@ -160,13 +163,18 @@ pub fn plain(file: &[u8]) -> Result<Cow<'_, [u8]>> {
 }
 
 /// Checks, before any work, that one tile file may be written there.
-fn tile_output(to: &Location, options: &OutputOptions, inputs: &[Location]) -> Result<Output> {
+fn tile_output(
+    to: &Location,
+    format: Format,
+    options: &OutputOptions,
+    inputs: &[Location],
+) -> Result<Output> {
     let names_container = target::by_name(to).is_ok_and(|format| !format.capabilities.is_folder)
         || target::folder_of_tileset(to).is_some();
     if names_container || options.format.is_some() || to.to_string().ends_with(std::path::is_separator) {
         return Err(Error::usage("the output is one tile file, not a container or a folder").in_file(to));
     }
-    let output = Output::of(to, Format::CMPT, options)?;
+    let output = Output::of(to, format, options)?;
     inputs.iter().try_for_each(|input| output.spare(input))?;
     output.destination.check_file()?;
     Ok(output)

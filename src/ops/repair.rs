@@ -15,12 +15,13 @@ use crate::input::{Files, Input, OpenOptions, Overlay, Profile, tidy};
 use crate::storage::Location;
 
 /// The faults of a listing that leave something out of it. Writing the copy mends the others.
-const LOSSES: [&str; 7] = [
+const LOSSES: [&str; 8] = [
     "container-gap",
     "container-invalid",
     "container-truncated",
     "entry-damaged",
     "entry-unreadable",
+    "header-mismatch",
     "key-duplicate",
     "key-unsafe",
 ];
@@ -32,6 +33,8 @@ pub struct RepairOptions {
     pub open: OpenOptions,
     #[serde(flatten)]
     pub output: OutputOptions,
+    /// Whether to take the keys as stored, with nothing stripped, left out or added.
+    pub exact: bool,
 }
 
 #[derive(Clone, Debug, Serialize)]
@@ -43,6 +46,7 @@ pub struct Repair {
 }
 
 pub fn repair(from: &Location, to: &Location, options: &RepairOptions, job: &Job) -> Result<Repair> {
+    options.open.allow_exact(options.exact)?;
     let mut output = Output::new(to, &options.output)?;
     if options.output.compression.is_none() {
         output = output.keeping_methods();
@@ -50,7 +54,8 @@ pub fn repair(from: &Location, to: &Location, options: &RepairOptions, job: &Job
     output.spare(from)?;
     output.check_early()?;
     let (faults, reader) = (Findings::default(), options.open.for_reader(Some(output.location()))?);
-    let reader = ReadOptions { faults: Some(faults.clone()), is_repair: true, ..reader };
+    let reader =
+        ReadOptions { faults: Some(faults.clone()), is_repair: true, is_exact: options.exact, ..reader };
     let mut files = Input::as_it_is(from, &options.open, &reader, job)?.into_files(&options.open, job)?;
     output.spare(files.location())?;
     if files.profile == Profile::Archive3d {
@@ -64,7 +69,7 @@ pub fn repair(from: &Location, to: &Location, options: &RepairOptions, job: &Job
 
     let mut lost: Vec<_> = faults.take().0.into_iter().filter(|fault| LOSSES.contains(&fault.code)).collect();
     let has_unnamed_losses = lost.iter().any(|loss| loss.key.is_none());
-    files.source = without_losses(&files, &reader, output.format, &mut lost, job)?;
+    files.source = without_losses(&files, output.format, &mut lost, job)?;
     if files.source.list(job)?.is_empty() {
         let first = lost.first().map(|loss| format!(": {loss}")).unwrap_or_default();
         return Err(Error::invalid(format!("no entry can be saved{first}")).in_file(from));
@@ -80,7 +85,6 @@ pub fn repair(from: &Location, to: &Location, options: &RepairOptions, job: &Job
 /// Reads every entry, and leaves out those that are damaged or that an output of that format cannot hold.
 fn without_losses(
     files: &Files,
-    options: &ReadOptions,
     output: Format,
     lost: &mut Vec<Finding>,
     job: &Job,
@@ -97,12 +101,12 @@ fn without_losses(
         };
         scan::read_all(source, job, |_, _| Ok(()), take).map(|()| damaged)
     };
-    let Files { source, opened, is_salvaged, .. } = files;
-    let repairing =
-        Repairing { opened, source: source.clone(), is_salvaged: *is_salvaged, options, find_damage, job };
-    let Sifted { source, mut damaged, doubtful } = (container.rescue)(repairing)?;
+    let repairing = Repairing { opened: &files.opened, source: files.source.clone(), find_damage, job };
+    let Sifted { source, mut damaged } = (container.rescue)(repairing)?;
     let accepts = registry::of(output).map(|container| container.accepts);
-    for entry in source.list(job)?.iter().filter(|entry| !tidy::is_unpacked_index(entry)) {
+    for entry in
+        source.list(job)?.iter().filter(|entry| files.is_taken_as_stored() || !tidy::is_unpacked_index(entry))
+    {
         if let Some(Err(error)) = accepts.map(|accepts| accepts(&entry.key, entry.size)) {
             let why = error.cause().split(';').next().unwrap_or_default();
             let message = format!("{why}; repair into a .zip to keep it");
@@ -110,7 +114,7 @@ fn without_losses(
         }
     }
     let (keys, findings): (HashSet<_>, Vec<_>) = damaged.into_iter().unzip();
-    lost.extend(doubtful.into_iter().chain(findings));
+    lost.extend(findings);
     let describe = |keys: &[&Key]| {
         let count = text::count(keys.len() as u64, "entry", "entries");
         Finding::note("lost-left-out", format!("left out {count}"))
@@ -127,7 +131,7 @@ fn as_tileset(
 ) -> Result<Arc<dyn Source>> {
     // If the root may be among what is lost, no other tileset takes its place unasked.
     let is_root = |loss: &Finding| loss.key.as_ref().is_none_or(|key| key.ends_with(Key::TILESET.as_str()));
-    let source = match input.root.is_none() && lost.iter().any(is_root) {
+    let source = match input.is_taken_as_stored() || input.root.is_none() && lost.iter().any(is_root) {
         true => input.source.clone(),
         false => input.rooted(false, job)?,
     };

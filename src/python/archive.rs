@@ -13,7 +13,7 @@ use super::values::to_python;
 use crate::base::{Error, Key, Result, lock};
 use crate::container::{self, Source};
 use crate::formats::archive3d;
-use crate::input::{OpenOptions, browse};
+use crate::input::{Browsed, OpenOptions};
 use crate::ops::cat::{self, Fetched};
 use crate::ops::list;
 use crate::ops::seek::Seeker;
@@ -33,11 +33,13 @@ pub struct Container {
     source: Arc<dyn Source>,
     /// Whether the source compares each file that is read to its end with a recorded hash.
     has_hashes: bool,
+    /// The same before it was tidied.
+    stored: Option<Arc<dyn Source>>,
 }
 
 impl Container {
     pub fn of_archive3d(source: Arc<dyn Source>) -> Self {
-        Self { source, has_hashes: true }
+        Self { source, has_hashes: true, stored: None }
     }
 }
 
@@ -52,9 +54,14 @@ impl Container {
     ) -> PyResult<Self> {
         let (location, options) = (origin.location(), OpenOptions { root, name_encoding });
         Call::default().run(py, |job| {
-            let source = browse(&location, &options, job)?;
-            Ok(Self { has_hashes: archive3d::is_archive(&*source)?, source })
+            let Browsed { shown: source, stored } = Browsed::open(&location, &options, job)?;
+            Ok(Self { has_hashes: archive3d::is_archive(&*source)?, source, stored })
         })
+    }
+
+    /// The same container under its keys as they are stored, if those may differ.
+    fn as_stored(&self) -> Option<Self> {
+        self.stored.clone().map(|source| Self { source, has_hashes: false, stored: None })
     }
 
     fn name(&self) -> &str {

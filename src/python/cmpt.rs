@@ -5,7 +5,7 @@ use pyo3::pybacked::PyBackedBytes;
 
 use super::call::Call;
 use super::origin::Given;
-use super::values::{from_python, to_python};
+use super::values::{from_python, to_python, warn};
 use crate::base::Result;
 use crate::engine::OutputOptions;
 use crate::engine::transform::RewriteTiles;
@@ -34,9 +34,12 @@ fn cmpt_pack(py: Python<'_>, tiles: Vec<PyBackedBytes>) -> PyResult<Vec<u8>> {
 fn cmpt_split(py: Python<'_>, data: &[u8], recursive: bool, glb: bool) -> PyResult<Vec<Vec<u8>>> {
     let split = || -> Result<_> {
         let data = ops::plain(data)?;
-        Ok(cmpt::split(&data, Split::new(recursive, glb))?.iter().map(|tile| tile.bytes.to_vec()).collect())
+        let parts = cmpt::split(&data, Split::new(recursive, glb))?;
+        let warnings = if glb { cmpt::left_behind(&data, |part| format!("part {part}")) } else { Vec::new() };
+        Ok((parts.iter().map(|tile| tile.bytes.to_vec()).collect(), warnings))
     };
-    Ok(py.detach(split)?)
+    let (parts, warnings) = py.detach(split)?;
+    warn(py, &warnings).map(|()| parts)
 }
 
 #[pyfunction]

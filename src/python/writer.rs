@@ -7,7 +7,7 @@ use pyo3::prelude::*;
 
 use super::call::Call;
 use super::gil::briefly;
-use super::values::from_python;
+use super::values::{from_python, warn};
 use crate::base::{Error, Job, Result};
 use crate::engine::{self, Output};
 
@@ -69,7 +69,8 @@ impl Writer {
         self.call.supervise(py, &self.job, |job| {
             let format = writer.output().format;
             writer.commit(("", format), job).map(drop)
-        })
+        })?;
+        warn(py, &self.job.notes())
     }
 
     fn abort(&mut self, py: Python<'_>) {

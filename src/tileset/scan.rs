@@ -212,7 +212,7 @@ pub(super) fn fault(code: &'static str, error: &Error) -> Finding {
 }
 
 /// Whether it starts as JSON that someone has edited might, though it does not parse.
-fn looks_like_json(head: &[u8]) -> bool {
+pub fn looks_like_json(head: &[u8]) -> bool {
     let outline = ascii_outline(&head[..head.len().min(512)]);
     let is_text = outline.iter().all(|byte| !byte.is_ascii_control() || byte.is_ascii_whitespace());
     is_text && matches!(outline.trim_ascii_start(), [b'{', ..] | [b'/', b'/' | b'*', ..] | [b'?', b'{', ..])

@@ -59,6 +59,14 @@ impl<'a> Body<'a> {
         self.stream.is_none().then_some(&self.bytes)
     }
 
+    /// Reads it from its start, and leaves it as it is.
+    pub fn reader(&self) -> Result<Box<dyn Read + Send + '_>> {
+        Ok(match &self.stream {
+            Some(open) => open()?,
+            None => Box::new(&self.bytes[..]),
+        })
+    }
+
     /// The same body with all its bytes held, or a `Limit` error if they are more than `most`.
     pub fn hold(self, most: u64) -> Result<Self> {
         Ok(Self { is_original: self.is_original, bytes: self.into_bytes(most)?, stream: None })

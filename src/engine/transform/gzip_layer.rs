@@ -2,6 +2,8 @@
 
 use std::collections::BTreeSet;
 use std::io::{Cursor, Read};
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex};
 
 use super::{Body, Emit, Transform};
@@ -16,16 +18,27 @@ pub struct GzipLayer {
     level: i32,
     /// The files that keep a gzip layer which the user may have meant to remove.
     kept: Mutex<BTreeSet<Key>>,
+    /// Whether `--content gzip` has met a file that it applies to, gzipped already or not.
+    has_gzipped: AtomicBool,
 }
 
 impl GzipLayer {
     pub fn new(content: Content, level: i32) -> Self {
-        Self { content, level, kept: Mutex::default() }
+        Self { content, level, kept: Mutex::default(), has_gzipped: AtomicBool::default() }
+    }
+
+    /// What to say of a folder that it has written, or that it would in a dry run.
+    pub fn warning_for_folder(&self, is_dry_run: bool) -> Option<Finding> {
+        let message = "the files are gzipped under their plain names, so clients can load them from a static host only if it sends `Content-Encoding: gzip` with each; `tilecask serve` does, and --content plain needs no such header";
+        (self.has_gzipped.load(Relaxed) || is_dry_run && self.content == Content::Gzip)
+            .then(|| Finding::warning("gzip-needs-header", message))
     }
 
     fn applies(&self, key: &Key, head: &[u8]) -> bool {
         let wanted = if gzip::is_gzip(head) { Content::Plain } else { Content::Gzip };
-
+        if self.content == Content::Gzip && !self.has_gzipped.load(Relaxed) && !gzip::is_format_of(key) {
+            self.has_gzipped.fetch_or(kind_within(head).is_tileset_content(), Relaxed);
+        }
         if self.content != wanted || gzip::is_format_of(key) {
             return false;
         }

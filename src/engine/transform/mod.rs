@@ -3,11 +3,13 @@
 mod body;
 mod chain;
 mod gzip_layer;
+mod package_rules;
 mod prefix;
 mod tiles;
 
 pub use body::{Body, Reopen};
 pub use chain::{Emit, Emitted, Transform, final_key, run};
 pub use gzip_layer::GzipLayer;
+pub use package_rules::PackageRules;
 pub use prefix::Prefix;
 pub use tiles::RewriteTiles;

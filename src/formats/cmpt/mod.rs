@@ -4,6 +4,7 @@
 
 mod align;
 mod check;
+mod left_behind;
 mod read;
 mod source;
 mod tables;
@@ -13,7 +14,8 @@ mod write;
 
 pub use align::ensure_whole;
 pub use check::check;
+pub use left_behind::left_behind;
 pub use read::{Children, Fault, MAX_NESTING, Tile, TileType, declared_length, walk};
-pub use source::{CmptSource, Tree, is_tile, load};
+pub use source::{CmptSource, Tree, format_of, is_tile, load};
 pub use tables::{Gltf, Tables, gltfs};
 pub use write::{Packer, Rewrite, Split, split};

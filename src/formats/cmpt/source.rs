@@ -14,8 +14,21 @@ use crate::storage::{Blob, Section};
 
 /// Whether a file that starts with `head` is a tile of 3D Tiles 1.0, with or without a gzip layer.
 pub fn is_tile(head: &[u8]) -> bool {
+    format_of(head).is_some()
+}
+
+/// Which tile `is_tile` has found.
+pub fn format_of(head: &[u8]) -> Option<Format> {
     let plain = if gzip::is_gzip(head) { &gzip::peek(head, 8) } else { head };
-    TileType::of(plain).is_some_and(|kind| kind != TileType::Glb) && plain.get(5..8) == Some(&[0; 3])
+    Some(match TileType::of(plain).filter(|_| plain.get(5..8) == Some(&[0; 3]))? {
+        TileType::B3dm => Format::B3DM,
+        TileType::I3dm => Format::I3DM,
+        TileType::Pnts => Format::PNTS,
+        TileType::Cmpt => Format::CMPT,
+        TileType::Vctr => Format::VCTR,
+        TileType::Geom => Format::GEOM,
+        TileType::Glb => return None,
+    })
 }
 
 /// A tile file without its gzip layer, and whether it had one.
@@ -66,7 +79,7 @@ impl Source for CmptSource {
     }
 
     fn format(&self) -> Format {
-        Format::CMPT
+        format_of(&self.bytes).unwrap_or(Format::CMPT)
     }
 
     fn entries(&self) -> Result<&[Entry]> {

@@ -3,6 +3,7 @@
 mod check;
 mod container;
 pub mod database;
+mod key_index;
 pub mod keys;
 mod overflow;
 mod read;

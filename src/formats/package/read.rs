@@ -4,9 +4,10 @@ use std::collections::{HashMap, HashSet};
 use std::path::Path;
 use std::sync::{Arc, OnceLock};
 
-use rusqlite::Row;
+use rusqlite::{Connection, Row};
 
 use super::database::Database;
+use super::key_index::{self, Differences};
 use super::rows::{Rows, size_of, stored_key};
 use super::schema::Schema;
 use super::{keys, salvage};
@@ -20,6 +21,7 @@ pub struct PackageSource {
     rows: Arc<Rows>,
     referenced: Option<ReferencedNames>,
     faults: Option<Findings>,
+    is_repair: bool,
     /// Whether some key is stored in a spelling that a direct query would miss.
     has_odd_keys: OnceLock<Result<bool>>,
     listing: OnceLock<Result<Listing>>,
@@ -44,7 +46,7 @@ impl PackageSource {
         if options.faults.is_none() {
             package.rows.schema.require_types().in_file(name)?;
         }
-        Ok(Self { faults: options.faults.clone(), ..package })
+        Ok(Self { faults: options.faults.clone(), is_repair: options.is_repair, ..package })
     }
 
     /// For saving what can be saved.
@@ -61,6 +63,7 @@ impl PackageSource {
             rows,
             referenced,
             faults: None,
+            is_repair: false,
             has_odd_keys: OnceLock::new(),
             listing: OnceLock::new(),
             _copy: None,
@@ -116,16 +119,35 @@ impl PackageSource {
         if !escaped.is_empty() {
             notes = self.settle_escapes(&mut entries, escaped);
         }
+        self.compare_with_index(&connection, &mut entries, job)?;
         notes.extend(listing::settle(&mut entries, self, faults)?);
         Ok(Listing { entries, notes })
     }
 
+    fn compare_with_index(&self, connection: &Connection, entries: &mut Vec<Entry>, job: &Job) -> Result<()> {
+        // `verify` has asked the index for each key already.
+        if self.faults.is_some() && !self.is_repair {
+            return Ok(());
+        }
+        let differences = Differences::find(connection, &self.rows.schema, entries, job)?;
+        let Some(faults) = self.faults.as_ref().filter(|_| !differences.is_empty()) else {
+            return differences.require_none(entries);
+        };
+        let referenced = self.referenced.map(|referenced| (referenced.keys)(&self.draft(entries), job));
+        differences.settle(connection, entries, referenced.transpose()?.unwrap_or_default(), faults, job)
+    }
+
+    /// The package with `entries` as its listing, for reading the references of its files.
+    fn draft(&self, entries: &[Entry]) -> Self {
+        let mut entries = entries.to_vec();
+        entries.sort_by(|a, b| a.key.cmp(&b.key));
+        let listing = Ok(Listing { entries, notes: Vec::new() }).into();
+        Self { listing, ..Self::over(self.rows.clone(), &self.name, None) }
+    }
+
     /// Some writers store file names unencoded. Keeps a key literal where references resolve only that way.
     fn settle_escapes(&self, entries: &mut [Entry], escaped: HashMap<usize, Key>) -> Vec<Finding> {
-        let mut draft = entries.to_vec();
-        draft.sort_by(|a, b| a.key.cmp(&b.key));
-        let listing = Ok(Listing { entries: draft, notes: Vec::new() }).into();
-        let draft = Self { listing, ..Self::over(self.rows.clone(), &self.name, None) };
+        let draft = self.draft(entries);
         let (names, spellings) = self
             .referenced
             .map(|referenced| ((referenced.names)(&draft), (referenced.spellings)(&draft)))
@@ -178,9 +200,13 @@ impl PackageSource {
             return Ok(None);
         }
         let connection = self.rows.database.lease()?;
-        let mut statement =
-            connection.prepare_cached(&self.rows.describe("WHERE key = ?1 COLLATE BINARY"))?;
+        // In this form the key comes from the row, and not from the index, which may lead to another row.
+        let filter = "WHERE _rowid_ = (SELECT _rowid_ FROM media WHERE key = ?1 COLLATE BINARY)";
+        let mut statement = connection.prepare_cached(&self.rows.describe(filter))?;
         if let Some(row) = statement.query([key.as_str()])?.next()? {
+            if stored_key(row)? != key.as_str() {
+                return Err(key_index::mismatch());
+            }
             return Ok(Some(Some(Entry::plain(key.clone(), size_of(row)?, row.get::<_, i64>(1)? as u64))));
         }
         let has_odd_keys = remember(&self.has_odd_keys, || {

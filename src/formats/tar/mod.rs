@@ -16,6 +16,10 @@ pub const FORMAT: Format = Format::new("tar", &Capabilities { is_handmade: true,
 /// Each header takes one block, and each file a whole number of them.
 const BLOCK: u64 = 512;
 
+/// What the first header of a tar that we wrote with no root has at `MARK_AT`, where GNU headers have padding.
+const MARK: &[u8] = b"tilecask: exact";
+const MARK_AT: usize = 496;
+
 /// Whether `bytes` start with a header whose checksum is right. The oldest tars have no other mark.
 pub(super) fn is_header(bytes: &[u8]) -> bool {
     let Some(block) = bytes.get(..BLOCK as usize) else { return false };

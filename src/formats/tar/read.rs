@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use super::list::{Member, MemberContent, walk};
 use super::unpack::Packing;
+use super::{MARK, MARK_AT};
 use crate::base::{Context, Error, Finding, Findings, Job, Key, Result, Severity, text, tolerate};
 use crate::container::{Entry, Format, Source, Stream, Visit, skip};
 use crate::formats::spans::Spans;
@@ -24,6 +25,7 @@ pub struct TarSource {
     entries: Vec<Entry>,
     link_texts: Vec<Vec<u8>>,
     notes: Vec<Finding>,
+    is_marked: bool,
 }
 
 /// What the walk has met that is no plain file.
@@ -39,14 +41,21 @@ struct Others {
 
 impl TarSource {
     pub fn open(file: &Arc<dyn Blob>, options: &ReadOptions, job: &Job) -> Result<Self> {
-        let tar = match Packing::of(&file.read_up_to(0, 4)?) {
+        let tar: Arc<dyn Blob> = match Packing::of(&file.read_up_to(0, 4)?) {
             Some(packing) => {
                 Arc::new(packing.unpack(file, options.faults.as_ref(), job).in_file(file.name())?)
             }
             None => file.clone(),
         };
-        let mut source =
-            Self { file: file.clone(), tar, entries: Vec::new(), link_texts: Vec::new(), notes: Vec::new() };
+        let is_marked = tar.read_up_to(MARK_AT as u64, MARK.len() as u64)? == MARK;
+        let mut source = Self {
+            file: file.clone(),
+            tar,
+            entries: Vec::new(),
+            link_texts: Vec::new(),
+            notes: Vec::new(),
+            is_marked,
+        };
         source.load(options, job).in_file(file.name())?;
         Ok(source)
     }
@@ -71,7 +80,7 @@ impl TarSource {
     ) -> Result<()> {
         let faults = options.faults.as_ref();
         let key = key_of(&name, options);
-        if let Some(key) = key.as_ref().ok().filter(|_| modified != 0) {
+        if let Some(key) = key.as_ref().ok().filter(|_| modified != 0 && !options.is_exact) {
             others.attributes.extend(self.take_attributes_of(key)?);
         }
         match content {
@@ -222,6 +231,10 @@ impl Source for TarSource {
 
     fn is_remote(&self) -> bool {
         self.tar.is_remote()
+    }
+
+    fn is_marked(&self) -> bool {
+        self.is_marked
     }
 
     fn notes(&self) -> Vec<Finding> {

@@ -2,7 +2,7 @@
 
 use tar::{EntryType, Header};
 
-use super::BLOCK;
+use super::{BLOCK, MARK, MARK_AT};
 use crate::base::{Job, Key, Result};
 use crate::codec::Compression;
 use crate::container::{Sink, Summary};
@@ -14,12 +14,23 @@ const SHORT_NAME: usize = 100;
 pub struct TarSink {
     /// The entry that is arriving in pieces, and where its headers start.
     open: Option<(Key, u64)>,
+    /// The file's first block.
+    first: Option<Header>,
     out: OutputFile,
 }
 
 impl TarSink {
     pub fn create(destination: &Destination) -> Result<Self> {
-        Ok(Self { open: None, out: OutputFile::create(destination)? })
+        Ok(Self { open: None, first: None, out: OutputFile::create(destination)? })
+    }
+
+    /// The headers of an entry that starts at `offset`.
+    fn headers_at(&mut self, offset: u64, key: &Key, size: u64) -> Vec<u8> {
+        let bytes = headers(key, size);
+        if offset == 0 {
+            self.first = Some(Header::from_byte_slice(&bytes[..BLOCK as usize]).clone());
+        }
+        bytes
     }
 
     fn pad(&mut self) -> Result<()> {
@@ -54,7 +65,8 @@ fn headers(key: &Key, size: u64) -> Vec<u8> {
 
 impl Sink for TarSink {
     fn put(&mut self, key: &Key, summary: Summary, stored: &[u8]) -> Result<()> {
-        self.out.append(&headers(key, summary.size))?;
+        let headers = self.headers_at(self.out.position(), key, summary.size);
+        self.out.append(&headers)?;
         self.out.append(stored)?;
         self.pad()
     }
@@ -70,12 +82,20 @@ impl Sink for TarSink {
 
     fn end(&mut self, summary: Summary) -> Result<()> {
         let Some((key, offset)) = self.open.take() else { return Ok(()) };
-        self.out.patch(offset, &headers(&key, summary.size))?;
+        let headers = self.headers_at(offset, &key, summary.size);
+        self.out.patch(offset, &headers)?;
         self.pad()
     }
 
     fn abandon(&mut self) -> Result<()> {
         self.open.take().map_or(Ok(()), |(_, offset)| self.out.truncate(offset))
+    }
+
+    fn mark(&mut self) -> Result<()> {
+        let Some(header) = &mut self.first else { return Ok(()) };
+        header.as_mut_bytes()[MARK_AT..][..MARK.len()].copy_from_slice(MARK);
+        header.set_cksum();
+        self.out.patch(0, header.as_bytes())
     }
 
     fn finish(mut self: Box<Self>, _: &Job) -> Result<Staged> {

@@ -8,7 +8,7 @@ use crate::codec::Compression;
 use crate::container::{Entry, Source};
 use crate::formats::zip::check::Inspected;
 use crate::formats::zip::directory::{Directory, read_local};
-use crate::formats::zip::records::{Central, FLAG_UTF8, SEE_ZIP64};
+use crate::formats::zip::records::{Central, FLAG_UTF8, Header, SEE_ZIP64};
 use crate::formats::zip::{ZipSource, entry_of, names};
 use crate::storage::Blob;
 
@@ -54,7 +54,8 @@ pub fn check(
         let message = "the archive has a comment, and some clients look for the index only in its last few hundred bytes; `tilecask repair` drops it";
         findings.add(Finding::warning("zip-comment", message));
     }
-    read_local(&*blob, entry.locator, 0)?.inspect(|header| archive.inspect(&entry, header));
+    let head = read_local(&*blob, entry.locator, 0)?.unwrap_or_default();
+    Header::local(&head).map(|local| archive.inspect(&entry, &local)).transpose()?;
     let records = read_index(blob, &entry).map_err(|error| {
         if error.is_about_data() {
             Error::invalid(format!("{}; {REBUILD}", error.cause())).in_entry(&entry.key)

@@ -19,7 +19,7 @@ const BLOCK: usize = 170;
 /// An MD5 as two little-endian halves, which is how the index orders them.
 pub type Hash = (u64, u64);
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Record {
     pub hash: Hash,
     /// Of the entry's local header.

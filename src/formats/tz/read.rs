@@ -149,13 +149,17 @@ impl TzSource {
         })
     }
 
+    /// Only the listing knows how names in a code page are spelled, and only it finds those entries.
+    fn data(&self) -> &ZipSource {
+        self.listing.get().and_then(|listing| listing.as_ref().ok()).unwrap_or(&self.data)
+    }
+
     /// The entry whose local header is at `offset`, if it is `key`'s and gives its sizes, with the bytes
     /// that were read from the start of its data.
     fn entry_at(&self, offset: u64, key: &Key, ahead: u64) -> Result<Option<(Entry, u64, Vec<u8>)>> {
         let Some(mut bytes) = read_local(&*self.blob, offset, ahead)? else { return Ok(None) };
         let Some(header) = Header::local(&bytes) else { return Ok(None) };
-        let same_name = header.name == key.as_bytes()
-            || str::from_utf8(header.name).is_ok_and(|name| Key::new(name).is_ok_and(|name| name == *key));
+        let same_name = names::is_header_of(&header, key, None);
         let start = offset + header.length as u64;
         // An empty entry is followed by the next header. Otherwise the sizes were just left blank.
         let is_blank = header.flags & FLAG_DESCRIPTOR != 0
@@ -219,15 +223,15 @@ impl Source for TzSource {
     }
 
     fn stream_stored(&self, entry: &Entry) -> Result<Stream> {
-        self.data.stream_stored(entry)
+        self.data().stream_stored(entry)
     }
 
     fn stream_stored_from(&self, entry: &Entry, start: u64) -> Result<Stream> {
-        self.data.stream_stored_from(entry, start)
+        self.data().stream_stored_from(entry, start)
     }
 
     fn read_stored(&self, entries: &[Entry], visit: Visit<'_>) -> Result<()> {
-        self.data.read_stored(entries, visit)
+        self.data().read_stored(entries, visit)
     }
 
     fn find(&self, key: &Key) -> Result<Option<Entry>> {

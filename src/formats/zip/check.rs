@@ -1,25 +1,24 @@
 //! What `verify` asks of any zip: a sound directory, and local headers that agree with it.
 
-use std::collections::{BTreeMap, HashMap};
-use std::sync::{Arc, Mutex};
+use std::collections::HashMap;
+use std::sync::Arc;
 
-use super::directory::{Directory, read_local};
+use super::directory::Directory;
+use super::entries::EntryReader;
+use super::names;
 use super::records::{Central, FLAG_DESCRIPTOR, FLAG_UTF8, Header, LOCAL_SIZE};
-use super::{ZipSource, names};
-use crate::base::{Finding, Findings, Job, Key, Result, lock};
+use crate::base::{Finding, Findings, Job, Key, Result};
 use crate::container::{Entry, Source, Stream, Visit, Wrapper};
 use crate::formats::tz;
-use crate::storage::{Blob, Section};
+use crate::storage::Blob;
 
 /// A zip that checks each entry's local header as the entry is read, which costs no read of its own.
 pub struct Inspected {
     listing: Arc<dyn Source>,
-    blob: Arc<dyn Blob>,
-    data: ZipSource,
+    reader: EntryReader,
     /// By the offset of its local header, each name that is not spelled as its key is.
     spellings: HashMap<u64, Box<[u8]>>,
     findings: Findings,
-    misnamed: Mutex<BTreeMap<Key, String>>,
 }
 
 impl Inspected {
@@ -51,24 +50,11 @@ impl Inspected {
             );
             findings.add(Finding::warning("zip-prefix", message));
         }
-        Ok(Self {
-            listing,
-            data: ZipSource::unlisted(blob.clone()),
-            blob,
-            spellings,
-            findings: findings.clone(),
-            misnamed: Mutex::default(),
-        })
+        Ok(Self { listing, reader: EntryReader::new(blob), spellings, findings: findings.clone() })
     }
 
-    /// The entries read so far whose local headers give another name, with that name.
-    pub fn into_misnamed(self) -> BTreeMap<Key, String> {
-        std::mem::take(&mut lock(&self.misnamed))
-    }
-
-    /// Compares an entry's local header, which starts `bytes`, with what the directory says.
-    pub fn inspect(&self, entry: &Entry, bytes: &[u8]) {
-        let Some(local) = Header::local(bytes) else { return };
+    /// Compares an entry's local header with what the directory says. A difference is a finding, and no failure.
+    pub fn inspect(&self, entry: &Entry, local: &Header<'_>) -> Result<()> {
         let name = self.spellings.get(&entry.locator).map_or(entry.key.as_bytes(), |name| name);
         let stated = [
             ("CRC", local.crc32.into(), entry.crc32.unwrap_or_default().into()),
@@ -76,12 +62,8 @@ impl Inspected {
             ("stored size", local.stored_size, entry.stored_size),
         ];
         let is_deferred = |value: u64| local.flags & FLAG_DESCRIPTOR != 0 && value == 0;
-        let differs = if local.name != name {
-            let other = String::from_utf8_lossy(local.name);
-            if !Key::new(&other).is_ok_and(|key| key == entry.key) {
-                lock(&self.misnamed).insert(entry.key.clone(), other.to_string());
-            }
-            Some(format!("name ('{other}')"))
+        let differs = if local.name != name || !names::is_header_of(local, &entry.key, Some(name)) {
+            Some(format!("name ('{}')", names::shown(local)))
         } else if local.compression() != entry.compression {
             Some(format!("method ({})", local.compression()))
         } else {
@@ -103,9 +85,10 @@ impl Inspected {
                     "its local header lacks the sizes or the CRC, which clients of a 3TZ read there; `tilecask repair` adds them",
                 )
             }
-            None => return,
+            None => return Ok(()),
         };
         self.findings.add(finding.at(&entry.key));
+        Ok(())
     }
 }
 
@@ -142,16 +125,10 @@ impl Wrapper for Inspected {
     }
 
     fn stream_stored(&self, entry: &Entry) -> Result<Stream> {
-        let Some(head) = read_local(&*self.blob, entry.locator, (LOCAL_SIZE + entry.key.len() + 32) as u64)?
-        else {
-            return self.data.stream_stored(entry);
-        };
-        self.inspect(entry, &head);
-        let length = Header::local_length(&head).unwrap_or_default();
-        Section::stream(&self.blob, entry.locator + length as u64, entry.stored_size)
+        self.reader.stream(entry, 0, &|entry, local| self.inspect(entry, local))
     }
 
     fn read_stored(&self, entries: &[Entry], visit: Visit<'_>) -> Result<()> {
-        self.data.read_with_headers(entries, &|entry, header| self.inspect(entry, header), visit)
+        self.reader.read(entries, &|entry, local| self.inspect(entry, local), visit)
     }
 }

@@ -1,5 +1,6 @@
 //! Finding the central directory from the file's tail, and walking it without holding it.
 
+use super::mark::ends_in_mark;
 use super::records::{self, Central, END_SIZE, END64_SIZE, Header, LOCATOR_SIZE, number};
 use crate::base::limits::{KIB, MIB};
 use crate::base::{Error, ErrorKind, Result};
@@ -20,6 +21,8 @@ pub struct Directory {
     /// Bytes before the zip proper, which its offsets do not count.
     pub shift: u64,
     pub comment_length: u64,
+    /// Whether the comment is the mark of a part.
+    pub is_marked: bool,
     /// The directory's last bytes, which came with the end record.
     ending: Vec<u8>,
 }
@@ -97,7 +100,9 @@ impl Directory {
         }
         let in_tail = |offset: u64| (offset.saturating_sub(start) as usize).min(tail.len());
         let ending = tail[in_tail(offset)..in_tail(stop)].to_vec();
-        Ok(Self { offset, size, count, shift, comment_length: number::<2>(end, 20), ending })
+        let comment_length = number::<2>(end, 20);
+        let is_marked = end.get(END_SIZE..END_SIZE + comment_length as usize).is_some_and(ends_in_mark);
+        Ok(Self { offset, size, count, shift, comment_length, is_marked, ending })
     }
 
     /// The last record, if it is short enough to have come with the tail.

@@ -3,9 +3,14 @@
 pub mod check;
 mod container;
 pub mod directory;
+mod entries;
+mod mark;
+pub mod mend;
 pub mod names;
+mod patched;
 mod read;
 pub mod records;
+mod remains;
 pub mod rescue;
 pub mod salvage;
 mod write;
@@ -14,7 +19,8 @@ use crate::codec::Compression;
 use crate::container::{Capabilities, Format};
 
 pub use container::CONTAINER;
-pub use read::{ZipSource, entry_of};
+pub use entries::entry_of;
+pub use read::ZipSource;
 pub use write::ZipSink;
 
 pub const FORMAT: Format = Format::new(

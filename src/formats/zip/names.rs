@@ -7,7 +7,7 @@ use std::str::FromStr;
 use oem_cp::code_table::DECODING_TABLE_CP_MAP;
 
 use super::records::{FLAG_UTF8, Header, number};
-use crate::base::{Error, Result};
+use crate::base::{Error, Key, Result};
 
 const EXTRA_UNICODE_PATH: u16 = 0x7075;
 
@@ -91,12 +91,59 @@ impl CodePage {
 
 /// The name, where the header itself settles what its bytes mean.
 pub fn declared<'a>(header: &Header<'a>) -> Option<&'a str> {
-    if header.flags & FLAG_UTF8 == 0
-        && let Some(field) = header.extra_field(EXTRA_UNICODE_PATH)
-        && field.len() > 5
-        && number::<4>(field, 1) == u64::from(crc32fast::hash(header.name))
-    {
-        return str::from_utf8(&field[5..]).ok();
+    if let Some(name) = unicode_path(header) {
+        return str::from_utf8(name).ok();
     }
     (header.flags & FLAG_UTF8 != 0 || header.name.is_ascii()).then(|| str::from_utf8(header.name).ok())?
+}
+
+/// The second, UTF-8 name that some tools add to one in a code page.
+pub fn unicode_path<'a>(header: &Header<'a>) -> Option<&'a [u8]> {
+    let field = header.extra_field(EXTRA_UNICODE_PATH).filter(|_| header.flags & FLAG_UTF8 == 0)?;
+    (field.len() > 5 && number::<4>(field, 1) == u64::from(crc32fast::hash(header.name))).then(|| &field[5..])
+}
+
+/// Every key that a header's name may stand for. There are several if its code page is unknown.
+pub fn readings(header: &Header<'_>) -> Vec<Key> {
+    let names = match declared(header).or(str::from_utf8(header.name).ok()) {
+        Some(name) => vec![name.to_string()],
+        None if header.flags & FLAG_UTF8 != 0 => Vec::new(),
+        None => LIKELY.iter().filter_map(|page| page.parse::<CodePage>().ok()?.decode(header.name)).collect(),
+    };
+    names.iter().filter_map(|name| Key::new(name).ok()).collect()
+}
+
+/// Whether a local header is that of `key`. `spelling` is the directory's name, if that is in a code page.
+pub fn is_header_of(local: &Header<'_>, key: &str, spelling: Option<&[u8]>) -> bool {
+    let is_key = |name: &str| name == key || Key::new(name).is_ok_and(|name| name.as_str() == key);
+    if let Some(name) = unicode_path(local) {
+        return str::from_utf8(name).is_ok_and(is_key);
+    }
+    if local.name == key.as_bytes() || str::from_utf8(local.name).is_ok_and(is_key) {
+        return true;
+    }
+    let slashed = |byte: &u8| if *byte == b'\\' { b'/' } else { *byte };
+    // PKZIP for Windows writes the DOS code page in the directory, and that of Windows in local headers.
+    spelling.is_some_and(|spelling| {
+        spelling.iter().map(slashed).eq(local.name.iter().map(slashed))
+            || CodePage::Web(encoding_rs::WINDOWS_1252).decode(local.name).is_some_and(|name| is_key(&name))
+    })
+}
+
+/// `is_header_of`, for a record of the directory that has not been given a key.
+pub fn agree(central: &Header<'_>, local: &Header<'_>) -> bool {
+    let spelling = Some(central.name);
+    match declared(central).or(str::from_utf8(central.name).ok()).map(Key::new) {
+        _ if (central.name, unicode_path(central)) == (local.name, unicode_path(local)) => true,
+        Some(key) => key.is_ok_and(|key| is_header_of(local, &key, spelling)),
+        None => [CodePage::DEFAULT, CodePage::Dos(850)]
+            .iter()
+            .filter_map(|page| Key::new(&page.decode(central.name)?).ok())
+            .any(|key| is_header_of(local, &key, spelling)),
+    }
+}
+
+/// A header's name, for messages.
+pub fn shown(header: &Header<'_>) -> String {
+    String::from_utf8_lossy(unicode_path(header).unwrap_or(header.name)).into_owned()
 }

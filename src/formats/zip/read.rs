@@ -1,27 +1,24 @@
 //! Reading any zip through its central directory.
 
-use std::ops::Range;
 use std::sync::Arc;
 
-use super::directory::{Directory, read_local};
+use super::directory::Directory;
+use super::entries::{EntryReader, each_local, entry_of, misnamed};
 use super::names::{self, CodePage};
-use super::records::{Central, Header, LOCAL_SIZE};
-use crate::base::{Context, Error, Finding, Key, Result, text, tolerate};
+use super::records::Central;
+use crate::base::{Context, Error, Finding, Findings, Key, Result, text, tolerate};
 use crate::container::{Doubts, Entry, Format, Source, Stream, Visit};
-use crate::formats::spans::Spans;
 use crate::formats::{ReadOptions, listing};
-use crate::storage::{Blob, Section};
-
-/// Room for a local extra field, whose length the central directory does not give.
-const EXTRA_GUESS: u64 = 96;
+use crate::storage::Blob;
 
 pub struct ZipSource {
-    blob: Arc<dyn Blob>,
+    reader: EntryReader,
     format: Format,
     entries: Vec<Entry>,
     notes: Vec<Finding>,
     /// The note on which encoding was guessed for the names.
     name_guess: Option<Finding>,
+    is_marked: bool,
 }
 
 type Records<'a> = &'a mut dyn FnMut(Central<'_>) -> Result<()>;
@@ -32,7 +29,8 @@ type Undecided = (Vec<u8>, Entry);
 impl ZipSource {
     /// Loads the directory.
     pub fn open(blob: Arc<dyn Blob>, directory: &Directory, options: &ReadOptions) -> Result<Self> {
-        Self::of_records(blob.clone(), options, |visit| directory.walk(&*blob, visit))
+        let zip = Self::of_records(blob.clone(), options, |visit| directory.walk(&*blob, visit))?;
+        Ok(zip.marked(directory.is_marked))
     }
 
     /// Lists the records that `walk` gives.
@@ -48,7 +46,13 @@ impl ZipSource {
 
     /// A source that lists nothing, but reads any entry whose `locator` is its local header's offset.
     pub fn unlisted(blob: Arc<dyn Blob>) -> Self {
-        Self { blob, format: super::FORMAT, entries: Vec::new(), notes: Vec::new(), name_guess: None }
+        let (reader, format) = (EntryReader::new(blob), super::FORMAT);
+        Self { reader, format, entries: Vec::new(), notes: Vec::new(), name_guess: None, is_marked: false }
+    }
+
+    /// Says whether the file ends in the mark of a part.
+    pub fn marked(self, is_marked: bool) -> Self {
+        Self { is_marked, ..self }
     }
 
     /// Makes it report another format that is a zip underneath.
@@ -64,19 +68,23 @@ impl ZipSource {
 
     fn load(&mut self, walk: impl FnOnce(Records<'_>) -> Result<()>, options: &ReadOptions) -> Result<()> {
         let (mut entries, mut undecided) = (Vec::new(), Vec::<Undecided>::new());
-        let (mut folders, mut links, mut stored) = (0, Vec::new(), 0u64);
+        let (mut folders, mut links, mut stored) = (Vec::new(), Vec::new(), 0u64);
         let faults = options.faults.as_ref();
         walk(&mut |record| {
             let header = &record.header;
             if header.is_directory() {
-                folders += 1;
+                folders.push((String::from_utf8_lossy(header.name).replace('\\', "/"), record.offset));
                 return Ok(());
             }
             if record.is_symlink {
                 links.push(String::from_utf8_lossy(header.name).into_owned());
             }
             stored = stored.saturating_add(header.stored_size);
-            match names::declared(header) {
+            let declared = names::declared(header);
+            if declared.is_none_or(|name| name.as_bytes() != header.name) {
+                self.reader.spellings.insert(record.offset, header.name.into());
+            }
+            match declared {
                 Some(name) => entries.extend(
                     tolerate(faults, "key-unsafe", Key::new(name))?
                         .map(|key| entry_of(key, header, record.offset)),
@@ -85,15 +93,15 @@ impl ZipSource {
             }
             Ok(())
         })?;
-        if stored > self.blob.size() {
+        if stored > self.reader.blob.size() {
             let largest = entries.iter().max_by_key(|entry| entry.stored_size).map_or("", |entry| &entry.key);
             let cause = format!(
                 "damaged, or a zip bomb: the entries claim {stored} stored bytes, more than the whole file"
             );
             return Err(Error::invalid(cause).in_entry(largest));
         }
-        if folders > 0 {
-            let what = text::count(folders, "directory entry", "directory entries");
+        if !folders.is_empty() {
+            let what = text::count(folders.len() as u64, "directory entry", "directory entries");
             self.notes.push(Finding::note("directories-left-out", format!("left out {what}")));
         }
         if !links.is_empty() {
@@ -109,7 +117,22 @@ impl ZipSource {
         let notes = listing::settle(&mut entries, self, faults)?;
         self.notes.extend(notes);
         self.entries = entries;
-        Ok(())
+        self.check_empty_folders(folders, faults)
+    }
+
+    /// A directory entry is never read, and may be an empty file whose name has been damaged to end in a slash.
+    fn check_empty_folders(&self, mut folders: Vec<(String, u64)>, faults: Option<&Findings>) -> Result<()> {
+        folders.retain(|(name, _)| {
+            let name = name.trim_start_matches("./");
+            let first = self.entries.partition_point(|entry| entry.key.as_str() < name);
+            !self.entries.get(first).is_some_and(|entry| entry.key.starts_with(name))
+        });
+        let places: Vec<_> = folders.iter().map(|(name, offset)| (*offset, name.len())).collect();
+        each_local(&*self.reader.blob, &places, |at, local| {
+            let is_file = !matches!(local.name.last(), Some(b'/' | b'\\'));
+            let verdict = if is_file { Err(misnamed(local).in_entry(&folders[at].0)) } else { Ok(()) };
+            tolerate(faults, "header-mismatch", verdict).map(drop)
+        })
     }
 
     /// Adds the entries whose headers do not say how their names are encoded.
@@ -139,7 +162,7 @@ impl ZipSource {
             return Ok(());
         }
         let guessed = named(CodePage::DEFAULT)?;
-        let mut draft = Self::unlisted(self.blob.clone());
+        let mut draft = Self { reader: self.reader.clone(), ..Self::unlisted(self.reader.blob.clone()) };
         draft.entries = entries.iter().chain(&guessed).cloned().collect();
         draft.entries.sort_by(|a, b| a.key.cmp(&b.key));
         let mentioned = options.referenced.map(|referenced| (referenced.names)(&draft)).unwrap_or_default();
@@ -163,67 +186,11 @@ impl ZipSource {
         self.name_guess = Some(note);
         Ok(())
     }
-
-    /// Where an entry's data starts.
-    pub fn data_offset(&self, entry: &Entry) -> Result<u64> {
-        let head = self.blob.read_up_to(entry.locator, LOCAL_SIZE as u64)?;
-        Ok(entry.locator + Header::local_length(&head).ok_or_else(|| no_header(entry))? as u64)
-    }
-
-    /// The bytes that probably hold an entry's local header and data.
-    fn extent(&self, entry: &Entry) -> Range<u64> {
-        let guess = (LOCAL_SIZE + entry.key.len()) as u64 + EXTRA_GUESS;
-        let end = entry.locator.saturating_add(guess).saturating_add(entry.stored_size);
-        entry.locator.min(self.blob.size())..end.min(self.blob.size())
-    }
-
-    /// `read_stored`, which also shows `inspect` the bytes that start with each local header.
-    ///
-    /// Entries that lie near each other in the file are fetched in one read, whatever their order here.
-    pub fn read_with_headers(
-        &self,
-        entries: &[Entry],
-        inspect: &dyn Fn(&Entry, &[u8]),
-        visit: Visit<'_>,
-    ) -> Result<()> {
-        let spans = Spans::read(&*self.blob, entries.iter().map(|entry| self.extent(entry)))?;
-        for entry in entries {
-            let data = spans.from(entry.locator).and_then(|bytes| {
-                inspect(entry, bytes);
-                bytes.get(Header::local_length(bytes)?..)?.get(..usize::try_from(entry.stored_size).ok()?)
-            });
-            match data {
-                Some(data) => visit(entry, Ok(data))?,
-                None => {
-                    let data = self.read_alone(entry, inspect).in_entry(&entry.key).in_file(self.name());
-                    visit(entry, data.as_deref().map_err(Clone::clone))?;
-                }
-            }
-        }
-        Ok(())
-    }
-
-    /// Reads one entry whose guessed extent was wrong.
-    fn read_alone(&self, entry: &Entry, inspect: &dyn Fn(&Entry, &[u8])) -> Result<Vec<u8>> {
-        let head = read_local(&*self.blob, entry.locator, 0)?.ok_or_else(|| no_header(entry))?;
-        inspect(entry, &head);
-        self.blob.read(entry.locator + head.len() as u64, entry.stored_size)
-    }
-}
-
-fn no_header(entry: &Entry) -> Error {
-    Error::invalid(format!("damaged: there is no local header at offset {}", entry.locator))
-}
-
-/// The entry that a header describes, whose local header lies at `offset`.
-pub fn entry_of(key: Key, header: &Header<'_>, offset: u64) -> Entry {
-    let (size, stored_size, compression) = (header.size, header.stored_size, header.compression());
-    Entry { key, size, stored_size, compression, crc32: Some(header.crc32), locator: offset }
 }
 
 impl Source for ZipSource {
     fn name(&self) -> &str {
-        self.blob.name()
+        self.reader.blob.name()
     }
 
     fn format(&self) -> Format {
@@ -235,19 +202,23 @@ impl Source for ZipSource {
     }
 
     fn stream_stored(&self, entry: &Entry) -> Result<Stream> {
-        Section::stream(&self.blob, self.data_offset(entry)?, entry.stored_size)
+        self.stream_stored_from(entry, 0)
     }
 
     fn stream_stored_from(&self, entry: &Entry, start: u64) -> Result<Stream> {
-        Section::stream(&self.blob, self.data_offset(entry)? + start, entry.stored_size - start)
+        self.reader.stream(entry, start, &|entry, local| self.reader.require_name(entry, local))
     }
 
     fn read_stored(&self, entries: &[Entry], visit: Visit<'_>) -> Result<()> {
-        self.read_with_headers(entries, &|_, _| {}, visit)
+        self.reader.read(entries, &|entry, local| self.reader.require_name(entry, local), visit)
     }
 
     fn is_remote(&self) -> bool {
-        self.blob.is_remote()
+        self.reader.blob.is_remote()
+    }
+
+    fn is_marked(&self) -> bool {
+        self.is_marked
     }
 
     fn doubts(&self) -> Doubts {

@@ -117,6 +117,11 @@ impl<'a> Header<'a> {
         }
     }
 
+    /// Whether this local header gives that CRC, or leaves the CRC to a data descriptor.
+    pub fn allows_crc(&self, crc32: u32) -> bool {
+        self.crc32 == crc32 || (self.flags & FLAG_DESCRIPTOR != 0 && self.crc32 == 0)
+    }
+
     pub fn is_directory(&self) -> bool {
         matches!(self.name.last(), Some(b'/' | b'\\')) && self.size == 0
     }

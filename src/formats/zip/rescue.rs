@@ -1,128 +1,145 @@
 //! A second try at entries that fail their check: the damage may be in a header, and not in the bytes.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 
-use super::check::Inspected;
-use super::directory::Directory;
-use super::records::{LOCAL_SIZE, number};
-use super::salvage::{Remains, is_sound};
-use super::{ZipSource, entry_of};
-use crate::base::{Finding, Findings, Job, Key, Result, text};
-use crate::container::{Entry, Source, Stream, Visit, Wrapper, search, skip};
-use crate::formats::{Repairing, Sifted, tz};
+use super::directory::{Directory, read_local};
+use super::entries::entry_of;
+use super::names;
+use super::records::{Header, LOCAL_SIZE, number};
+use super::remains::{Remains, is_sound};
+use crate::base::{Finding, Job, Key, Result, text};
+use crate::container::{Entry, Source, Stream, Visit, Wrapper, skip};
+use crate::formats::{Repairing, Sifted};
 use crate::storage::{Blob, Section};
 
-/// Reads every entry of a zip, and gives those that fail, or whose two names differ, a second try.
-pub fn sift(
-    Repairing { opened, source, is_salvaged, options, find_damage, job }: Repairing<'_>,
-) -> Result<Sifted> {
-    let blob = opened.blob()?;
-    let (mut damaged, mut misnamed) = if is_salvaged {
-        (find_damage(&*source)?, BTreeMap::new())
-    } else {
-        let (directory, unheard) = (Directory::find(&**blob)?, Findings::default());
-        let zip = Inspected::new(source.clone(), blob.clone(), &directory, &unheard, job, |_| {})?;
-        (find_damage(&zip)?, zip.into_misnamed())
-    };
-    let (keys, mut doubtful): (Vec<_>, _) =
-        (damaged.iter().map(|(key, _)| key.clone()).collect(), Vec::new());
-    if keys.is_empty() && misnamed.is_empty() {
-        return Ok(Sifted { source, damaged, doubtful });
-    }
-    let mut rescued = Rescued::new(source, blob.clone(), &keys, job)?;
-    // What lay where a damaged entry should have says nothing of its name.
-    keys.iter().for_each(|key| drop(misnamed.remove(key)));
-    let mut saved: Vec<_> =
-        damaged.extract_if(.., |(key, _)| rescued.saved(key)).map(|(key, _)| key).collect();
+/// The lengths that a data descriptor can have, after that of none.
+const DESCRIPTORS: [u64; 5] = [0, 12, 16, 20, 24];
 
-    // The names that the files refer to, or that the formats fix, settle which of two is right.
-    let referenced = options.referenced.filter(|_| !misnamed.is_empty());
-    let mut known = referenced.map(|referenced| (referenced.names)(&rescued)).unwrap_or_default();
-    known.extend([Key::TILESET.to_string(), tz::index::NAME.into()]);
-    let is_known = |name: &str| name.split(['/', '\\']).all(|segment| known.contains(segment));
-    for (listed, local) in misnamed.into_iter().filter(|(listed, _)| !is_known(listed)) {
-        match Key::new(&local).ok().filter(|key| is_known(key) && search(&rescued.entries, key).is_none()) {
-            Some(key) => saved.push(rescued.rename(&listed, &key).map(|()| key)?),
-            None => {
-                let message = format!(
-                    "its bytes are saved, but its name may be wrong: its local header says '{local}'"
-                );
-                doubtful.push(Finding::error("header-mismatch", message).at(listed));
+/// Reads every entry of a zip, and gives those that fail a second try.
+pub fn sift(Repairing { opened, source, find_damage, job, .. }: Repairing<'_>) -> Result<Sifted> {
+    let failed = find_damage(&*source)?;
+    if failed.is_empty() {
+        return Ok(Sifted { source, damaged: failed });
+    }
+    let blob = opened.blob()?;
+    let remains = match Remains::find(blob, job) {
+        Err(error) if error.is_about_data() => Remains::default(),
+        remains => remains?,
+    };
+    let mut entries = source.list(job)?.to_vec();
+    let places = Places::new(blob, &remains, &entries);
+    let (mut starts, mut damaged) = (HashMap::new(), Vec::new());
+    for (key, why) in failed {
+        let Ok(at) = entries.binary_search_by(|entry| entry.key.cmp(&key)) else { continue };
+        let rival = places.rival_name(&entries[at])?;
+        match places.find(&entries[at], rival.is_some(), job)? {
+            Some((entry, start)) => {
+                entries[at] = entry;
+                starts.insert(key, start);
             }
+            None => damaged.push((key.clone(), rival.map_or(why, |rival| undecided(&rival).at(key)))),
         }
     }
-    if !saved.is_empty() {
-        let message = format!("the headers were wrong and the bytes whole: {}", text::some_of(saved));
-        job.note(Finding::note("entry-rescued", message));
+    if !starts.is_empty() {
+        let saved = text::some_of(BTreeSet::from_iter(starts.keys()));
+        job.note(Finding::note(
+            "entry-rescued",
+            format!("the headers were wrong and the bytes whole: {saved}"),
+        ));
     }
-    // A damaged name may have hidden the index among the entries, and it is no file of the user's.
-    rescued.entries.retain(|entry| entry.key.as_str() != tz::index::NAME);
-    Ok(Sifted { source: Arc::new(rescued), damaged, doubtful })
+    Ok(Sifted { source: Arc::new(Rescued { zip: source, blob: blob.clone(), entries, starts }), damaged })
+}
+
+fn undecided(rival: &str) -> Finding {
+    let message = format!(
+        "its local header names it '{rival}', and nothing tells which name is right; `unzip` can still extract it"
+    );
+    Finding::error("header-mismatch", message)
+}
+
+/// Where the bytes of an entry may lie, by all the headers in the file.
+struct Places<'a> {
+    blob: &'a Arc<dyn Blob>,
+    /// What the local headers describe under each key, and where its data starts.
+    locals: HashMap<Key, Vec<(Entry, u64)>>,
+    /// By the offset of its local header, the length of each name in the directory.
+    name_lengths: HashMap<u64, usize>,
+    /// The offsets at which an entry or the directory starts.
+    boundaries: BTreeSet<u64>,
+}
+
+impl<'a> Places<'a> {
+    fn new(blob: &'a Arc<dyn Blob>, remains: &Remains, entries: &[Entry]) -> Self {
+        let mut locals = HashMap::<_, Vec<_>>::new();
+        for local in &remains.locals {
+            let (header, offset) = (local.header(), local.offset);
+            for key in names::readings(&header) {
+                let place = (entry_of(key.clone(), &header, offset), offset + header.length as u64);
+                locals.entry(key).or_default().push(place);
+            }
+        }
+        let name_lengths = remains.centrals.iter().map(|record| (record.offset, record.name.len())).collect();
+        let starts =
+            remains.locals.iter().map(|local| local.offset).chain(entries.iter().map(|it| it.locator));
+        let directory = Directory::find(&**blob).ok().map(|directory| directory.offset);
+        Self { blob, locals, name_lengths, boundaries: starts.chain(directory).collect() }
+    }
+
+    fn name_length(&self, listed: &Entry) -> usize {
+        self.name_lengths.get(&listed.locator).copied().unwrap_or(listed.key.len())
+    }
+
+    /// The name in an entry's local header, if that is all that differs. Either name may then be the damaged one.
+    fn rival_name(&self, listed: &Entry) -> Result<Option<String>> {
+        let head = read_local(&**self.blob, listed.locator, 0)?.unwrap_or_default();
+        let is_rival = |local: &Header<'_>| {
+            local.name.len() == self.name_length(listed)
+                && listed.crc32.is_some_and(|crc| local.allows_crc(crc))
+                && !names::readings(local).contains(&listed.key)
+        };
+        Ok(Header::local(&head).filter(is_rival).map(|local| names::shown(&local)))
+    }
+
+    /// The entry as it really is, and where its data starts. Its bytes match a CRC from a header with its name.
+    fn find(&self, listed: &Entry, has_rival: bool, job: &Job) -> Result<Option<(Entry, u64)>> {
+        // An older version of the file has the same name, but neither the same offset nor the same CRC.
+        let named = self.locals.get(&listed.key).into_iter().flatten();
+        let named = named.filter(|(local, _)| local.locator == listed.locator || local.crc32 == listed.crc32);
+        let guessed = if has_rival { Vec::new() } else { self.guesses(listed)? };
+        for (entry, start) in named.cloned().chain(guessed.into_iter().map(|start| (listed.clone(), start))) {
+            // A header that is all zeros describes an empty file, soundly.
+            let may_be_empty =
+                listed.crc32 == Some(0) || listed.size == 0 && listed.stored_size == entry.stored_size;
+            if (entry.size > 0 || may_be_empty) && is_sound(self.blob, &entry, start, job)? {
+                return Ok(Some((entry, start)));
+            }
+        }
+        Ok(None)
+    }
+
+    /// Where the data may start, if the local header is unreadable or wrong about its own length.
+    fn guesses(&self, listed: &Entry) -> Result<Vec<u64>> {
+        let fixed = self.blob.read_up_to(listed.locator, LOCAL_SIZE as u64)?;
+        let after_name = listed.locator.saturating_add((LOCAL_SIZE + self.name_length(listed)) as u64);
+        let from_start = [0, number::<2>(&fixed, 28)].map(|extra| after_name.saturating_add(extra));
+        let next = self.boundaries.range(after_name..).next();
+        let from_end =
+            DESCRIPTORS.iter().filter_map(|gap| next?.checked_sub(*gap)?.checked_sub(listed.stored_size));
+        let mut starts: Vec<_> =
+            from_start.into_iter().chain(from_end).filter(|&at| at >= after_name).collect();
+        starts.dedup();
+        Ok(starts)
+    }
 }
 
 /// A zip in which some entries are read from where their bytes were found.
-pub struct Rescued {
+struct Rescued {
     zip: Arc<dyn Source>,
     blob: Arc<dyn Blob>,
     entries: Vec<Entry>,
     /// Where the data of each rescued entry starts.
     starts: HashMap<Key, u64>,
-}
-
-impl Rescued {
-    /// An entry is taken only if its bytes match a CRC that one of its own headers gives.
-    pub fn new(zip: Arc<dyn Source>, blob: Arc<dyn Blob>, damaged: &[Key], job: &Job) -> Result<Self> {
-        let locals = match (!damaged.is_empty()).then(|| Remains::find(&blob, job)).transpose() {
-            Err(error) if error.is_about_data() => Vec::new(),
-            remains => remains?.unwrap_or_default().locals,
-        };
-        let by_offset: HashMap<_, _> = locals.iter().map(|local| (local.offset, local)).collect();
-        let by_crc: HashMap<_, _> = locals.iter().map(|local| (local.header().crc32, local)).collect();
-        let mut rescued = Self { entries: zip.list(job)?.to_vec(), zip, blob, starts: HashMap::new() };
-        for key in damaged {
-            let Some(listed) = search(&rescued.entries, key).cloned() else { continue };
-            let moved =
-                listed.crc32.and_then(|crc| by_crc.get(&crc)).filter(|it| it.header().size == listed.size);
-            let found = by_offset.get(&listed.locator).into_iter().chain(moved).map(|local| {
-                (
-                    entry_of(key.clone(), &local.header(), local.offset),
-                    local.offset + local.header().length as u64,
-                )
-            });
-            // The local header may be unreadable, or wrong about its own length.
-            let fixed = rescued.blob.read_up_to(listed.locator, LOCAL_SIZE as u64)?;
-            let after_name = listed.locator.saturating_add((LOCAL_SIZE + key.len()) as u64);
-            let guessed =
-                [0, number::<2>(&fixed, 28)].map(|extra| (listed.clone(), after_name.saturating_add(extra)));
-            // A header that is all zeros describes an empty file, soundly.
-            for (entry, start) in
-                found.chain(guessed).filter(|(entry, _)| entry.size > 0 || listed.crc32 == Some(0))
-            {
-                rescued.starts.insert(key.clone(), start);
-                if is_sound(&rescued, &entry, job)? {
-                    let at = rescued.entries.partition_point(|other| other.key < *key);
-                    rescued.entries[at] = entry;
-                    break;
-                }
-                rescued.starts.remove(key);
-            }
-        }
-        Ok(rescued)
-    }
-
-    /// Lists a whole entry under a key that is free.
-    pub fn rename(&mut self, from: &Key, to: &Key) -> Result<()> {
-        let entry = self.entries.remove(self.entries.partition_point(|entry| entry.key < *from));
-        self.starts.insert(to.clone(), ZipSource::unlisted(self.blob.clone()).data_offset(&entry)?);
-        let at = self.entries.partition_point(|entry| entry.key < *to);
-        self.entries.insert(at, Entry { key: to.clone(), ..entry });
-        Ok(())
-    }
-
-    pub fn saved(&self, key: &str) -> bool {
-        self.starts.contains_key(key)
-    }
 }
 
 impl Wrapper for Rescued {
@@ -146,7 +163,8 @@ impl Wrapper for Rescued {
     }
 
     fn read_stored(&self, entries: &[Entry], visit: Visit<'_>) -> Result<()> {
-        entries.chunk_by(|a, b| !self.saved(&a.key) && !self.saved(&b.key)).try_for_each(|run| {
+        let is_in_place = |entry: &Entry| !self.starts.contains_key(&entry.key);
+        entries.chunk_by(|a, b| is_in_place(a) && is_in_place(b)).try_for_each(|run| {
             match (run, self.starts.get(&run[0].key)) {
                 ([entry], Some(&start)) => visit(entry, Ok(&self.blob.read(start, entry.stored_size)?)),
                 _ => self.zip.read_stored(run, visit),

@@ -4,52 +4,12 @@ use std::collections::{HashMap, HashSet};
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::records::{CENTRAL_MAGIC, CENTRAL_SIZE, Central, FLAG_DESCRIPTOR, Header, LOCAL_MAGIC, number};
-use super::{ZipSource, entry_of};
-use crate::base::limits::{KIB, MIB};
-use crate::base::{Error, Finding, Findings, Job, Key, Result};
-use crate::container::{Entry, Source};
-use crate::formats::{ReadOptions, tz};
+use super::mark::{MARK, ends_in_mark};
+use super::remains::{Found, Remains};
+use super::{ZipSource, names};
+use crate::base::{Finding, Findings, Job, Key, Result};
+use crate::formats::ReadOptions;
 use crate::storage::Blob;
-
-const DESCRIPTOR_MAGIC: &[u8; 4] = b"PK\x07\x08";
-/// With the longest name, extra field and comment.
-const LONGEST_HEADER: usize = CENTRAL_SIZE + 3 * 0xffff;
-
-/// A header, owned.
-pub(super) struct Found {
-    fields: Header<'static>,
-    name: Box<[u8]>,
-    extra: Box<[u8]>,
-    pub offset: u64,
-}
-
-impl Found {
-    fn new(header: &Header<'_>, offset: u64) -> Self {
-        let fields = Header { name: &[], extra: &[], ..*header };
-        Self { fields, name: header.name.into(), extra: header.extra.into(), offset }
-    }
-
-    pub fn header(&self) -> Header<'_> {
-        Header { name: &self.name, extra: &self.extra, ..self.fields }
-    }
-
-    fn is_index(&self) -> bool {
-        *self.name == *tz::index::NAME.as_bytes()
-    }
-}
-
-/// All the headers that a pass over the file finds.
-#[derive(Default)]
-pub(super) struct Remains {
-    /// In the file's order, with sizes from their descriptors if need be.
-    pub locals: Vec<Found>,
-    /// Local headers whose data has no end in the file.
-    cut: Vec<Found>,
-    centrals: Vec<Found>,
-    /// Stretches between entries that are no part of any.
-    gaps: Vec<Range<u64>>,
-}
 
 /// Lists what a zip without a usable directory still holds. The entries' bytes are not checked yet.
 ///
@@ -76,7 +36,15 @@ pub fn salvage(blob: &Arc<dyn Blob>, options: &ReadOptions, job: &Job) -> Result
             || is_in_gap(it.offset)
             || cut.binary_search_by_key(&it.offset, |local| local.offset).is_ok()
     });
-    let records: Vec<_> = locals.iter().filter(is_current).chain(headless).collect();
+    let mut by_offset = HashMap::<_, Vec<_>>::new();
+    centrals.iter().for_each(|record| by_offset.entry(record.offset).or_default().push(record));
+    let current =
+        locals.iter().filter(is_current).map(|local| match by_offset.get(&local.offset).map(|it| &it[..]) {
+            // Under the directory's name the entry cannot be read, and so neither name is taken on trust.
+            Some(&[record]) if is_rival(record, local) => record,
+            _ => local,
+        });
+    let records: Vec<_> = current.chain(headless).collect();
 
     for local in cut.iter().filter(|local| !local.is_index() && !by_name.contains_key(&local.name)) {
         let name = String::from_utf8_lossy(&local.name);
@@ -92,11 +60,17 @@ pub fn salvage(blob: &Arc<dyn Blob>, options: &ReadOptions, job: &Job) -> Result
         );
         faults.add(Finding::error("container-truncated", message));
     }
-    ZipSource::of_records(blob.clone(), options, |visit| {
-        records.iter().try_for_each(|found| {
-            visit(Central { header: found.header(), offset: found.offset, comment: &[], is_symlink: false })
-        })
-    })
+    let zip = ZipSource::of_records(blob.clone(), options, |visit| {
+        records.iter().try_for_each(|found| visit(found.as_record()))
+    })?;
+    let length = MARK.len() as u64;
+    Ok(zip.marked(ends_in_mark(&blob.read_up_to(blob.size().saturating_sub(length), length)?)))
+}
+
+/// Whether a record of the directory describes the same bytes as a local header, under another name.
+fn is_rival(record: &Found, local: &Found) -> bool {
+    let (record, local) = (record.header(), local.header());
+    (record.crc32, record.name.len()) == (local.crc32, local.name.len()) && !names::agree(&record, &local)
 }
 
 fn report_gaps<'a>(gaps: impl Iterator<Item = &'a Range<u64>>, faults: &Findings) {
@@ -106,163 +80,4 @@ fn report_gaps<'a>(gaps: impl Iterator<Item = &'a Range<u64>>, faults: &Findings
         );
         Finding::error("container-gap", message)
     }));
-}
-
-impl Remains {
-    pub fn find(blob: &Arc<dyn Blob>, job: &Job) -> Result<Self> {
-        let (mut remains, mut at) = (Self::default(), 0);
-        let mut window = Window { blob: &**blob, job, start: 0, bytes: Vec::new(), searched: 0 };
-        // Where the last thing that made sense ended.
-        let mut settled = 0;
-        while let Some(start) = window.search(at, &[LOCAL_MAGIC, CENTRAL_MAGIC])? {
-            at = start + 1;
-            let bytes = window.at(start, LONGEST_HEADER)?;
-            let is_plausible = |header: &Header<'_>| !header.name.is_empty() && !header.name.contains(&0);
-            let was_in_entries = remains.centrals.is_empty();
-            let end = if let Some(record) = Central::parse(bytes).filter(|it| is_plausible(&it.header)) {
-                remains.centrals.push(Found::new(&record.header, record.offset));
-                at = start + record.header.length as u64;
-                at
-            } else if let Some(header) = Header::local(bytes).filter(is_plausible) {
-                let local = Found::new(&header, start);
-                let end;
-                (end, at) = remains.take_entry(local, blob, &mut window)?;
-                end
-            } else {
-                continue;
-            };
-            if start > settled && was_in_entries {
-                remains.gaps.push(settled..start);
-            }
-            settled = end;
-        }
-        Ok(remains)
-    }
-
-    /// Returns where the entry claims to end, and where to look for the next.
-    fn take_entry(
-        &mut self,
-        mut local: Found,
-        blob: &Arc<dyn Blob>,
-        window: &mut Window<'_>,
-    ) -> Result<(u64, u64)> {
-        let start = local.offset + local.fields.length as u64;
-        // The headers of a zip that is stored in this one are not ours.
-        let holds_zip = window.at(start, 4)?.starts_with(LOCAL_MAGIC);
-        let end = match local.fields.flags & FLAG_DESCRIPTOR {
-            0 => start.checked_add(local.fields.stored_size).filter(|&end| end <= blob.size()),
-            _ => window.descriptor(start, &mut local.fields)?,
-        };
-        let Some(end) = end else {
-            self.cut.push(local);
-            return Ok((blob.size(), if holds_zip { blob.size() } else { start }));
-        };
-        let next = window.at(end, 2)?;
-        let is_followed = b"PK".starts_with(&next[..next.len().min(2)]);
-        let is_whole = is_followed || holds_zip || {
-            window.spend(end - start)?;
-            let zip: &dyn Source = &ZipSource::unlisted(blob.clone());
-            let entry = entry_of(Key::TILESET, &local.header(), local.offset);
-            is_sound(zip, &entry, window.job)?
-        };
-        self.locals.push(local);
-        Ok((end, if is_whole { end } else { start }))
-    }
-}
-
-/// The part of the file that is being looked at.
-struct Window<'a> {
-    blob: &'a dyn Blob,
-    job: &'a Job,
-    start: u64,
-    bytes: Vec<u8>,
-    /// How much has been searched for the ends of entries.
-    searched: u64,
-}
-
-impl Window<'_> {
-    /// The bytes from `offset`: at least `least`, unless the file ends first.
-    fn at(&mut self, offset: u64, least: usize) -> Result<&[u8]> {
-        self.job.check()?;
-        let offset = offset.min(self.blob.size());
-        let wanted = (offset + least as u64).min(self.blob.size());
-        if offset < self.start || wanted > self.start + self.bytes.len() as u64 {
-            let ahead = if self.blob.is_remote() { 8 * MIB } else { 512 * KIB };
-            (self.start, self.bytes) = (offset, self.blob.read_up_to(offset, ahead)?);
-        }
-        Ok(&self.bytes[(offset - self.start) as usize..])
-    }
-
-    /// The offset of the first of these signatures at or after `offset`.
-    fn search(&mut self, mut offset: u64, magics: &[&[u8; 4]]) -> Result<Option<u64>> {
-        loop {
-            let bytes = self.at(offset, 4)?;
-            if bytes.len() < 4 {
-                return Ok(None);
-            }
-            match bytes
-                .windows(4)
-                .position(|four| four[0] == b'P' && magics.iter().any(|magic| four == *magic))
-            {
-                Some(at) => return Ok(Some(offset + at as u64)),
-                None => offset += bytes.len() as u64 - 3,
-            }
-        }
-    }
-
-    /// Keeps a file of false headers from being read once for each.
-    fn spend(&mut self, bytes: u64) -> Result<()> {
-        self.searched += bytes;
-        if self.searched / 16 > self.blob.size() {
-            let cause = "too many of its local headers lead nowhere for it to be salvaged";
-            return Err(crate::base::Error::limit(cause).in_file(self.blob.name()));
-        }
-        Ok(())
-    }
-
-    /// Finds the descriptor of the data at `start`: the first that gives its own distance from there.
-    ///
-    /// Fills in `header` from it, and returns where it ends.
-    fn descriptor(&mut self, start: u64, header: &mut Header<'_>) -> Result<Option<u64>> {
-        let mut from = start;
-        while let Some(mark) = self.search(from, &[DESCRIPTOR_MAGIC, LOCAL_MAGIC, CENTRAL_MAGIC])? {
-            self.spend(mark + 1 - from)?;
-            from = mark + 1;
-            let is_signed = self.at(mark, 4)?.starts_with(DESCRIPTOR_MAGIC);
-            // Sizes take four bytes or eight. Without a signature, the descriptor lies just before the next header.
-            for length in [12, 20] {
-                let (data_end, fields_at) = if is_signed {
-                    (mark, mark + 4)
-                } else {
-                    (mark.saturating_sub(length), mark.saturating_sub(length))
-                };
-                let bytes = self.at(fields_at, 24)?;
-                let (stored, size) = match length {
-                    12 => (number::<4>(bytes, 4), number::<4>(bytes, 8)),
-                    _ => (number::<8>(bytes, 4), number::<8>(bytes, 12)),
-                };
-                // The wide form reads as a narrow one whose size is zero, and is followed by no header.
-                let is_wide =
-                    length == 12 && size == 0 && bytes.len() >= 20 && !bytes[12..].starts_with(b"PK");
-                if data_end.checked_sub(start) == Some(stored) && bytes.len() as u64 >= length && !is_wide {
-                    (header.crc32, header.stored_size, header.size) =
-                        (number::<4>(bytes, 0) as u32, stored, size);
-                    return Ok(Some(fields_at + length));
-                }
-            }
-        }
-        self.spend(self.blob.size().saturating_sub(from)).map(|()| None)
-    }
-}
-
-/// Whether an entry's bytes have the size and the CRC that it states.
-pub(super) fn is_sound(source: &dyn Source, entry: &Entry, job: &Job) -> Result<bool> {
-    let read = source.stream(entry).and_then(|mut stream| {
-        let mut buffer = vec![0; 64 << 10];
-        while stream.read(&mut buffer)? > 0 {
-            job.check()?;
-        }
-        Ok::<_, Error>(true)
-    });
-    read.or_else(|error| if error.is_about_data() { Ok(false) } else { Err(error) })
 }

@@ -3,6 +3,7 @@
 use std::fs::File;
 use std::io::{self, Seek, Write};
 
+use super::mark::MARK;
 use super::records::{self, EXTRA_ZIP64, FLAG_UTF8, SEE_ZIP64};
 use crate::base::{Context, Error, Job, Key, Result};
 use crate::codec::Compression;
@@ -35,13 +36,22 @@ pub struct ZipSink {
     /// The entry that is arriving in pieces, and where its data starts.
     open: Option<(Record, u64)>,
     header: Vec<u8>,
+    comment: &'static [u8],
     out: OutputFile,
 }
 
 impl ZipSink {
     pub fn create(destination: &Destination) -> Result<Self> {
         let out = OutputFile::create(destination)?;
-        Ok(Self { directory: Vec::new(), spilled: None, count: 0, open: None, header: Vec::new(), out })
+        Ok(Self {
+            directory: Vec::new(),
+            spilled: None,
+            count: 0,
+            open: None,
+            header: Vec::new(),
+            comment: &[],
+            out,
+        })
     }
 
     /// Fails if a zip cannot hold the entry.
@@ -121,13 +131,18 @@ impl Sink for ZipSink {
         self.open.take().map_or(Ok(()), |(record, _)| self.out.truncate(record.offset))
     }
 
+    fn mark(&mut self) -> Result<()> {
+        self.comment = MARK;
+        Ok(())
+    }
+
     fn finish(mut self: Box<Self>, _: &Job) -> Result<Staged> {
         let offset = self.position();
         if let Some(mut file) = self.spilled.take() {
             file.rewind().and_then(|()| io::copy(&mut file, &mut self.out)).in_file(self.name())?;
         }
         self.out.append(&self.directory)?;
-        let ending = end_records(self.count, offset, self.position() - offset);
+        let ending = end_records(self.count, offset, self.position() - offset, self.comment);
         self.out.append(&ending)?;
         self.out.finish()
     }
@@ -189,7 +204,7 @@ impl Record {
     }
 }
 
-fn end_records(count: u64, offset: u64, size: u64) -> Vec<u8> {
+fn end_records(count: u64, offset: u64, size: u64, comment: &[u8]) -> Vec<u8> {
     let mut out = Vec::new();
     if count >= u64::from(u16::MAX) || offset.max(size) >= SEE_ZIP64 {
         out.extend_from_slice(records::END64_MAGIC);
@@ -199,6 +214,10 @@ fn end_records(count: u64, offset: u64, size: u64) -> Vec<u8> {
         put(&mut out, &[(0, 4), (offset + size, 8), (1, 4)]);
     }
     out.extend_from_slice(records::END_MAGIC);
-    put(&mut out, &[(0, 2), (0, 2), (count, 2), (count, 2), (size, 4), (offset, 4), (0, 2)]);
+    put(
+        &mut out,
+        &[(0, 2), (0, 2), (count, 2), (count, 2), (size, 4), (offset, 4), (comment.len() as u64, 2)],
+    );
+    out.extend_from_slice(comment);
     out
 }

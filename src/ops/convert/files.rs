@@ -14,7 +14,7 @@ pub fn select(mut input: Files, filter: Filter, needs_root: bool, job: &Job) -> 
     let is_chosen = input.root.is_some();
     // A purpose-made container unpacks to just what it holds. In others the root is looked for before
     // anything is left out, or an external tileset could pass for it.
-    if !needs_root && !is_chosen && input.capabilities().is_handmade {
+    if !needs_root && !is_chosen && input.capabilities().is_handmade && !input.is_taken_as_stored() {
         input.source = input.rooted(false, job)?;
     }
     if !filter.is_empty() {

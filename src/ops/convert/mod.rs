@@ -20,7 +20,7 @@ pub fn convert(from: &Location, to: &Location, options: &ConvertOptions, job: &J
     let may_be_model = target::is_model(model::format_for(to, &options.output)?);
     let output = (!may_be_model).then(|| container(to, options)).transpose()?;
     let reader = options.open.for_reader(Some(output.as_ref().map_or(to, Output::location)))?;
-    let reader = ReadOptions { excluded: filter.exclude.clone().into(), ..reader };
+    let reader = ReadOptions { excluded: filter.exclude.clone().into(), is_exact: options.exact, ..reader };
     let input = match Input::as_it_is(from, &options.open, &reader, job) {
         Ok(Input::Model(input)) if may_be_model => return model::convert(&input, to, options, job),
         Ok(input) if target::is_model(format) => return Err(model::refusal(input.opened(), format)),

@@ -8,7 +8,7 @@ use crate::container::Format;
 use crate::engine::model::{read_back, write};
 use crate::engine::{Content, Output, OutputOptions, Report};
 use crate::formats::a3d::{self, Model};
-use crate::formats::{Opened, target};
+use crate::formats::{Opened, cmpt, foreign, target};
 use crate::input::{Single, gltf};
 use crate::model::bridge;
 use crate::storage::{Blob, Location};
@@ -34,6 +34,11 @@ pub(super) fn convert(input: &Single, to: &Location, options: &ConvertOptions, j
 
 /// The error for an input that is no model. It says what it is, where that explains the mistake.
 pub(super) fn refusal(input: &Opened, format: Format) -> Error {
+    let tile = cmpt::format_of(&input.head).map(|format| format!("one {format} tile of 3D Tiles"));
+    if let Some(what) = tile.or(foreign::identify(input).map(Into::into)) {
+        let cause = format!("it is {what}, and only A3D, A3DZ, GLB and glTF files convert to {format}");
+        return Error::unsupported(cause).in_file(&input.location);
+    }
     let what = match input.head[..] {
         _ if input.folder().is_some() => "it is a folder, and ",
         [] => "it is empty, and ",
@@ -91,7 +96,7 @@ struct Saver {
 impl Saver {
     /// Refuses every option that could have no effect.
     fn new(to: &Location, options: &ConvertOptions) -> Result<Self> {
-        let ConvertOptions { open, output, include, exclude, lossy: _ } = options;
+        let ConvertOptions { open, output, include, exclude, exact, lossy: _ } = options;
         let format = format_for(to, output)?;
         if !target::is_model(format) {
             let cause = format!("a model is written as .a3d, .a3dz or .glb, not as {format}");
@@ -104,6 +109,7 @@ impl Saver {
             ("--content", output.content != Content::Keep),
             ("--include", !include.is_empty()),
             ("--exclude", !exclude.is_empty()),
+            ("--exact", *exact),
             ("--root", open.root.is_some()),
             ("--name-encoding", open.name_encoding.is_some()),
         ];

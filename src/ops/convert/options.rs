@@ -18,6 +18,8 @@ pub struct ConvertOptions {
     pub output: OutputOptions,
     pub include: Vec<String>,
     pub exclude: Vec<String>,
+    /// Whether to take the keys as stored, with nothing stripped, left out or added.
+    pub exact: bool,
     /// Whether a model may lose precision.
     pub lossy: bool,
 }
@@ -31,6 +33,7 @@ pub(super) struct Filter {
 
 impl Filter {
     pub fn new(options: &ConvertOptions) -> Result<Self> {
+        options.open.allow_exact(options.exact)?;
         Ok(Self { include: Globs::new(&options.include)?, exclude: Globs::new(&options.exclude)? })
     }
 

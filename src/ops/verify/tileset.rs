@@ -7,6 +7,7 @@ use super::references::References;
 use super::survey::Survey;
 use crate::base::{Finding, Key, Result, text};
 use crate::container::{Entry, Source, search};
+use crate::formats::foreign;
 use crate::input::Cache;
 use crate::tileset::{self, walk};
 
@@ -59,7 +60,10 @@ fn no_root(entries: &[Entry], candidates: &[Key], is_loose: bool) -> Finding {
     let deeper =
         entries.iter().map(|entry| &entry.key).filter(|key| key.file_name() == Key::TILESET.as_str());
     let advice = match (candidates, &deeper.collect::<Vec<_>>()[..]) {
-        ([], []) => "add it".into(),
+        ([], []) => match foreign::identify_entries(entries) {
+            Some(what) => format!("it is {what}, and not 3D Tiles"),
+            None => "add it".into(),
+        },
         ([], deeper) => format!(
             "pack again from the folder that holds the root, if that is among {}",
             text::some_of(deeper)
