@@ -3,18 +3,25 @@
 
 use std::sync::Arc;
 
-use tilecask::base::Result;
+use tilecask::base::{Finding, Result};
 use tilecask::container::Source;
-use tilecask::formats::zip::rescue::Rescued;
+use tilecask::formats::zip::rescue::sift;
 use tilecask::formats::zip::salvage::salvage;
+use tilecask::formats::{Opened, Repairing, detect};
+use tilecask::storage::Location;
 use tilecask_fuzz::{blob, job, options, read_all};
 
 fn run(data: &[u8]) -> Result<()> {
-    let blob = blob(data);
-    let zip = salvage(&blob, &options(), &job())?;
+    let job = &job();
+    let opened = &detect::mended(Opened::new(&Location::lent(blob(data)))?, &options(), job)?;
+    let zip = salvage(opened.blob()?, &options(), job)?;
     read_all(&zip)?;
-    let keys: Vec<_> = zip.entries()?.iter().map(|entry| entry.key.clone()).collect();
-    read_all(&Rescued::new(Arc::new(zip), blob, &keys, &job())?)
+    // Every entry gets a second try.
+    let find_damage = &|source: &dyn Source| {
+        let keys = source.entries()?.iter().map(|entry| entry.key.clone());
+        Ok(keys.map(|key| (key, Finding::error("entry-damaged", ""))).collect())
+    };
+    read_all(&*sift(Repairing { opened, source: Arc::new(zip), find_damage, job })?.source)
 }
 
 libfuzzer_sys::fuzz_target!(|data: &[u8]| drop(run(data)));

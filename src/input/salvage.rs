@@ -11,7 +11,13 @@ pub fn list(opened: &Opened, reader: &ReadOptions, job: &Job) -> Result<(Arc<dyn
     match detect::read(opened, reader, job).and_then(|source| source.list(job).map(drop).map(|()| source)) {
         Ok(source) => Ok((source, false)),
         Err(error) if error.is_about_data() => {
-            Ok((detect::salvage(opened, &error, reader, job)?.ok_or(error)?, true))
+            // What the broken listing seemed to hold counts only if there is no better one.
+            let seen = reader.faults.as_ref().map(|faults| faults.take().0).unwrap_or_default();
+            let Some(source) = detect::salvage(opened, &error, reader, job)? else {
+                reader.faults.iter().for_each(|faults| faults.add_all(seen.clone()));
+                return Err(error);
+            };
+            Ok((source, true))
         }
         Err(error) => Err(error),
     }

@@ -99,7 +99,7 @@ def converted(path):
 def repaired(path):
     """What is saved, and whether a loss is reported."""
     try:
-        report = tilecask.repair(path, path.with_name("out.zip"), overwrite=True, threads=1)
+        report = tilecask.repair(path, path.with_name("out.zip"), compression="store", overwrite=True, threads=1)
     except (tilecask.FormatError, tilecask.UnsupportedError):
         return {}, True
     return contents(report.output), bool(report.lost)
@@ -206,4 +206,4 @@ def test_a_package_keeps_its_keys_and_passes_on_damage_to_a_rows_content(tmp_pat
         assert saved.keys() <= files.keys() and without(saved, hit(data, at)).items() <= files.items(), at
         assert has_lost or saved.keys() == files.keys(), at
         if at >= 2 * 512 or hit(names, at) or hit(data, at):
-            assert saved.keys() == files.keys(), at
+            assert saved.keys() >= without(files, hit(names, at)).keys(), at

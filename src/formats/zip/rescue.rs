@@ -1,6 +1,6 @@
 //! A second try at entries that fail their check: the damage may be in a header, and not in the bytes.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::{BTreeSet, HashMap, HashSet};
 use std::sync::Arc;
 
 use super::directory::{Directory, read_local};
@@ -32,6 +32,10 @@ pub fn sift(Repairing { opened, source, find_damage, job, .. }: Repairing<'_>) -
     let (mut starts, mut damaged) = (HashMap::new(), Vec::new());
     for (key, why) in failed {
         let Ok(at) = entries.binary_search_by(|entry| entry.key.cmp(&key)) else { continue };
+        if places.folders.contains(&(key.clone(), entries[at].locator)) {
+            entries.remove(at);
+            continue;
+        }
         let rival = places.rival_name(&entries[at])?;
         match places.find(&entries[at], rival.is_some(), job)? {
             Some((entry, start)) => {
@@ -63,6 +67,8 @@ struct Places<'a> {
     blob: &'a Arc<dyn Blob>,
     /// What the local headers describe under each key, and where its data starts.
     locals: HashMap<Key, Vec<(Entry, u64)>>,
+    /// The keys and offsets of the directory entries, which a damaged size can make look like files.
+    folders: HashSet<(Key, u64)>,
     /// By the offset of its local header, the length of each name in the directory.
     name_lengths: HashMap<u64, usize>,
     /// The offsets at which an entry or the directory starts.
@@ -71,9 +77,13 @@ struct Places<'a> {
 
 impl<'a> Places<'a> {
     fn new(blob: &'a Arc<dyn Blob>, remains: &Remains, entries: &[Entry]) -> Self {
-        let mut locals = HashMap::<_, Vec<_>>::new();
+        let (mut locals, mut folders) = (HashMap::<_, Vec<_>>::new(), HashSet::new());
         for local in &remains.locals {
             let (header, offset) = (local.header(), local.offset);
+            if header.is_directory() {
+                folders.extend(names::readings(&header).into_iter().map(|key| (key, offset)));
+                continue;
+            }
             for key in names::readings(&header) {
                 let place = (entry_of(key.clone(), &header, offset), offset + header.length as u64);
                 locals.entry(key).or_default().push(place);
@@ -83,7 +93,7 @@ impl<'a> Places<'a> {
         let starts =
             remains.locals.iter().map(|local| local.offset).chain(entries.iter().map(|it| it.locator));
         let directory = Directory::find(&**blob).ok().map(|directory| directory.offset);
-        Self { blob, locals, name_lengths, boundaries: starts.chain(directory).collect() }
+        Self { blob, locals, folders, name_lengths, boundaries: starts.chain(directory).collect() }
     }
 
     fn name_length(&self, listed: &Entry) -> usize {

@@ -4,6 +4,7 @@ use std::collections::{HashMap, HashSet};
 use std::ops::Range;
 use std::sync::Arc;
 
+use super::directory::Directory;
 use super::mark::{MARK, ends_in_mark};
 use super::remains::{Found, Remains};
 use super::{ZipSource, names};
@@ -52,7 +53,9 @@ pub fn salvage(blob: &Arc<dyn Blob>, options: &ReadOptions, job: &Job) -> Result
         faults.add(Finding::error("entry-damaged", message).at(Key::new(&name).as_deref().unwrap_or(&name)));
     }
     let named: HashSet<_> = centrals.iter().chain(&cut).map(|found| found.offset).collect();
-    report_gaps(gaps.iter().filter(|gap| !named.contains(&gap.start)), &faults);
+    // A damaged record at the start of the directory is no lost entry.
+    let entries_end = Directory::find(&**blob).map_or(u64::MAX, |directory| directory.offset);
+    report_gaps(gaps.iter().filter(|gap| gap.start < entries_end && !named.contains(&gap.start)), &faults);
     if centrals.is_empty() && !locals.last().into_iter().chain(cut.last()).any(Found::is_index) {
         let message = format!(
             "the file ends at byte {}, before its directory, so any entries past that are lost; copy or download it again",
