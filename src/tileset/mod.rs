@@ -7,6 +7,8 @@ pub mod merge;
 mod reference;
 mod referenced_keys;
 mod referenced_names;
+pub mod rework;
+mod rewrite;
 mod scan;
 mod size_limits;
 mod streams;

@@ -46,7 +46,11 @@ def test_every_read_names_the_entry_and_repair(name, size, tmp_path):
     with nginx(tmp_path) as url:
         for place in [path, f"{url}/{name}"]:
             archive = tilecask.open(place)
-            reads = [archive.read, lambda key: archive.open(key).read(), lambda key, it=archive: it.read_range(key, 5, 9)]
+            reads = [
+                archive.read,
+                lambda key: archive.open(key).read(),
+                lambda key, it=archive: it.read_range(key, 5, 9),
+            ]
             for read in reads:
                 with pytest.raises(tilecask.FormatError, match=r"t/26\.glb"):
                     read("t/26.glj")
@@ -77,7 +81,9 @@ def test_two_names_that_have_changed_places(tmp_path):
 
 @pytest.mark.parametrize("where", ["central", "local"])
 def test_a_name_that_nothing_confirms_is_a_loss_and_no_guess(where, tmp_path):
-    path = misname(write_zip(tmp_path / "a.zip", {**FILES, "notes.txt": b"x"}), "notes.txt", "notes.txu", where)
+    path = misname(
+        write_zip(tmp_path / "a.zip", {**FILES, "notes.txt": b"x"}), "notes.txt", "notes.txu", where
+    )
     key = "notes.txu" if where == "central" else "notes.txt"
     assert repaired(path) == (FILES, [("header-mismatch", key)])
     path.write_bytes(path.read_bytes()[:-22])

@@ -68,7 +68,9 @@ def streamed(folder):
 def windows(folder):
     """With backslashes, and a name in a code page."""
     files = {"tileset.json": root("t/24", "t/é"), "t/24": TILES["t/24"], "t/é": TILES["t/é"]}
-    path = write_zip(folder / "a.zip", {key.replace("/", "\\").replace("é", "~"): files[key] for key in files})
+    path = write_zip(
+        folder / "a.zip", {key.replace("/", "\\").replace("é", "~"): files[key] for key in files}
+    )
     path.write_bytes(path.read_bytes().replace(b"t\\~", b"t\\\x82"))
     return path, files
 
@@ -99,7 +101,9 @@ def converted(path):
 def repaired(path):
     """What is saved, and whether a loss is reported."""
     try:
-        report = tilecask.repair(path, path.with_name("out.zip"), compression="store", overwrite=True, threads=1)
+        report = tilecask.repair(
+            path, path.with_name("out.zip"), compression="store", overwrite=True, threads=1
+        )
     except (tilecask.FormatError, tilecask.UnsupportedError):
         return {}, True
     return contents(report.output), bool(report.lost)
@@ -171,7 +175,9 @@ def test_a_tar_keeps_its_names_and_passes_on_damage_to_a_files_bytes(tmp_path):
     path, files = ours(".tar", TARRED)(tmp_path)
     with tarfile.open(path) as archive:
         headers = {member.name: range(member.offset, member.offset_data) for member in archive}
-        data = {member.name: range(member.offset_data, member.offset_data + member.size) for member in archive}
+        data = {
+            member.name: range(member.offset_data, member.offset_data + member.size) for member in archive
+        }
     for at in flips(path):
         found = converted(path)
         assert found is None or is_exact_but_for(hit(data, at), found, files), at
@@ -195,7 +201,9 @@ def test_a_package_keeps_its_keys_and_passes_on_damage_to_a_rows_content(tmp_pat
     files = {**FILES, "t/26": noise(9, 3)}
     path = write_package(tmp_path / "a.3dtiles", files, setup="PRAGMA page_size = 512")
     sound = path.read_bytes()
-    rows = {key: (sound.index(key.encode() + data, 512), len(key.encode())) for key, data in files.items() if data}
+    rows = {
+        key: (sound.index(key.encode() + data, 512), len(key.encode())) for key, data in files.items() if data
+    }
     data = {key: range(at + length, at + length + len(files[key])) for key, (at, length) in rows.items()}
     names = {key: range(at, at + length) for key, (at, length) in rows.items()}
     assert len(sound) == 3 * 512, "the schema, the table and the index"

@@ -51,7 +51,9 @@ def test_an_obj_with_a_long_preamble_goes_by_its_name(tmp_path):
 
 
 def test_an_slpk_is_named_and_still_unpacks(tmp_path):
-    path = write_zip(tmp_path / "a.slpk", {"3dSceneLayer.json.gz": gzip.compress(b"{}"), "metadata.json": b"{}"})
+    path = write_zip(
+        tmp_path / "a.slpk", {"3dSceneLayer.json.gz": gzip.compress(b"{}"), "metadata.json": b"{}"}
+    )
     assert all("SLPK" in said for said in [*refusals(path), run("verify", path, status=3).stdout])
     assert tilecask.convert(path, tmp_path / "out").entries == 2
 
@@ -60,7 +62,9 @@ def test_an_slpk_is_named_and_still_unpacks(tmp_path):
 @pytest.mark.parametrize("layer", [bytes, gzip.compress], ids=["plain", "gzipped"])
 def test_a_tile_is_called_what_it_is(kind, layer, tmp_path):
     (path := tmp_path / "tile").write_bytes(layer(TILES[kind]))
-    assert run_json("info", path)["format"] == tilecask.verify(path).format == tilecask.open(path).format == kind
+    assert (
+        run_json("info", path)["format"] == tilecask.verify(path).format == tilecask.open(path).format == kind
+    )
     for said in [*refusals(path), refusal("convert", path, tmp_path / "a.a3dz")]:
         assert f"it is one {kind} " in said
 

@@ -73,7 +73,10 @@ def test_every_verb_warns_of_a_package_and_of_no_other_format(verb, tmp_path):
 
 
 def test_a_writer_warns(tmp_path):
-    with pytest.warns(tilecask.DataWarning, match="package spec"), tilecask.create(tmp_path / "a.3dtiles") as it:
+    with (
+        pytest.warns(tilecask.DataWarning, match="package spec"),
+        tilecask.create(tmp_path / "a.3dtiles") as it,
+    ):
         it.write("tileset.json", tileset_json(URL))
 
 

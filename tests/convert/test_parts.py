@@ -65,13 +65,17 @@ def test_exact_adds_no_root_even_where_one_is_needed(tmp_path):
     folder = write_folder(tmp_path / "in", PART) / "east"
     assert "--exact adds none" in refusal("convert", folder, tmp_path / "a.3tz", "--exact")
     assert "--root" in refusal("convert", folder, tmp_path / "a", "--exact", "--root", "east.json", status=2)
-    assert "--exact does not" in refusal("convert", folder / "a.glb", tmp_path / "a.a3dz", "--exact", status=2)
+    assert "--exact does not" in refusal(
+        "convert", folder / "a.glb", tmp_path / "a.a3dz", "--exact", status=2
+    )
     run("convert", folder / "east.json", tmp_path / "a", "--exact")
     assert contents(tmp_path / "a") == contents(folder)
 
 
 @pytest.mark.parametrize("name", ["a.zip", "a.tar"])
-@pytest.mark.parametrize("first", [{}, {"east/0" + "n" * 120: b"1"}, {"east/0": bytes(LARGE)}], ids=["", "long", "large"])
+@pytest.mark.parametrize(
+    "first", [{}, {"east/0" + "n" * 120: b"1"}, {"east/0": bytes(LARGE)}], ids=["", "long", "large"]
+)
 def test_a_part_that_we_wrote_is_read_back_exactly(name, first, tmp_path):
     path, files = tmp_path / name, PART | first
     tilecask.convert(write_folder(tmp_path / "in", SITE | first), path, include="east", verify=True)
