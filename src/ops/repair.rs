@@ -91,7 +91,7 @@ fn without_losses(
 ) -> Result<Arc<dyn Source>> {
     let format = files.source.format();
     let container = registry::of(format).ok_or_else(|| {
-        let cause = format!("repair is for folders, zips, tars and packages, and its format is {format}");
+        let cause = format!("repair is for folders, zips, tars and packages, and its format is {format}; `cmpt align` mends tiles");
         Error::unsupported(cause).in_file(files.location())
     })?;
     let find_damage = &|source: &dyn Source| {

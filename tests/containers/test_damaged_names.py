@@ -48,7 +48,7 @@ def test_every_read_names_the_entry_and_repair(name, size, tmp_path):
             archive = tilecask.open(place)
             reads = [
                 archive.read,
-                lambda key: archive.open(key).read(),
+                lambda key, it=archive: it.open(key).read(),
                 lambda key, it=archive: it.read_range(key, 5, 9),
             ]
             for read in reads:
