@@ -36,8 +36,8 @@ impl Witnesses {
         self.taken.range::<str, _>(from).next().is_some_and(|key| key.starts_with(&inside))
     }
 
-    /// Nothing refers to a root, which lies at the top or in a wrapper folder.
-    fn expects(&self, key: &Key) -> bool {
+    /// Whether a file refers to the key, or it is that of a root, at the top or in a wrapper folder.
+    pub fn expects(&self, key: &Key) -> bool {
         let is_root = [Key::TILESET, Key::MANIFEST].iter().any(|root| key.file_name() == root.as_str());
         self.referenced.contains(key)
             || is_root && Key::new(key.folder()).ok().is_none_or(|folder| self.has_folder(&folder))

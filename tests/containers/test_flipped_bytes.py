@@ -82,12 +82,13 @@ def preserved(folder):
     return archive3d.write(folder / "a.a3d", manifest, files), {"manifest.json": manifest, **files}
 
 
-def flips(path):
+def flips(path, every_bit_of=()):
     """Damages the file at each of its bytes in turn, and yields the offset."""
     sound, rng = path.read_bytes(), random.Random(SEED)
     for at, byte in enumerate(sound):
-        path.write_bytes(sound[:at] + bytes([byte ^ 1 << rng.randrange(8)]) + sound[at + 1 :])
-        yield at
+        for bit in range(8) if at in every_bit_of else [rng.randrange(8)]:
+            path.write_bytes(sound[:at] + bytes([byte ^ 1 << bit]) + sound[at + 1 :])
+            yield at
 
 
 def converted(path):
@@ -207,7 +208,8 @@ def test_a_package_keeps_its_keys_and_passes_on_damage_to_a_rows_content(tmp_pat
     data = {key: range(at + length, at + length + len(files[key])) for key, (at, length) in rows.items()}
     names = {key: range(at, at + length) for key, (at, length) in rows.items()}
     assert len(sound) == 3 * 512, "the schema, the table and the index"
-    for at in flips(path):
+    # The start of a page says where its rows lie, and a wrong place can make a row of other bytes.
+    for at in flips(path, every_bit_of=[*range(512, 532), *range(1024, 1044)]):
         found = converted(path)
         assert found is None or is_exact_but_for(hit(data, at), found, files), at
         saved, has_lost = repaired(path)

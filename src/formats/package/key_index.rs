@@ -83,6 +83,7 @@ impl Differences {
         let in_index: HashSet<_> = self.strays.iter().flat_map(|(stored, _)| readings(stored)).collect();
         let is_sure = |(at, _): &(usize, &Entry)| self.unindexed.binary_search(at).is_err();
         let taken = entries.iter().enumerate().filter(is_sure).map(|(_, entry)| entry.key.clone()).collect();
+        let lacks_rows = in_index.iter().any(|key| !in_table.contains(key));
         let witnesses = Witnesses { taken, referenced };
         let mut strays: HashMap<_, _> = self.strays.iter().map(|(key, rowid)| (*rowid, key)).collect();
         let (mut kept, mut mended) = (Vec::new(), Vec::new());
@@ -109,6 +110,9 @@ impl Differences {
                 let is_referenced = |key: &&Key| witnesses.referenced.contains(*key);
                 entry.key = names[chosen].iter().find(is_referenced).unwrap_or(&names[chosen][0]).clone();
                 mended.push(entry.key.to_string());
+            } else if is_disputed && lacks_rows && !witnesses.expects(&entry.key) {
+                lose(&entry.key, "nothing confirms its row, which may be other bytes of a damaged page");
+                continue;
             }
             kept.push(entry);
         }
