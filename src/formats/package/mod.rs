@@ -5,6 +5,7 @@ mod container;
 pub mod database;
 #[cfg(unix)]
 mod fork;
+mod key_index;
 pub mod keys;
 mod logs;
 mod overflow;
