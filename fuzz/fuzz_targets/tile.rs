@@ -13,7 +13,9 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     Scan::streamed(&entry, &mut { data }, true).unwrap();
     CmptSource::open(&blob(data)).and_then(|source| read_all(&source)).ok();
 
-    let is_sound = |tile: &[u8]| cmpt::check(tile).iter().all(|found| found.severity < Severity::Error);
+    // A table may reach into the bytes that follow it, which aligning moves.
+    let is_sound =
+        |tile: &[u8]| cmpt::check(tile).iter().all(|it| it.severity < Severity::Error || it.code == "tile-table");
     let sound = is_sound(data);
     assert!(Tree::of(data).is_ok() || !sound);
     assert!(cmpt::split(data, Split::Models).is_ok() || !sound);

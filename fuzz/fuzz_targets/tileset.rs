@@ -12,7 +12,7 @@ struct Tolerant(u32);
 
 impl Visitor for Tolerant {
     fn tile(&mut self, tile: &Tile<'_>) -> Result<bool> {
-        extent(&tile.volume.transformed(tile.transform));
+        extent(&tile.volume, tile.transform);
         self.0 = self.0.checked_sub(1).ok_or_else(Error::interrupted)?;
         Ok(true)
     }

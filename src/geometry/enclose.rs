@@ -23,10 +23,21 @@ pub fn enclose(volumes: &[Volume]) -> Volume {
     box_from_parts(centre, half_axes)
 }
 
-/// Whether a volume stays far inside the Earth, as that of a tileset with an origin of its own does.
-pub fn is_local(volume: &Volume) -> bool {
-    let is_near = |axis: DVec3| farthest(volume, axis).max(farthest(volume, -axis)) < RADIUS / 4.0;
-    matches!(volume, Volume::Box(_) | Volume::Sphere(_)) && DVec3::AXES.into_iter().all(is_near)
+/// A box along the axes, for volumes that are not on the Earth. None may be `Unknown`.
+pub fn enclose_upright(volumes: &[Volume]) -> Volume {
+    let (centre, half_axes) = box_around(volumes, DMat3::IDENTITY);
+    box_from_parts(centre, half_axes)
+}
+
+/// The radius of a sphere around a volume, from its centre.
+pub fn radius(volume: &Volume) -> f64 {
+    let half_axes = match *volume {
+        Volume::Box(numbers) => box_parts(&numbers).1,
+        Volume::Region(_) => box_around(&[*volume], local_frame(box_around(&[*volume], DMat3::IDENTITY).0)).1,
+        Volume::Sphere([.., radius]) => return radius.abs(),
+        Volume::Unknown => return 0.0,
+    };
+    half_axes.to_cols_array().iter().map(|n| n * n).sum::<f64>().sqrt()
 }
 
 fn region_around(regions: &[[f64; 6]]) -> [f64; 6] {

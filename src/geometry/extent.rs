@@ -2,25 +2,26 @@
 
 use glam::DVec3;
 
-use super::earth::RADIUS;
-use super::{Bbox, Volume};
+use super::{Bbox, Matrix, Volume, is_placed};
 
-/// West, south, east and north in degrees, of a volume in the world's frame. `None` if that frame is not the Earth's.
-pub fn extent(volume: &Volume) -> Option<[f64; 4]> {
-    let (centre, radius) = match *volume {
-        Volume::Region([west, south, east, north, ..]) => {
-            return Some([west, south, east, north].map(f64::to_degrees));
-        }
-        Volume::Box(n) => (DVec3::from_slice(&n), n[3..].iter().map(|n| n * n).sum::<f64>().sqrt()),
-        Volume::Sphere([x, y, z, radius]) => (DVec3::new(x, y, z), radius),
-        Volume::Unknown => return None,
-    };
-    // Local frames lie at the centre, and projected ones anywhere. It must come within about 100 km of the ground.
-    let is_near_ground = (centre.length() - RADIUS).abs() <= radius + RADIUS / 60.0;
-    if !is_near_ground {
+/// West, south, east and north in degrees, of a root tile. `None` if it is not on the Earth.
+pub fn extent(volume: &Volume, transform: &Matrix) -> Option<[f64; 4]> {
+    if !is_placed(volume, transform) {
         return None;
     }
+    let volume = &volume.transformed(transform);
     let wrap = |longitude: f64| (longitude + 180.0).rem_euclid(360.0) - 180.0;
+    let centre = match *volume {
+        Volume::Region([west, south, east, north, ..]) => {
+            let [west, south, east, north] = [west, south, east, north].map(f64::to_degrees);
+            let within = |side: f64| if side.abs() > 181.0 { wrap(side) } else { side };
+            let [west, east] = if east - west > 359.999 { [-180.0, 180.0] } else { [west, east].map(within) };
+            return Some([west, south, east, north]);
+        }
+        Volume::Box(numbers) => DVec3::from_slice(&numbers),
+        Volume::Sphere(numbers) => DVec3::from_slice(&numbers),
+        Volume::Unknown => return None,
+    };
     let meets = |sides| Bbox::from_degrees(sides).is_ok_and(|bbox| bbox.meets(volume));
     let middle = centre.y.atan2(centre.x).to_degrees();
     let far = wrap(middle + 180.0);

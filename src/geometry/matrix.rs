@@ -102,6 +102,12 @@ impl Matrix {
         Some(Self::new(linear, -(linear * self.translation())))
     }
 
+    /// False if it flattens space to a plane, a line or a point, to within rounding.
+    pub fn is_invertible(&self) -> bool {
+        let [x, y, z] = self.axes().map(DVec3::normalize_or_zero);
+        x.cross(y).dot(z).abs() > 1e-12
+    }
+
     pub fn is_mirrored(&self) -> bool {
         self.linear().determinant() < 0.0
     }

@@ -8,10 +8,12 @@ pub mod enclose;
 mod extent;
 mod matrix;
 mod overhang;
+pub mod placement;
 mod volume;
 
 pub use bbox::Bbox;
 pub use enclose::enclose;
 pub use extent::extent;
 pub use matrix::Matrix;
+pub use placement::is_placed;
 pub use volume::Volume;

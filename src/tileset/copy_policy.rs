@@ -16,6 +16,32 @@ use crate::storage::{Blob, Location};
 /// Each open archive holds a file descriptor.
 const MAX_OPEN_ARCHIVES: usize = 32;
 
+/// Faults that the copy inherits. None of them leaves it without a file that a client would load.
+const COPIED_WITH_A_WARNING: [&str; 15] = [
+    "availability-hidden",
+    "available-levels",
+    "bitstream-length",
+    "content-uri-empty",
+    "geometric-error-zero",
+    "reference-absolute",
+    "template-invalid",
+    "tile-data-unaligned",
+    "tile-json-padding",
+    "tile-length-misstated",
+    "tile-table",
+    "transform-invalid",
+    "transform-length",
+    "volume-irregular",
+    "volume-length",
+];
+
+/// Whether a fault is one to warn of and pass on to the output, even if `verify` calls it an error.
+pub fn is_inherited(finding: &Finding) -> bool {
+    COPIED_WITH_A_WARNING.contains(&finding.code)
+        || (finding.severity == Severity::Warning
+            && matches!(finding.code, "buffer-short" | "reference-outside"))
+}
+
 /// A visitor that fails for any reference that would not work in the copy.
 pub struct CopyPolicy<'a> {
     source: &'a dyn Source,
@@ -97,8 +123,7 @@ impl Visitor for CopyPolicy<'_> {
     }
 
     fn finding(&mut self, finding: Finding) -> Result<()> {
-        // Neither fault keeps the walk from finding a file that the copy needs, so both are only warnings.
-        if matches!(finding.code, "reference-absolute" | "tile-json-padding") {
+        if is_inherited(&finding) {
             self.warn(finding);
             return Ok(());
         }

@@ -1,14 +1,19 @@
 //! A JSON file of a tileset, read for its tiles and its references. All else in it is skipped.
 
-use std::fmt;
+use std::cell::LazyCell;
+use std::collections::{HashMap, HashSet};
 
-use serde::de::{DeserializeOwned, IgnoredAny, MapAccess, SeqAccess, Visitor};
-use serde::{Deserialize, Deserializer};
+use serde::Deserialize;
+use serde::de::{DeserializeOwned, IgnoredAny};
+use serde_json::value::RawValue;
 
+use super::extension_uris::extension_uris;
+use super::resources::{Resource, Resources, Stored, used_lengths};
+use super::tile_faults::is_no_error;
 use super::tiles::Tiles;
-use super::{Reference, Role, uri};
+use super::{BufferLength, Reference, Role, uri};
 use crate::base::json::{decode_text, explain_syntax};
-use crate::base::{Error, Result, limits};
+use crate::base::{Error, Finding, Result, limits};
 
 /// A tileset, a glTF or a subtree: their fields do not clash, so one pass reads whichever it is.
 #[derive(Debug, Default, Deserialize)]
@@ -18,14 +23,19 @@ pub struct Document {
     #[serde(rename = "root")]
     pub tiles: Option<Tiles>,
     asset: Option<Asset>,
-    geometric_error: Option<IgnoredAny>,
+    geometric_error: Option<Box<RawValue>>,
     extensions_used: Option<Vec<String>>,
     extensions_required: Option<Vec<String>>,
     schema_uri: Option<String>,
-    buffers: Uris,
-    images: Uris,
-    shaders: Uris,
+    buffers: Resources,
+    /// Parsed only if a buffer is external or too short.
+    buffer_views: Option<Box<RawValue>>,
+    images: Resources,
+    shaders: Resources,
     extensions: Option<Extensions>,
+    /// The URIs in its extensions, but for those of its tiles.
+    #[serde(skip)]
+    extension_uris: Vec<String>,
     // Extensions allow GeoJSON and voxels as content.
     features: Option<IgnoredAny>,
     geometry: Option<IgnoredAny>,
@@ -38,7 +48,7 @@ pub struct Document {
 #[serde(expecting = "an object")]
 struct Asset {
     /// Old exporters write a number.
-    version: Option<Box<serde_json::value::RawValue>>,
+    version: Option<Box<RawValue>>,
 }
 
 #[derive(Debug, Default, Deserialize)]
@@ -58,19 +68,76 @@ struct Extensions {
 #[serde(default, rename_all = "camelCase", expecting = "an object")]
 struct Extension {
     schema_uri: Option<String>,
-    shaders: Uris,
+    shaders: Resources,
 }
 
 impl Document {
     pub fn parse(bytes: &[u8]) -> Result<Self> {
-        let document: Self = parse(bytes)?;
+        let text = decode_text(bytes)?;
+        let mut document: Self = parse_text(&text)?;
         if document.tiles.as_ref().is_some_and(|tiles| tiles.is_too_deep) {
             return Err(Error::limit(format!(
                 "its tiles nest deeper than the limit of {} levels",
                 limits::TILE_DEPTH
             )));
         }
+        for (tile, uri) in extension_uris(&text) {
+            match tile.zip(document.tiles.as_mut()) {
+                Some((tile, tiles)) => tiles.add_extension_uri(tile, uri),
+                None => document.extension_uris.push(uri),
+            }
+        }
         Ok(document)
+    }
+
+    /// What is wrong with it as a tileset, wherever it lies in the tree.
+    pub fn tileset_findings(&self) -> Vec<Finding> {
+        let Some(tiles) = &self.tiles else { return Vec::new() };
+        let fault = match self.asset.as_ref().and_then(|asset| asset.version.as_ref()).map(|it| it.get()) {
+            Some(r#""0.0""# | r#""1.0""# | r#""1.1""#) => None,
+            Some(other) => Some(format!("its asset.version is {other:.40}")),
+            None => Some("it has no asset.version".into()),
+        };
+        let message =
+            fault.map(|fault| format!(r#"{fault}, so clients refuse it; make that "1.0" or "1.1""#));
+        message
+            .map(|message| Finding::error("asset-invalid", message))
+            .into_iter()
+            .chain(tiles.findings())
+            .collect()
+    }
+
+    /// What is wrong with it only as the top tileset.
+    pub fn top_finding(&self) -> Option<Finding> {
+        let message = "the tileset's own geometricError is not above 0, so CesiumJS draws nothing; \
+            raise it to about the tileset's size";
+        self.geometric_error
+            .as_deref()
+            .is_some_and(is_no_error)
+            .then(|| Finding::warning("geometric-error-zero", message))
+    }
+
+    /// The finding for the worst of a glTF's own buffers that is too short. `chunk` is the size of a GLB's binary chunk.
+    pub fn short_buffer(&self, chunk: Option<u64>) -> Option<Finding> {
+        let length_of = self.buffer_lengths();
+        let findings = self.buffers.0.iter().filter_map(|buffer| {
+            let size = match buffer.stored {
+                Stored::Inline(size) => size,
+                Stored::WithoutUri if buffer.id == "0" => chunk?,
+                _ => return None,
+            };
+            (size < buffer.stated_length)
+                .then(|| length_of(buffer).check(&format!("its buffer {}", buffer.id), size))?
+        });
+        findings.max_by_key(|finding| finding.severity)
+    }
+
+    fn buffer_lengths(&self) -> impl Fn(&Resource) -> BufferLength {
+        let used = LazyCell::new(|| self.buffer_views.as_deref().map_or_else(HashMap::new, used_lengths));
+        move |buffer| BufferLength {
+            stated: buffer.stated_length,
+            used: used.get(&buffer.id).copied().unwrap_or(0),
+        }
     }
 
     /// Whether it is meant as a tileset, but has no tiles.
@@ -81,7 +148,7 @@ impl Document {
     /// Whether it is of a kind that a tile can have as its content.
     pub fn is_content(&self) -> bool {
         let marks = [self.features, self.geometry, self.geometries, self.coordinates, self.voxel_table];
-        let is_gltf = self.asset.is_some() || !self.buffers.0.is_empty();
+        let is_gltf = self.asset.is_some() || self.buffers.0.iter().any(|it| it.uri().is_some());
         self.tiles.is_some() || is_gltf || marks.iter().any(Option::is_some)
     }
 
@@ -103,22 +170,30 @@ impl Document {
         let extensions = self.extensions.iter().flat_map(|all| {
             [&all.tileset_metadata, &all.structural_metadata, &all.feature_metadata, &all.techniques]
         });
-        let mut lists = vec![
-            (Role::Schema, self.schema_uri.as_slice()),
-            (Role::Buffer, &self.buffers.0),
-            (Role::Image, &self.images.0),
-            (Role::Shader, &self.shaders.0),
-        ];
+        let (mut found, length_of) = (Vec::new(), self.buffer_lengths());
+        let schema = |uri: &Option<String>| {
+            uri.as_ref().filter(|uri| !uri::is_inline(uri)).map(|uri| Reference::new(Role::Schema, uri))
+        };
+        let listed = |role, list: &Resources| -> Vec<_> {
+            let with_length =
+                |it: &Resource| (role == Role::Buffer && it.stated_length > 0).then(|| length_of(it));
+            let external = list.0.iter().filter_map(|it| Some((it.uri()?, it)));
+            external.map(|(uri, it)| Reference { role, uri: uri.into(), length: with_length(it) }).collect()
+        };
+        found.extend(schema(&self.schema_uri));
+        found.extend(listed(Role::Buffer, &self.buffers));
+        found.extend(listed(Role::Image, &self.images));
+        found.extend(listed(Role::Shader, &self.shaders));
         for extension in extensions.flatten() {
-            lists.extend([
-                (Role::Schema, extension.schema_uri.as_slice()),
-                (Role::Shader, &extension.shaders.0),
-            ]);
+            found.extend(schema(&extension.schema_uri));
+            found.extend(listed(Role::Shader, &extension.shaders));
         }
-        let all = lists.into_iter().flat_map(|(role, uris)| uris.iter().map(move |uri| (role, uri)));
-        all.filter(|(_, uri)| !uri::is_inline(uri))
-            .map(|(role, uri)| Reference { role, uri: uri.clone() })
-            .collect()
+        if !self.extension_uris.is_empty() {
+            let mut known: HashSet<_> = found.iter().map(|reference| reference.uri.clone()).collect();
+            let others = self.extension_uris.iter().filter(|uri| known.insert(uri.to_string()));
+            found.extend(others.map(|uri| Reference::new(Role::Extension, uri)));
+        }
+        found
     }
 }
 
@@ -126,7 +201,10 @@ impl Document {
 ///
 /// There is no limit on depth, so `T` must not be recursive unless it guards itself.
 pub(super) fn parse<T: DeserializeOwned>(bytes: &[u8]) -> Result<T> {
-    let text = decode_text(bytes)?;
+    parse_text(&decode_text(bytes)?)
+}
+
+pub(super) fn parse_text<T: DeserializeOwned>(text: &str) -> Result<T> {
     let text = text.trim_end_matches(['\0', ' ']);
     match text.trim_ascii_start().chars().next() {
         Some('{') => {}
@@ -164,66 +242,6 @@ pub fn is_tileset(document: &[u8]) -> bool {
     parse(document).is_ok_and(|top: Outline| {
         top.root.is_some() && (top.asset.is_some() || top.geometric_error.is_some())
     })
-}
-
-/// The URIs in a list of objects: an array in glTF 2.0, and an object by name in glTF 1.0.
-#[derive(Debug, Default)]
-struct Uris(Vec<String>);
-
-#[derive(Deserialize)]
-#[serde(expecting = "an object")]
-struct Resource {
-    uri: Option<String>,
-    extensions: Option<ResourceExtensions>,
-}
-
-#[derive(Deserialize)]
-struct ResourceExtensions {
-    #[serde(rename = "KHR_binary_glTF")]
-    embedded: Option<IgnoredAny>,
-}
-
-impl Uris {
-    fn add(&mut self, resource: Resource) {
-        if resource.extensions.is_none_or(|extensions| extensions.embedded.is_none()) {
-            self.0.extend(resource.uri.filter(|uri| !uri::is_inline(uri)));
-        }
-    }
-}
-
-impl<'de> Deserialize<'de> for Uris {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        deserializer.deserialize_any(Self::default())
-    }
-}
-
-impl<'de> Visitor<'de> for Uris {
-    type Value = Self;
-
-    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("a list of objects")
-    }
-
-    fn visit_unit<E>(self) -> Result<Self, E> {
-        Ok(self)
-    }
-
-    fn visit_seq<A: SeqAccess<'de>>(mut self, mut list: A) -> Result<Self, A::Error> {
-        while let Some(resource) = list.next_element()? {
-            self.add(resource);
-        }
-        Ok(self)
-    }
-
-    fn visit_map<A: MapAccess<'de>>(mut self, mut list: A) -> Result<Self, A::Error> {
-        while let Some((name, resource)) = list.next_entry::<String, _>()? {
-            // These name the body of a binary glTF 1.0, whose URI is to be ignored.
-            if !matches!(&*name, "binary_glTF" | "KHR_binary_glTF") {
-                self.add(resource);
-            }
-        }
-        Ok(self)
-    }
 }
 
 #[cfg(test)]

@@ -2,21 +2,23 @@
 
 use std::sync::Arc;
 
-use serde_json::{Map, Value, json};
+use serde_json::{Value, json};
 
-use super::walk::{self, Address, Link, Options, Tile, Unresolved, Visitor};
-use super::{CopyPolicy, Document, TilesetHeader};
+use super::carry::{add_new, carry};
+use super::top_fields::{ContentKinds, TopFields};
+use super::walk::{self, Address, Follow, Link, Options, Tile, Unresolved, Visitor};
+use super::{CopyPolicy, Document, Role, TilesetHeader};
 use crate::base::{Error, Finding, Job, Key, Result, text};
-use crate::container::Source;
-use crate::geometry::enclose::{enclose, is_local};
-use crate::geometry::{Matrix, Volume};
+use crate::container::{Entry, Source};
+use crate::geometry::enclose::{enclose, enclose_upright, radius};
+use crate::geometry::{Matrix, Volume, is_placed};
 use crate::storage::Location;
 
 /// One tileset, with what the new root must know of it.
 pub struct Member {
     uri: String,
     header: TilesetHeader,
-    schema: Value,
+    top: TopFields,
     survey: Survey,
     /// The URI of the first absolute reference that was met, without its query, and the file that holds it.
     pub absolute: Option<(String, String)>,
@@ -27,6 +29,8 @@ pub struct Member {
 struct Survey {
     /// The root's volume, in the frame above it, and its transform.
     root: Option<(Volume, Matrix)>,
+    is_placed: bool,
+    contents: ContentKinds,
     is_past_1_0: bool,
     used: Vec<String>,
     required: Vec<String>,
@@ -57,7 +61,9 @@ impl Member {
         }
         let header = TilesetHeader::read(source, &source.entry(&Key::TILESET)?)?;
         let schema = header.schema(source, &Key::TILESET)?;
-        Ok(Self { uri, schema, header, survey: surveyor.survey, absolute: surveyor.policy.absolute })
+        let folder = uri.strip_suffix(Key::TILESET.as_str()).unwrap_or_default();
+        let top = TopFields::read(source, folder, schema, surveyor.survey.contents)?;
+        Ok(Self { uri, top, header, survey: surveyor.survey, absolute: surveyor.policy.absolute })
     }
 
     fn volume(&self) -> Volume {
@@ -76,6 +82,17 @@ impl Member {
         (errors.into_iter().flatten().fold(0.0, f64::max) * scale).min(f64::MAX)
     }
 
+    /// The error at which a root of this radius starts to show at the same size on the screen as it did alone.
+    fn error_at(&self, root_radius: f64) -> f64 {
+        let growth = root_radius / radius(&self.volume());
+        match self.header.geometric_error {
+            Some(error) if error > 0.0 && growth < 1.01 => self.error(),
+            Some(error) if error > 0.0 => (self.error() * growth).min(root_radius).max(self.error()),
+            // Alone it never showed.
+            _ => root_radius.max(self.error()),
+        }
+    }
+
     fn tile(&self) -> Value {
         // A root that does not say is taken to replace, and must not inherit ADD from ours.
         let adds = self.header.root.refine.as_ref().is_some_and(|how| how.eq_ignore_ascii_case("ADD"));
@@ -91,28 +108,16 @@ impl Member {
 /// The JSON of the new root.
 pub fn root(members: &[Member], job: &Job) -> Result<Vec<u8>> {
     let volumes: Vec<_> = members.iter().map(Member::volume).collect();
-    let local: Vec<_> =
-        members.iter().filter(|member| is_local(&member.volume())).map(|it| &it.uri).collect();
+    let local: Vec<_> = members.iter().filter(|member| !member.survey.is_placed).map(|it| &it.uri).collect();
     if !local.is_empty() && local.len() < members.len() {
-        let names = text::some_of(local);
+        let names = text::some_of(&local);
         let message = format!("unlike the other inputs, these are not placed on the Earth: {names}");
         job.note(Finding::warning("merge-unplaced", message));
     }
-    let volume =
-        numbers(&enclose(&volumes)).ok_or_else(|| Error::invalid("the inputs' volumes are too large"))?;
-    let schema = schema(members, job);
-    let is_past_1_0 = schema.is_some() || members.iter().any(|member| member.survey.is_past_1_0);
+    let around = if local.len() == members.len() { enclose_upright(&volumes) } else { enclose(&volumes) };
+    let volume = numbers(&around).ok_or_else(|| Error::invalid("the inputs' volumes are too large"))?;
+    let is_past_1_0 = members.iter().any(|member| member.survey.is_past_1_0);
     let mut top = json!({"asset": {"version": if is_past_1_0 { "1.1" } else { "1.0" }}});
-
-    // Clients take the up axis, the extensions and the schema from the top tileset alone.
-    let mut axes = members.iter().map(|member| member.header.asset.gltf_up_axis.as_deref().unwrap_or("Y"));
-    let axis = axes.next().unwrap_or("Y");
-    if axes.any(|other| other != axis) {
-        let message = "the inputs differ in asset.gltfUpAxis, so clients will show those without Y turned";
-        job.note(Finding::warning("merge-up-axis", message));
-    } else if axis != "Y" {
-        top["asset"]["gltfUpAxis"] = axis.into();
-    }
     let (mut used, mut required) = (Vec::new(), Vec::new());
     for member in members {
         add_new(&mut used, &member.survey.used);
@@ -123,11 +128,12 @@ pub fn root(members: &[Member], job: &Job) -> Result<Vec<u8>> {
             top[name] = list.into();
         }
     }
-    if let Some(schema) = schema {
-        top["schema"] = schema;
-    }
-    // Clients never look below a tile whose error is 0.
-    let error = Some(members.iter().map(Member::error).fold(0.0, f64::max)).filter(|&most| most > 0.0);
+    carry(&members.iter().map(|member| &member.top).collect::<Vec<_>>(), &mut top, job);
+    // Clients show nothing until the error is large on the screen, so it grows with the size. Between
+    // inputs on the Earth and others, there is no distance that means anything.
+    let size = if local.is_empty() || local.len() == members.len() { radius(&around) } else { 0.0 };
+    let error = members.iter().map(|member| member.error_at(size)).fold(0.0, f64::max).min(f64::MAX);
+    let error = Some(error).filter(|&error| error > 0.0);
     top["geometricError"] = error.unwrap_or(1.0).into();
     let children: Vec<_> = members.iter().map(Member::tile).collect();
     top["root"] = json!({
@@ -137,36 +143,6 @@ pub fn root(members: &[Member], job: &Job) -> Result<Vec<u8>> {
         "children": children,
     });
     Ok(format!("{top:#}\n").into_bytes())
-}
-
-/// Every class and enum of the members' schemas.
-fn schema(members: &[Member], job: &Job) -> Option<Value> {
-    let (mut schema, mut clashes) = (json!({"id": "merged"}), Vec::new());
-    for kind in ["classes", "enums"] {
-        let mut all = Map::new();
-        for (name, definition) in members.iter().filter_map(|it| it.schema[kind].as_object()).flatten() {
-            if all.entry(name).or_insert_with(|| definition.clone()) != definition {
-                add_new(&mut clashes, std::slice::from_ref(name));
-            }
-        }
-        if !all.is_empty() {
-            schema[kind] = all.into();
-        }
-    }
-    if !clashes.is_empty() {
-        let names = text::some_of(clashes);
-        let message = format!("the inputs' schemas differ on {names}; the new root has the first of each");
-        job.note(Finding::warning("merge-schema", message));
-    }
-    schema.get("classes").is_some().then_some(schema)
-}
-
-fn add_new(list: &mut Vec<String>, names: &[String]) {
-    for name in names {
-        if !list.contains(name) {
-            list.push(name.clone());
-        }
-    }
 }
 
 /// A `boundingVolume`, if the volume is known and its numbers are finite.
@@ -189,8 +165,19 @@ impl Visitor for Surveyor<'_> {
     }
 
     fn tile(&mut self, tile: &Tile<'_>) -> Result<bool> {
-        self.survey.root.get_or_insert_with(|| (tile.volume.transformed(tile.transform), *tile.transform));
+        if self.survey.root.is_none() {
+            self.survey.root = Some((tile.volume.transformed(tile.transform), *tile.transform));
+            self.survey.is_placed = is_placed(&tile.volume, tile.transform);
+        }
         Ok(true)
+    }
+
+    fn file(&mut self, link: &Link, file: &Address, _: &Entry) -> Result<Follow> {
+        if link.role == Role::Content && !file.key.has_suffix(".json") {
+            self.survey.contents.any = true;
+            self.survey.contents.model |= !file.key.has_suffix(".pnts");
+        }
+        Ok(Follow::Read)
     }
 
     fn archive(&mut self, link: &Link, path: &str) -> Result<Option<Arc<dyn Source>>> {

@@ -87,9 +87,9 @@ impl Scan {
                 let message = "it is too large to hold, so only its length was checked; split it";
                 self.findings.push(Finding::warning("tile-unchecked", message));
             } else {
-                let json_end = gltf::json_chunk_end(&bytes).unwrap_or(0);
-                plain.take(json_end.min(limit).saturating_sub(bytes.len() as u64)).read_to_end(&mut bytes)?;
-                self.glb(&bytes);
+                let needed = gltf::binary_chunk_start(&bytes).unwrap_or(0);
+                plain.take(needed.min(limit).saturating_sub(bytes.len() as u64)).read_to_end(&mut bytes)?;
+                self.glb(&bytes, gltf::binary_chunk_length(&bytes, size.unwrap_or(u64::MAX)));
             }
         } else if self.kind.is_tileset_content() || looks_like_json(&bytes) || bytes.is_empty() {
             if size.is_none_or(|size| size <= limit) {
@@ -143,11 +143,13 @@ impl Scan {
                 self.findings = cmpt::check(bytes);
                 // `check` has reported any fault that ends this early.
                 cmpt::gltfs(bytes, |gltf| match gltf {
-                    Gltf::Glb(glb) => self.glb(glb),
-                    Gltf::Uri(text) if uri::is_inline(text) => {}
-                    Gltf::Uri(text) => {
-                        self.references.push(Reference { role: Role::Model, uri: text.into() })
+                    Gltf::Glb(glb) => {
+                        // Clients read the binary chunk even past the GLB's stated end.
+                        let rest = &bytes[glb.as_ptr().addr() - bytes.as_ptr().addr()..];
+                        self.glb(glb, gltf::binary_chunk_length(rest, rest.len() as u64));
                     }
+                    Gltf::Uri(text) if uri::is_inline(text) => {}
+                    Gltf::Uri(text) => self.references.push(Reference::new(Role::Model, text)),
                 })
                 .ok();
             }
@@ -176,13 +178,15 @@ impl Scan {
             self.findings
                 .push(Finding::error("json-invalid", "it is a tileset without a root tile; export it again"));
         }
+        self.findings.extend(document.tileset_findings());
+        self.findings.extend(document.short_buffer(None));
         self.references = document.references();
         self.is_other_json = !document.is_content();
         self.tileset = document.tiles.is_some().then(|| Box::new(document));
     }
 
     /// Takes the references of a GLB, of which `glb` is all or at least the JSON chunk.
-    fn glb(&mut self, glb: &[u8]) {
+    fn glb(&mut self, glb: &[u8], binary_length: Option<u64>) {
         // Some exporters write names in a local code page, which clients read as replacement characters.
         let text = gltf::json_chunk(glb).map(String::from_utf8_lossy);
         if matches!(text, Ok(Cow::Owned(_))) && !self.findings.iter().any(|it| it.code == "json-encoding") {
@@ -190,7 +194,10 @@ impl Scan {
             self.findings.push(Finding::warning("json-encoding", message));
         }
         match text.and_then(|text| Document::parse(text.as_bytes())) {
-            Ok(document) => self.references.extend(document.references()),
+            Ok(document) => {
+                self.references.extend(document.references());
+                self.findings.extend(document.short_buffer(binary_length));
+            }
             Err(_) if self.findings.iter().any(|finding| finding.code == "glb-invalid") => {}
             Err(error) => self.fault("glb-invalid", &error.during("in the GLB")),
         }

@@ -1,14 +1,17 @@
 //! Subtrees of implicit tiling: which tiles, contents and further subtrees exist.
 
 use std::collections::HashMap;
+use std::ops::Range;
 
 use bytes::Bytes;
 use serde::Deserialize;
 
-use super::document::parse;
+use super::document::parse_text;
+use super::extension_uris::extension_uris;
 use super::size_limits::{parse_limit, require_parsable};
 use super::tiles::{Count, Tiling};
-use super::{Kind, Reference, Role, sniff};
+use super::{BufferLength, Kind, Reference, Role, sniff};
+use crate::base::json::decode_text;
 use crate::base::{Error, Result};
 use crate::codec::gzip;
 use crate::container::{Entry, Source};
@@ -43,7 +46,9 @@ impl Cell {
     pub fn fill(self, template: &str) -> String {
         let [x, y, z] = self.at;
         let values = [("{level}", self.level.into()), ("{x}", x), ("{y}", y), ("{z}", z)];
-        values.iter().fold(template.into(), |uri, (name, value)| uri.replace(name, &value.to_string()))
+        // A library for URIs escapes the braces. CesiumJS undoes that, in capitals only.
+        let template = template.replace("%7B", "{").replace("%7D", "}");
+        values.iter().fold(template, |uri, (name, value)| uri.replace(name, &value.to_string()))
     }
 }
 
@@ -61,6 +66,30 @@ impl Availability {
                 bits.get((index / 8) as usize).is_some_and(|byte| byte >> (index % 8) & 1 == 1)
             }
         }
+    }
+
+    /// The indices in a range that are available, in order.
+    pub fn ones(&self, range: Range<u64>) -> impl Iterator<Item = u64> {
+        let (mut next, end) = (range.start, range.end);
+        std::iter::from_fn(move || {
+            match self {
+                Self::Constant(true) => {}
+                Self::Constant(false) => return None,
+                Self::Bits(bytes) => {
+                    while next < end {
+                        match bytes.get((next / 8) as usize)? >> (next % 8) {
+                            0 => next = next / 8 * 8 + 8,
+                            rest => {
+                                next += u64::from(rest.trailing_zeros());
+                                break;
+                            }
+                        }
+                    }
+                }
+            }
+            next += 1;
+            (next <= end).then_some(next - 1)
+        })
     }
 }
 
@@ -83,6 +112,7 @@ pub struct SubtreeFile {
     json: Json,
     /// The binary chunk, which a JSON subtree lacks.
     binary: Option<Bytes>,
+    extension_uris: Vec<String>,
 }
 
 #[derive(Deserialize)]
@@ -137,17 +167,32 @@ struct Stated {
 impl SubtreeFile {
     /// `bytes` have no gzip layer.
     pub fn parse(bytes: Vec<u8>) -> Result<Self> {
-        if sniff(&bytes) != Kind::Subtree {
-            return Ok(Self { json: parse(&bytes)?, binary: None });
-        }
-        let (json, binary) = chunks(&bytes.into())?;
-        Ok(Self { json: parse(&json)?, binary: Some(binary) })
+        let (json, binary) = match sniff(&bytes) {
+            Kind::Subtree => chunks(&bytes.into()).map(|(json, binary)| (json, Some(binary)))?,
+            _ => (bytes.into(), None),
+        };
+        let text = decode_text(&json)?;
+        let json = parse_text(&text)?;
+        Ok(Self {
+            json,
+            binary,
+            extension_uris: extension_uris(&text).into_iter().map(|(_, uri)| uri).collect(),
+        })
     }
 
-    /// Its external buffers.
+    /// Its external buffers, and what its extensions name.
     pub fn references(&self) -> Vec<Reference> {
-        let uris = self.json.buffers.iter().filter_map(|buffer| buffer.uri.clone());
-        uris.map(|uri| Reference { role: Role::Buffer, uri }).collect()
+        let mut used = vec![0; self.json.buffers.len()];
+        for view in &self.json.buffer_views {
+            if let Some(end) = used.get_mut(view.buffer.0 as usize) {
+                *end = view.byte_offset.0.saturating_add(view.byte_length.0).max(*end);
+            }
+        }
+        let buffers = self.json.buffers.iter().zip(used).filter_map(|(buffer, used)| {
+            let length = Some(BufferLength { stated: used, used });
+            Some(Reference { role: Role::Buffer, uri: buffer.uri.clone()?, length })
+        });
+        buffers.chain(self.extension_uris.iter().map(|uri| Reference::new(Role::Extension, uri))).collect()
     }
 
     /// Reads the availabilities. `fetch` gives an external buffer by its URI, and is asked only for those needed.

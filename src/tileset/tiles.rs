@@ -1,38 +1,39 @@
 //! The explicit tiles of a tileset JSON, in flat lists, so that a large or deep tree costs little.
 
-use std::collections::HashMap;
-use std::fmt;
+use std::collections::{BTreeMap, HashMap};
 
 use serde::Deserialize;
-use serde::de::{DeserializeSeed, Deserializer, IgnoredAny, MapAccess, SeqAccess, Visitor};
 
-use crate::base::limits;
+use super::tile_faults::{StatedVolume, TileFaults};
+use crate::base::Finding;
 use crate::geometry::{Matrix, Volume};
 
 /// Tiles are numbered in the order in which they open in the JSON: the root is 0, and its first child 1.
 #[derive(Debug, Default)]
 pub struct Tiles {
-    nodes: Vec<Node>,
-    numbers: Vec<f64>,
-    text: String,
+    pub(super) nodes: Vec<Node>,
+    pub(super) numbers: Vec<f64>,
+    pub(super) text: String,
     /// Where each content's URI lies in `text`.
-    uris: Vec<Span>,
-    transforms: HashMap<usize, Matrix>,
-    tilings: HashMap<usize, Tiling>,
+    pub(super) uris: Vec<Span>,
+    pub(super) transforms: HashMap<usize, Matrix>,
+    pub(super) tilings: HashMap<usize, Tiling>,
+    extension_uris: BTreeMap<usize, Vec<String>>,
+    pub(super) faults: TileFaults,
     /// Whether tiles past `limits::TILE_DEPTH` were skipped.
     pub(super) is_too_deep: bool,
 }
 
 #[derive(Clone, Copy, Debug, Default)]
-struct Node {
-    end: u32,
-    volume: Span,
-    contents: Span,
+pub(super) struct Node {
+    pub(super) end: u32,
+    pub(super) volume: Span,
+    pub(super) contents: Span,
 }
 
 /// A document is smaller than 4 GiB, and so is every list that is made from it.
 #[derive(Clone, Copy, Debug, Default)]
-struct Span(u32, u32);
+pub(super) struct Span(pub u32, pub u32);
 
 impl Span {
     fn range(self) -> std::ops::Range<usize> {
@@ -82,9 +83,14 @@ impl Tiling {
         }
     }
 
+    /// `u64::MAX` if it does not say, since the subtrees then tell where the tree ends.
     pub fn available_levels(&self) -> u64 {
         let from_draft = self.maximum_level.map(|level| level.0.saturating_add(1));
-        self.available_levels.map(|levels| levels.0).or(from_draft).unwrap_or(0)
+        self.available_levels
+            .map(|levels| levels.0)
+            .or(from_draft)
+            .filter(|&levels| levels > 0)
+            .unwrap_or(u64::MAX)
     }
 
     /// The template of the subtrees' URIs.
@@ -122,160 +128,49 @@ impl Tiles {
 
     /// Every URI and template, as written.
     pub fn uris(&self) -> impl Iterator<Item = &str> {
-        self.uris.iter().map(|uri| &self.text[uri.range()]).chain(self.tilings.values().map(Tiling::subtrees))
+        let contents = self.uris.iter().map(|uri| &self.text[uri.range()]);
+        let of_extensions = self.extension_uris.values().flatten().map(String::as_str);
+        contents.chain(self.tilings.values().map(Tiling::subtrees)).chain(of_extensions)
+    }
+
+    /// The URIs in the extensions of the tile and of its contents. They may be templates if it has a `tiling`.
+    pub fn extension_uris(&self, tile: usize) -> &[String] {
+        self.extension_uris.get(&tile).map_or(&[], Vec::as_slice)
+    }
+
+    pub(super) fn add_extension_uri(&mut self, tile: usize, uri: String) {
+        self.extension_uris.entry(tile).or_default().push(uri);
+    }
+
+    pub(super) fn findings(&self) -> Vec<Finding> {
+        self.faults.findings(|tile| self.path(tile))
+    }
+
+    /// Where a tile lies in the JSON: `root.children[2]`.
+    fn path(&self, tile: usize) -> String {
+        let (mut path, mut at) = (String::from("root"), 0);
+        while at < tile {
+            let mut child = 0;
+            at += 1;
+            while self.end(at) <= tile {
+                (at, child) = (self.end(at), child + 1);
+            }
+            path += &format!(".children[{child}]");
+        }
+        path
     }
 }
 
 #[derive(Clone, Debug, Deserialize)]
-#[serde(expecting = "an object with a uri")]
-struct Content {
-    uri: Option<String>,
-    url: Option<String>,
+#[serde(rename_all = "camelCase", expecting = "an object with a uri")]
+pub(super) struct Content {
+    pub(super) uri: Option<String>,
+    pub(super) url: Option<String>,
+    pub(super) bounding_volume: Option<Box<StatedVolume>>,
 }
 
 impl Content {
-    fn uri(&self) -> &str {
+    pub(super) fn uri(&self) -> &str {
         self.uri.as_deref().or(self.url.as_deref()).unwrap_or_default()
-    }
-}
-
-#[derive(Default, Deserialize)]
-#[serde(expecting = "a bounding volume")]
-struct Volumes {
-    region: Option<Vec<f64>>,
-    r#box: Option<Vec<f64>>,
-    sphere: Option<Vec<f64>>,
-}
-
-#[derive(Default, Deserialize)]
-#[serde(expecting = "an object of extensions")]
-struct Extensions {
-    #[serde(rename = "3DTILES_implicit_tiling")]
-    tiling: Option<Tiling>,
-    #[serde(rename = "3DTILES_multiple_contents")]
-    multiple: Option<MultipleContents>,
-}
-
-#[derive(Deserialize)]
-struct MultipleContents {
-    #[serde(default, alias = "content")]
-    contents: Vec<Content>,
-}
-
-#[derive(Deserialize)]
-#[serde(field_identifier, rename_all = "camelCase")]
-enum Field {
-    BoundingVolume,
-    Transform,
-    Content,
-    Contents,
-    Children,
-    ImplicitTiling,
-    Extensions,
-    #[serde(other)]
-    Other,
-}
-
-/// Reads one tile, at this depth, into the list.
-struct TileSeed<'a>(&'a mut Tiles, u32);
-/// Reads an array of tiles, at this depth, into the list.
-struct ChildrenSeed<'a>(&'a mut Tiles, u32);
-
-impl<'de> Deserialize<'de> for Tiles {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        let mut tiles = Self::default();
-        TileSeed(&mut tiles, 0).deserialize(deserializer)?;
-        Ok(tiles)
-    }
-}
-
-impl<'de> DeserializeSeed<'de> for TileSeed<'_> {
-    type Value = ();
-
-    fn deserialize<D: Deserializer<'de>>(self, deserializer: D) -> Result<(), D::Error> {
-        if self.1 >= limits::TILE_DEPTH {
-            // An error here would have the parser count lines again at every level on the way up.
-            self.0.is_too_deep = true;
-            return IgnoredAny::deserialize(deserializer).map(drop);
-        }
-        stacker::maybe_grow(128 << 10, 4 << 20, || deserializer.deserialize_map(self))
-    }
-}
-
-impl<'de> Visitor<'de> for TileSeed<'_> {
-    type Value = ();
-
-    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("a tile")
-    }
-
-    fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<(), A::Error> {
-        let Self(tiles, depth) = self;
-        let tile = tiles.nodes.len();
-        tiles.nodes.push(Node::default());
-        let (mut single, mut several, mut tiling) = (None, None, None);
-        while let Some(field) = map.next_key()? {
-            match field {
-                Field::BoundingVolume => {
-                    let Volumes { region, r#box, sphere } =
-                        map.next_value::<Option<_>>()?.unwrap_or_default();
-                    let sound = [(r#box, 12), (region, 6), (sphere, 4)]
-                        .into_iter()
-                        .find_map(|(numbers, count)| numbers.filter(|numbers| numbers.len() == count));
-                    let start = tiles.numbers.len() as u32;
-                    tiles.numbers.extend(sound.unwrap_or_default());
-                    tiles.nodes[tile].volume = Span(start, tiles.numbers.len() as u32);
-                }
-                Field::Transform => {
-                    let matrix: Option<_> = map.next_value()?;
-                    tiles.transforms.extend(matrix.map(|matrix| (tile, Matrix::from_columns(&matrix))));
-                }
-                Field::Content => single = map.next_value::<Option<Content>>()?,
-                Field::Contents => several = map.next_value::<Option<Vec<Content>>>()?.or(several),
-                Field::Children => map.next_value_seed(ChildrenSeed(tiles, depth + 1))?,
-                Field::ImplicitTiling => tiling = map.next_value::<Option<Tiling>>()?.or(tiling),
-                Field::Extensions => {
-                    let extensions: Extensions = map.next_value::<Option<_>>()?.unwrap_or_default();
-                    tiling = tiling.or(extensions.tiling);
-                    several = several.or(extensions.multiple.map(|multiple| multiple.contents));
-                }
-                Field::Other => drop(map.next_value::<IgnoredAny>()?),
-            }
-        }
-        let first = tiles.uris.len() as u32;
-        for content in several.into_iter().flatten().chain(single) {
-            let start = tiles.text.len() as u32;
-            tiles.text.push_str(content.uri());
-            tiles.uris.push(Span(start, tiles.text.len() as u32));
-        }
-        tiles.tilings.extend(tiling.map(|tiling| (tile, tiling)));
-        tiles.nodes[tile].contents = Span(first, tiles.uris.len() as u32);
-        tiles.nodes[tile].end = tiles.nodes.len() as u32;
-        Ok(())
-    }
-}
-
-impl<'de> DeserializeSeed<'de> for ChildrenSeed<'_> {
-    type Value = ();
-
-    fn deserialize<D: Deserializer<'de>>(self, deserializer: D) -> Result<(), D::Error> {
-        deserializer.deserialize_any(self)
-    }
-}
-
-impl<'de> Visitor<'de> for ChildrenSeed<'_> {
-    type Value = ();
-
-    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("an array of tiles")
-    }
-
-    fn visit_unit<E>(self) -> Result<(), E> {
-        Ok(())
-    }
-
-    fn visit_seq<A: SeqAccess<'de>>(self, mut children: A) -> Result<(), A::Error> {
-        while children.next_element_seed(TileSeed(self.0, self.1))?.is_some() {}
-        Ok(())
     }
 }

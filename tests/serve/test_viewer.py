@@ -117,6 +117,8 @@ def test_the_outputs_of_subset_and_merge_load(browser, demo, tmp_path):
 def test_tilesets_are_framed_wherever_they_lie(browser, demo, tmp_path):
     tileset = json.loads((demo / "town/tileset.json").read_text())
     places = {"origin": (1, [0, 0, 0]), "projected": (1, [640_000, 5_770_000, 0]), "tiny": (1e-3, [0, 0, 0])}
+    # As far from the origin as the ground is.
+    places |= {"northern": (1, [319_000, 6_400_000, 20]), "level": (1, [319_000, 6_370_200, 20])}
     for name, (scale, offset) in places.items():
         tileset["root"]["transform"] = [scale, 0, 0, 0, 0, scale, 0, 0, 0, 0, scale, 0, *offset, 1]
         shutil.copytree(demo / "town", tmp_path / name)

@@ -14,6 +14,12 @@ const { scene, camera } = widget;
 scene.rethrowRenderErrors = true;
 scene.light = new Cesium.DirectionalLight({ direction: Cesium.Cartesian3.UNIT_X, intensity: 2 });
 widget.resize();
+// A model that fails while it is processed only logs its error, and its tile stays unfinished for ever.
+let logged;
+console.log = (error) => (logged ??= error instanceof Error ? error : undefined);
+// After an error in rendering, the scene cannot draw again.
+let crashed = false;
+scene.renderError.addEventListener(() => (crashed = true));
 
 const plain = (value) => {
   if (typeof value === "bigint") return { bigint: String(value) };
@@ -46,6 +52,7 @@ function covered(count) {
 
 window.draw = async ({ url, sphere, distance, pixels, style, options }) => {
   scene.primitives.removeAll();
+  logged = undefined;
   const seen = { loaded: 0, failures: [], credits: [], sphere, pixels: [], picks: [] };
   try {
     const tileset = scene.primitives.add(await Cesium.Cesium3DTileset.fromUrl(url, options));
@@ -61,6 +68,7 @@ window.draw = async ({ url, sphere, distance, pixels, style, options }) => {
     const deadline = performance.now() + 200_000;
     for (let still = 0; still < 4; still = tileset.tilesLoaded ? still + 1 : 0) {
       if (performance.now() > deadline) throw Error("it never finished loading");
+      if (logged) throw logged;
       widget.render();
       await new Promise((resolve) => setTimeout(resolve, 10));
     }
@@ -69,6 +77,7 @@ window.draw = async ({ url, sphere, distance, pixels, style, options }) => {
     scene.primitives.removeAll();
     seen.failures.push(String(error.message ?? error));
   }
+  if (crashed) return { ...seen, crashed, picture: document.createElement("canvas").toDataURL() };
   widget.render();
   seen.picture = widget.canvas.toDataURL();
   seen.pixels = typeof pixels === "number" ? covered(pixels) : pixels;

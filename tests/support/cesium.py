@@ -61,6 +61,8 @@ class Client:
             sphere, pixels = like.sphere, like.pixels
         asked = dict(url=root, sphere=sphere, distance=distance, pixels=pixels, style=style, options=options)
         seen = self.page.evaluate("asked => draw(asked)", asked)
+        if seen.pop("crashed", False):
+            self.page.reload()
         picture = Image.open(io.BytesIO(base64.b64decode(seen.pop("picture").partition(",")[2])))
         requests = [key for name, key in self.requests if name == mount]
         return Drawing(picture.convert("RGB"), requests=requests, **seen)

@@ -91,6 +91,31 @@ def test_the_extent_of_spheres(tmp_path):
     assert of([0, 0, 0], 5000) is None and of([500_000, 5_200_000, 400], 5000) is None
 
 
+@pytest.mark.parametrize(
+    ("origin", "is_upright", "is_placed"),
+    [
+        ([319_000, 6_400_000, 20], None, False),
+        ([319_000, 6_400_000, 20], False, False),
+        ([319_000, 6_370_200, 20], False, False),
+        (frame(87, 0)[3], None, True),
+        (frame(87, 0)[3] * 1.005, True, True),
+        # A transform that only moves Earth-centred points. No elevation is as large as this Z.
+        (frame(5, 52)[3], False, True),
+    ],
+)
+def test_a_northing_is_not_taken_for_the_radius_of_the_earth(origin, is_upright, is_placed, tmp_path):
+    """With `is_upright` as `None`, there is no transform."""
+    axes = np.vstack([frame(87, 0)[:3] if is_upright else np.eye(3), origin])
+    moved = {"transform": np.hstack([axes, [[0], [0], [0], [1]]]).ravel().tolist()}
+    root = {"boundingVolume": {"sphere": [*origin, 50]}} if is_upright is None else moved
+    assert (extent(tmp_path, **root) is not None) == is_placed
+
+
+def test_longitudes_from_0_to_360_are_wrapped(tmp_path):
+    region = [*map(math.radians, [280, 40, 281, 41]), 0, 9]
+    assert extent(tmp_path, boundingVolume={"region": region}) == [-80, 40, -79, 41]
+
+
 def test_damage_is_a_warning(tmp_path):
     folder = write_folder(tmp_path, {"tileset.json": tileset_json("gone.json")})
     with pytest.warns(tilecask.DataWarning, match="gone.json"):

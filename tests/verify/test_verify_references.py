@@ -76,7 +76,7 @@ def test_an_octree_with_json_subtrees_and_an_external_buffer(tmp_path):
         ("../a.glb", None, "reference-outside", "error"),
         ("https://example.com/a.glb?token=secret", None, "reference-absolute", "warning"),
         ("C:\\tiles\\a.glb", None, "reference-absolute", "warning"),
-        ("", None, "reference-invalid", "error"),
+        ("tiles/", None, "reference-invalid", "error"),
         ("Tiles/A.GLB", "tiles/a.glb", "reference-case", "error"),
         ("caf%C3%A9.glb", "cafe\u0301.glb", "reference-unicode", "error"),
         ("a#1.glb", "a#1.glb", "reference-unescaped", "warning"),

@@ -1,6 +1,6 @@
 //! Padding tiles as their formats say.
 
-use super::check::{misalignment, padded_with_nul};
+use super::check::{is_only_padding, misalignment, padded_with_nul};
 use super::read::{COMPOSITE_HEADER, Fault, Tile, TileType, length_field, walk};
 use super::tables::{Gltf, Tables, unpadded};
 use crate::base::Result;
@@ -40,11 +40,13 @@ fn is_sound(tile: Tile<'_>) -> Result<bool, Fault> {
     let (tables, has_uri) = (tile.tables()?, matches!(tile.gltf()?, Some(Gltf::Uri(_))));
     let badly_padded = |tables: Tables<'_>| {
         tables.legacy_batch_length.is_some()
-            || padded_with_nul(tables.feature_json)
-            || padded_with_nul(tables.batch_json)
+            || [tables.feature_json, tables.batch_json]
+                .into_iter()
+                .any(|it| padded_with_nul(it) || is_only_padding(it))
             || (has_uri && padded_with_nul(tables.body))
     };
     Ok(misalignment(tile, tables).is_none()
+        && !tile.is_misstated()
         && !tables.is_some_and(badly_padded)
         && tile.after_children().is_empty())
 }

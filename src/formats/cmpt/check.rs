@@ -1,6 +1,7 @@
 //! What the specifications require of a tile's binary layout.
 
-use super::read::{Fault, Tile, TileType, walk};
+use super::read::{Fault, Tile, TileType, declared_length, walk};
+use super::table_check::{UNALIGNED, check_tables};
 use super::tables::{Gltf, Tables, unpadded};
 use crate::base::{Finding, Severity};
 
@@ -14,8 +15,9 @@ pub fn check(bytes: &[u8]) -> Vec<Finding> {
         if path.is_empty() {
             found.trailing(path, bytes.len() - tile.bytes.len(), &format!("the {}", tile.kind));
         }
-        if let Err(fault) = check_tile(path, tile, &mut found) {
-            found.add(Severity::Error, fault, path, EXPORT);
+        if let Err(fault) = check_tile(path, tile, bytes.len(), &mut found) {
+            let advice = if fault.code == UNALIGNED { ALIGN } else { EXPORT };
+            found.add(Severity::Error, fault, path, advice);
         }
         Ok(())
     });
@@ -25,10 +27,15 @@ pub fn check(bytes: &[u8]) -> Vec<Finding> {
     found.finish()
 }
 
-fn check_tile(path: &[u32], tile: Tile<'_>, found: &mut Found) -> Result<(), Fault> {
+fn check_tile(path: &[u32], tile: Tile<'_>, file_length: usize, found: &mut Found) -> Result<(), Fault> {
     let kind = tile.kind;
     tile.check_version()?;
     let tables = tile.tables()?;
+    if tile.is_misstated() {
+        let (stated, length) = (declared_length(tile.bytes).unwrap_or(0), tile.bytes.len());
+        let message = format!("the {kind} states {stated} bytes but has {length}, which some clients refuse");
+        found.add(Severity::Warning, Fault::new("tile-length-misstated", message), path, ALIGN);
+    }
     // A GLB on its own need only be a multiple of four bytes.
     if let Some(what) = misalignment(tile, tables).filter(|_| kind != TileType::Glb || !path.is_empty()) {
         let fault = Fault::new("tile-unaligned", format!("the {kind}'s {what}, not a multiple of 8"));
@@ -45,8 +52,9 @@ fn check_tile(path: &[u32], tile: Tile<'_>, found: &mut Found) -> Result<(), Fau
         found.add(Severity::Warning, Fault::new("tile-legacy-header", message), path, ALIGN);
     }
     for (name, json) in [("feature", tables.feature_json), ("batch", tables.batch_json)] {
-        if padded_with_nul(json) {
-            let message = format!("the {kind}'s {name} table is padded with NULs, which JSON parsers refuse");
+        if padded_with_nul(json) || is_only_padding(json) {
+            let what = if padded_with_nul(json) { "padded with NULs" } else { "nothing but padding" };
+            let message = format!("the {kind}'s {name} table is {what}, which JSON parsers refuse");
             found.add(Severity::Error, Fault::new("tile-json-padding", message), path, ALIGN);
         }
     }
@@ -54,7 +62,11 @@ fn check_tile(path: &[u32], tile: Tile<'_>, found: &mut Found) -> Result<(), Fau
         let fault = Fault::new("tile-uri-padding", "the i3dm's glTF URI is padded with NULs, not spaces");
         found.add(Severity::Warning, fault, path, ALIGN);
     }
-    Ok(())
+    check_tables(tile, tables, file_length)
+}
+
+pub(super) fn is_only_padding(text: &[u8]) -> bool {
+    !text.is_empty() && unpadded(text).is_empty()
 }
 
 pub(super) fn padded_with_nul(text: &[u8]) -> bool {

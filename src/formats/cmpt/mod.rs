@@ -6,6 +6,7 @@ mod align;
 mod check;
 mod read;
 mod source;
+mod table_check;
 mod tables;
 #[cfg(test)]
 mod tests;

@@ -113,20 +113,71 @@ pub fn declared_length(head: &[u8]) -> Option<u64> {
     word(head, 8).map(u64::from)
 }
 
-/// A tile whose stated length lies within the bytes that it was read from.
+/// Where the parts of the tile at the start of `bytes` end, if all are there and clients would find them.
+///
+/// Clients ignore the stated length of a pnts or a Composite, and read a GLB's binary chunk past it.
+fn end_of_parts(bytes: &[u8]) -> Option<usize> {
+    let after_tables = |header: usize| {
+        [12, 16, 20, 24].into_iter().try_fold(header, |end, at| end.checked_add(word(bytes, at)? as usize))
+    };
+    let end = match TileType::of(bytes)? {
+        TileType::Pnts => after_tables(28)?,
+        kind @ (TileType::B3dm | TileType::I3dm) => {
+            let start = after_tables(if kind == TileType::B3dm { 28 } else { 32 })?;
+            let glb = bytes.get(start..).filter(|_| start.is_multiple_of(4))?;
+            let least = start as u64 + gltf::binary_chunk_start(glb)?;
+            let is_readable = (least..=bytes.len() as u64).contains(&declared_length(bytes)?);
+            start.checked_add(gltf::declared_length(glb).filter(|_| is_readable)? as usize)?
+        }
+        TileType::Cmpt => (0..word(bytes, 12)?).rev().try_fold(COMPOSITE_HEADER, |at, following| {
+            let rest = bytes.get(at..)?;
+            let may_be_longer = following == 0 && TileType::of(rest) != Some(TileType::Cmpt);
+            let tile = if may_be_longer { Tile::parse(rest) } else { Tile::as_stated(rest) };
+            Some(at + tile.ok()?.bytes.len())
+        })?,
+        _ => return None,
+    };
+    (end <= bytes.len()).then_some(end)
+}
+
+/// A tile that lies within the bytes that it was read from.
 #[derive(Clone, Copy, Debug)]
 pub struct Tile<'a> {
     pub kind: TileType,
     pub version: u32,
     /// From the start of the outermost tile.
     pub offset: usize,
-    /// As many as its header states, the header included.
+    /// The header included. As many as that states, unless the tile `is_misstated`.
     pub bytes: &'a [u8],
 }
 
 impl<'a> Tile<'a> {
     /// The tile at the start of `bytes`. What follows it is ignored.
+    ///
+    /// If its stated length is wrong in a way that clients do not notice, it has the length of its parts.
     pub fn parse(bytes: &'a [u8]) -> Result<Self, Fault> {
+        let stated = Self::as_stated(bytes);
+        match (TileType::of(bytes), word(bytes, 4), end_of_parts(bytes)) {
+            (Some(kind), Some(1), Some(end))
+                if !stated.as_ref().is_ok_and(|tile| tile.bytes.len() >= end) =>
+            {
+                Ok(Self {
+                    kind,
+                    version: 1,
+                    offset: 0,
+                    bytes: &bytes[..end.next_multiple_of(8).min(bytes.len())],
+                })
+            }
+            _ => stated,
+        }
+    }
+
+    /// Whether the length in its header is not its own.
+    pub fn is_misstated(&self) -> bool {
+        declared_length(self.bytes) != Some(self.bytes.len() as u64)
+    }
+
+    fn as_stated(bytes: &'a [u8]) -> Result<Self, Fault> {
         let there = bytes.len();
         let (Some(version), Some(length)) = (word(bytes, 4), word(bytes, 8)) else {
             return Err(Fault::length(format!("{there} bytes are too few for a tile's header")));
@@ -197,8 +248,11 @@ impl<'a> Iterator for Children<'a> {
         }
         let child = match self.rest {
             [] => Err(Fault::length(format!("the cmpt states {count} inner tiles, but ends after {index}"))),
-            rest => Tile::parse(rest).map(|tile| Tile { offset, ..tile }),
+            rest if index + 1 == count => Tile::parse(rest),
+            // Clients find the next tile by this one's stated length.
+            rest => Tile::as_stated(rest),
         };
+        let child = child.map(|tile| Tile { offset, ..tile });
         let (index, length) =
             child.as_ref().map_or((count, self.rest.len()), |tile| (index + 1, tile.bytes.len()));
         *self = Self { count, index, rest: &self.rest[length..], offset: offset + length };

@@ -12,9 +12,9 @@ fn tile(magic: &[u8], version: u32, fields: &[usize], parts: &[Vec<u8>]) -> Vec<
     magic.iter().copied().chain(words.flat_map(|word| (word as u32).to_le_bytes())).chain(body).collect()
 }
 
-fn json(rng: &mut Rng) -> Vec<u8> {
+fn json(rng: &mut Rng, fields: &str) -> Vec<u8> {
     let padding = vec![if rng.bool() { b' ' } else { 0 }; rng.usize(..9)];
-    [format!("{{\"name\":\"{}\"}}", "x".repeat(rng.usize(..9))).into_bytes(), padding].concat()
+    [format!("{{{fields}\"extras\":\"{}\"}}", "x".repeat(rng.usize(..9))).into_bytes(), padding].concat()
 }
 
 fn binary(rng: &mut Rng) -> Vec<u8> {
@@ -28,7 +28,8 @@ fn glb(rng: &mut Rng) -> Vec<u8> {
 }
 
 fn random_tile(rng: &mut Rng, depth: usize) -> Vec<u8> {
-    let mut parts = vec![json(rng), binary(rng), json(rng), binary(rng)];
+    let counts = r#""POINTS_LENGTH":0,"INSTANCES_LENGTH":0,"#;
+    let mut parts = vec![json(rng, counts), binary(rng), json(rng, ""), binary(rng)];
     let mut lengths: Vec<_> = parts.iter().map(Vec::len).collect();
     match if depth == 0 { 7 } else { rng.usize(..if depth < 4 { 9 } else { 7 }) } {
         0 => tile(b"pnts", 1, &lengths, &parts),

@@ -18,7 +18,7 @@ impl Default for Packer {
 }
 
 impl Packer {
-    /// Adds a tile as it is, unless its length would put the next one off an 8-byte boundary.
+    /// Adds a tile as it is, unless its length is wrong, or would put the next one off an 8-byte boundary.
     pub fn add(&mut self, bytes: &[u8]) -> Result<()> {
         let mut too_deep = false;
         walk(bytes, |path, tile| {
@@ -32,7 +32,8 @@ impl Packer {
         }
         ensure_whole(bytes)?;
         let tile = Tile::parse(bytes)?;
-        let mended = if tile.bytes.len().is_multiple_of(8) { None } else { Some(rebuild(tile)?) };
+        let leads_to_the_next = tile.bytes.len().is_multiple_of(8) && !tile.is_misstated();
+        let mended = if leads_to_the_next { None } else { Some(rebuild(tile)?) };
         let bytes = mended.as_deref().unwrap_or(tile.bytes);
         length_field(self.bytes.len() + bytes.len())?;
         self.bytes.extend_from_slice(bytes);

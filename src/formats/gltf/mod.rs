@@ -26,5 +26,7 @@ pub use data::{ARRAY_BUFFER, ELEMENT_ARRAY_BUFFER, Usage};
 pub use document::{Document, Fetch, data_uri, is_gltf};
 pub use primitive::Mode;
 pub use prune::{ACCESSOR_REFERENCES, VIEW_REFERENCES};
-pub use read::{Glb, MAGIC, declared_length, json_chunk, json_chunk_end};
+pub use read::{
+    Glb, MAGIC, binary_chunk_length, binary_chunk_start, declared_length, json_chunk, json_chunk_end,
+};
 pub use write::{append_aligned, assemble};

@@ -27,6 +27,25 @@ pub fn json_chunk_end(head: &[u8]) -> Option<u64> {
     u32_at(head, HEADER_SIZE).map(|length| (HEADER_SIZE + CHUNK_HEADER_SIZE) as u64 + u64::from(length))
 }
 
+/// Where the data of a GLB's binary chunk starts, if it has one.
+pub fn binary_chunk_start(head: &[u8]) -> Option<u64> {
+    Some(json_chunk_end(head)? + CHUNK_HEADER_SIZE as u64)
+}
+
+/// How many bytes of its binary chunk a GLB of `size` bytes has. `head` reaches `binary_chunk_start`, or is all of it.
+///
+/// `None` for version 1, which has no chunks, and where another chunk stands in its place.
+pub fn binary_chunk_length(head: &[u8], size: u64) -> Option<u64> {
+    let (at, start) = (json_chunk_end(head)? as usize, binary_chunk_start(head)?);
+    match u32_at(head, at).zip(u32_at(head, at + 4)) {
+        _ if version(head) != Some(VERSION) => None,
+        Some((length, kind)) if kind.to_le_bytes() == BINARY => {
+            Some(size.saturating_sub(start).min(length.into()))
+        }
+        _ => (declared_length(head)? < start).then_some(0),
+    }
+}
+
 /// The data of the first chunk, which is the JSON in versions 1 and 2. The rest of the GLB may be absent.
 pub fn json_chunk(glb: &[u8]) -> Result<&[u8]> {
     let first = glb.get(HEADER_SIZE..).and_then(Chunk::split_first);

@@ -11,8 +11,8 @@ use crate::base::{Context, Error, Finding, Job, Key, Result, Severity};
 use crate::formats::archive3d::asset;
 use crate::input::Loose;
 use crate::storage::Blob;
-use crate::tileset::Scan;
 use crate::tileset::uri::{self, Target};
+use crate::tileset::{Reference, Role, Scan};
 
 /// The longest line of an OBJ that is looked at.
 const LINE: u64 = 4 * KIB;
@@ -88,8 +88,13 @@ impl Search<'_> {
                 self.warn("asset-damaged", flaw.message.clone());
             }
         }
-        for reference in scan.references.iter().map(|reference| &reference.uri) {
-            if reference.contains("://") {
+        for Reference { role, uri: reference, .. } in &scan.references {
+            if *role == Role::Extension {
+                // It may be a mere identifier, so it is taken along only if it is there.
+                if matches!(uri::resolve(&key, reference), Target::Inside(_)) {
+                    self.follow(&key, reference)?;
+                }
+            } else if reference.contains("://") {
                 self.warn("side-file-missing", format!("it refers to '{reference}', which is not fetched"));
             } else if self.follow(&key, reference)?.is_none() {
                 return Err(Error::invalid(format!("it needs '{reference}', which is not beside it")));

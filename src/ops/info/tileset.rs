@@ -85,8 +85,8 @@ impl Visitor for Counter<'_> {
         if self.info.tiles == 0 {
             // About a millimetre.
             let round = |degrees: f64| (degrees * 1e8).round() / 1e8;
-            self.info.extent = crate::geometry::extent(&tile.volume.transformed(tile.transform))
-                .map(|sides| sides.map(round));
+            self.info.extent =
+                crate::geometry::extent(&tile.volume, tile.transform).map(|sides| sides.map(round));
         }
         self.info.tiles += 1;
         self.info.depth = self.info.depth.max(tile.depth);

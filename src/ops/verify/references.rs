@@ -16,6 +16,18 @@ use crate::tileset::walk::{Address, Follow, Link, Unresolved, Visitor};
 use crate::tileset::{Document, Kind, Role, Scan};
 
 const EXTENSION: &str = "MAXAR_content_3tz";
+/// The errors after which a file's references are still followed.
+const LEAVE_REFERENCES: [&str; 9] = [
+    "asset-invalid",
+    "bitstream-length",
+    "buffer-short",
+    "json-encoding",
+    "tile-data-unaligned",
+    "tile-table",
+    "transform-invalid",
+    "volume-invalid",
+    "volume-length",
+];
 
 pub struct References<'a> {
     check: Check<'a>,
@@ -141,14 +153,13 @@ impl Visitor for References<'_> {
         let kind = self.survey.kinds[at];
         let is_plain_content = link.referrer.is_some() && (kind.is_tile() || kind == Kind::Glb);
         let Some(scans) = &mut self.survey.scans else {
-            return Ok(if is_plain_content && link.role != Role::Subtree {
-                Follow::Skip
-            } else {
-                Follow::Read
-            });
+            let has_no_tiles =
+                link.role == Role::Extension || (is_plain_content && link.role != Role::Subtree);
+            return Ok(if has_no_tiles { Follow::Skip } else { Follow::Read });
         };
         Ok(match link.role {
             Role::Subtree => Follow::Read,
+            Role::Extension => scans.remove(&at).map_or(Follow::Skip, Follow::Known),
             // These may start with any bytes, and so look like a broken file of another kind.
             Role::Buffer | Role::Image | Role::Shader => {
                 let found = scans.get(&at).into_iter().flat_map(|scan| &scan.findings);
@@ -217,7 +228,8 @@ impl Visitor for References<'_> {
     }
 
     fn finding(&mut self, finding: Finding) -> Result<()> {
-        let hides_references = !finding.code.starts_with("reference-") && finding.code != "json-encoding";
+        let hides_references =
+            !finding.code.starts_with("reference-") && !LEAVE_REFERENCES.contains(&finding.code);
         self.is_cut_short |= finding.severity == Severity::Error && hides_references;
         self.check.findings.add(finding);
         Ok(())

@@ -61,12 +61,26 @@ export class Scene {
     this.#look();
   }
 
-  /** A tileset that is nowhere near the ground has its own coordinates, with Z up: stand it on the equator. */
+  /** The rule of `is_placed` in `geometry/placement.rs`, which gives the reasons. */
+  #isOnEarth() {
+    const { Cartesian3, Matrix4 } = Cesium;
+    const { boundingSphere, root } = this.tileset;
+    const { center, radius } = boundingSphere;
+    const earth = Cesium.Ellipsoid.WGS84.maximumRadius;
+    const height = Cartesian3.magnitude(center) - earth;
+    if (root.boundingVolume.rectangle) return true;
+    if (Math.abs(height) > radius + earth / 60) return false;
+    if (Math.abs(center.z) >= 9000 || radius >= earth / 4) return true;
+    const [up, origin] = [2, 3].map((column) => Matrix4.getColumn(root.transform, column, {}));
+    if (Cartesian3.magnitude(origin) > earth / 2) return Math.cos(Cartesian3.angleBetween(up, center)) > 0.7;
+    return height >= -11000 - radius ** 2 / earth && height < 9000;
+  }
+
+  /** A tileset in local or projected coordinates has Z up: stand it on the equator. */
   #place() {
     const { Cartesian3, Matrix4 } = Cesium;
     const { center, radius } = this.tileset.boundingSphere;
-    const distance = Cartesian3.magnitude(center);
-    if (Math.abs(distance - 6.368e6) < radius + 5e4 && distance > 1) return;
+    if (this.#isOnEarth()) return;
     const ground = Cesium.Transforms.eastNorthUpToFixedFrame(Cartesian3.fromDegrees(0, 0));
     if (radius < 6e6) {
       this.tileset.modelMatrix = Matrix4.multiplyByTranslation(ground, Cartesian3.negate(center, {}), ground);

@@ -6,6 +6,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use crate::base::{Context, Error, Finding, Job, Key, Result, text};
 use crate::container::{Entry, Source};
 use crate::model::UpAxis;
+use crate::tileset::copy_policy::is_inherited;
 use crate::tileset::uri::{self, Target};
 use crate::tileset::walk::{self, Address, Anchor, Follow, Link, Unresolved, Visitor};
 use crate::tileset::{Document, Kind, Role, TilesetHeader};
@@ -179,6 +180,7 @@ impl Visitor for Taker<'_> {
 
     fn finding(&mut self, finding: Finding) -> Result<()> {
         // UTF-16 can be read, and is rewritten as UTF-8.
-        if finding.code == "json-encoding" { Ok(()) } else { walk::fail_on_error(finding) }
+        let goes_on = finding.code == "json-encoding" || is_inherited(&finding);
+        if goes_on { Ok(()) } else { walk::fail_on_error(finding) }
     }
 }

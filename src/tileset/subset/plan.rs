@@ -139,10 +139,13 @@ impl Planner<'_> {
     }
 
     fn write_subtree(&mut self, key: &Key, old: &Subtree, kept: &Kept, schema: &Value) -> Result<()> {
-        if !old.tiles.get(0) {
-            return Err(Error::invalid("the tile at its root is not available, which 3D Tiles forbids"));
-        }
         let parts = Parts::read(self.source, &self.selection.files[key])?;
+        if !old.tiles.get(0) && !parts.json["tileMetadata"].is_null() {
+            return Err(Error::invalid(
+                "the tile at its root is not available, so its metadata has no row for it",
+            ));
+        }
+        self.selection.named.get(key).into_iter().flatten().for_each(|named| self.copy(named));
         let is_gzipped = parts.is_gzipped;
         let mut extensions = parts.json["extensions"].as_object().into_iter().flatten();
         if let Some((name, _)) = extensions.find(|(name, _)| !name.starts_with("3DTILES_"))

@@ -10,8 +10,7 @@ use super::Filter;
 use super::stated_volumes::StatedVolumes;
 use crate::base::{Context, Error, Finding, Key, Result};
 use crate::container::{Entry, Source};
-use crate::geometry::Volume;
-use crate::geometry::enclose::is_local;
+use crate::geometry::{Volume, is_placed};
 use crate::tileset::subtree::{Cell, Subtree};
 use crate::tileset::tiles::Tiling;
 use crate::tileset::walk::{Address, Follow, Link, Tile, Unresolved, Visitor};
@@ -23,6 +22,8 @@ pub struct Selection {
     pub files: HashMap<Key, Entry>,
     /// What each file refers to, beside contents and subtrees.
     pub needs: HashMap<Key, BTreeSet<Key>>,
+    /// Those of its needs that its extensions name. A subtree that is written anew keeps only these.
+    pub named: HashMap<Key, BTreeSet<Key>>,
     /// The tiles of each tileset JSON that pass the filter, wherever it is placed.
     pub tilesets: HashMap<Key, BTreeSet<usize>>,
     /// The implicit trees of each tileset JSON, by the number of their root.
@@ -65,7 +66,7 @@ impl<'a> Selector<'a> {
     fn check_root(&self, root: &Tile<'_>) -> Result<()> {
         let volume = root.volume.transformed(root.transform);
         let cause = match self.filter.bbox {
-            Some(_) if is_local(&volume) => {
+            Some(_) if !is_placed(&root.volume, root.transform) => {
                 "it is not placed on the Earth, so a bbox in degrees cannot cut it"
             }
             Some(bbox) if !bbox.meets(&volume) => {
@@ -201,7 +202,14 @@ impl Visitor for Selector<'_> {
                 return Ok(Follow::Skip);
             }
             (Role::Content | Role::Subtree, _) | (_, None) => {}
-            (_, Some(referrer)) => {
+            // The tile tree decides what is left of its own tilesets.
+            (Role::Extension, _) if self.selection.tilesets.contains_key(&file.key) => {
+                return Ok(Follow::Skip);
+            }
+            (role, Some(referrer)) => {
+                if role == Role::Extension {
+                    self.selection.named.entry(referrer.key.clone()).or_default().insert(file.key.clone());
+                }
                 self.selection.needs.entry(referrer.key.clone()).or_default().insert(file.key.clone());
             }
         }

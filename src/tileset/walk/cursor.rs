@@ -6,9 +6,9 @@ use super::place::{Anchor, Place, PlacedTileset};
 use super::{Address, Link, Visitor};
 use crate::base::{Error, Result, limits};
 use crate::geometry::Matrix;
-use crate::tileset::Role;
 use crate::tileset::subtree::{Availability, Cell, Subtree, tiles_above};
 use crate::tileset::tiles::Tiling;
+use crate::tileset::{BufferLength, Role};
 
 /// A link that has yet to be followed.
 pub struct PendingLink {
@@ -17,6 +17,8 @@ pub struct PendingLink {
     pub from: Place,
     /// Set for a tile's contents and subtrees.
     pub anchor: Option<Anchor>,
+    /// Set for a buffer.
+    pub length: Option<BufferLength>,
 }
 
 impl PendingLink {
@@ -32,8 +34,18 @@ impl Anchor {
         PendingLink {
             link: Link { referrer: Some(from.address.clone()), uri, role },
             from,
-            anchor: Some(self.clone()),
+            anchor: (role != Role::Extension).then(|| self.clone()),
+            length: None,
         }
+    }
+
+    /// The links in the tile's extensions. Below the root of an implicit tree, only templates give new ones.
+    fn extension_links(&self) -> impl Iterator<Item = PendingLink> {
+        self.tileset.tiles.extension_uris(self.index).iter().filter_map(|text| {
+            let uri = self.cell.map_or_else(|| text.clone(), |cell| cell.fill(text));
+            let is_new = self.cell.is_none_or(|cell| cell.level == 0 || uri != *text);
+            is_new.then(|| self.pending(Role::Extension, uri))
+        })
     }
 }
 
@@ -70,6 +82,7 @@ impl ExplicitCursor {
             self.next = tiles.end(index);
             return Ok(true);
         }
+        links.extend(anchor.extension_links());
         match anchor.tiling() {
             Some(tiling) => {
                 links.push(anchor.pending(Role::Subtree, Cell::default().fill(tiling.subtrees())))
@@ -98,17 +111,14 @@ pub struct ImplicitCursor {
 }
 
 impl ImplicitCursor {
-    pub fn new(address: Address, root: Anchor, tiling: &Tiling, subtree: Subtree) -> Result<Self> {
+    pub fn new(
+        address: Address,
+        root: Anchor,
+        tiling: &Tiling,
+        subtree: Subtree,
+        levels_left: u64,
+    ) -> Result<Self> {
         let cell = root.cell.unwrap_or_default();
-        if tiling.available_levels() == 0 {
-            return Err(Error::invalid("its tileset has no availableLevels"));
-        }
-        if subtree.contents.len() > root.tileset.tiles.contents(root.index).len()
-            && subtree.contents.iter().any(|content| *content != Availability::Constant(false))
-        {
-            return Err(Error::invalid("it makes more contents available than its tile has URIs for"));
-        }
-        let levels_left = tiling.available_levels().saturating_sub(cell.level.into());
         let subtree_levels = tiling.subtree_levels.0 as u32;
         if u64::from(cell.level) + levels_left.min(u64::from(subtree_levels) + 1) > u64::from(u64::BITS) {
             return Err(Error::limit("its tiles lie past the limit of 64 implicit levels"));
@@ -140,6 +150,9 @@ impl ImplicitCursor {
         let anchor = Anchor { cell: Some(cell), depth: self.root.depth + level, ..self.root.clone() };
         if level > 0 && !visitor.tile(&anchor.tile())? {
             return Ok(true);
+        }
+        if level > 0 {
+            links.extend(anchor.extension_links());
         }
         if level == self.subtree_levels {
             links.extend(

@@ -3,6 +3,7 @@
 use std::collections::{HashMap, VecDeque};
 use std::sync::Arc;
 
+use super::buffers::SmallBuffer;
 use super::cursor::{ExplicitCursor, ImplicitCursor, PendingLink, require_depth};
 use super::load::{FileToRead, Loaded, load};
 use super::place::{Place, PlacedTileset};
@@ -23,6 +24,7 @@ const ARCHIVES_PER_ROUND: usize = 32;
 impl Walker<'_> {
     pub(super) fn follow(&mut self, mut located: VecDeque<LocatedLink>) -> Result<()> {
         let mut wanted: Vec<FileToRead> = Vec::new();
+        let mut small_buffers = Vec::new();
         let mut positions = HashMap::<Address, usize>::new();
         let (mut bytes, mut archives) = (0u64, 0);
         while bytes < BYTES_PER_ROUND && archives < ARCHIVES_PER_ROUND {
@@ -32,9 +34,21 @@ impl Walker<'_> {
             if let Some(tile) = pending.anchor.as_ref().filter(|_| pending.link.role == Role::Content) {
                 self.visitor.content(tile, &place.address)?;
             }
+            // An empty file has a finding of its own.
+            if let Some(length) =
+                pending.length.filter(|length| entry.size > 0 && !length.is_met_by(entry.size))
+            {
+                let (link, place, entry) = (pending.link.clone(), place.clone(), entry.clone());
+                small_buffers.push(SmallBuffer { link, place, entry, length });
+            }
             let known = match self.visitor.file(&pending.link, &place.address, &entry)? {
                 Follow::Skip => continue,
-                Follow::Read if !matches!(pending.link.role, Role::Content | Role::Model | Role::Subtree) => {
+                Follow::Read
+                    if !matches!(
+                        pending.link.role,
+                        Role::Content | Role::Model | Role::Subtree | Role::Extension
+                    ) =>
+                {
                     continue;
                 }
                 Follow::Read => None,
@@ -57,6 +71,7 @@ impl Walker<'_> {
         if !located.is_empty() {
             self.frames.push(Frame::Located(located));
         }
+        self.check_buffers(small_buffers)?;
         let (source, worth_threads) =
             (self.source, wanted.iter().filter(|file| file.known.is_none()).count() > 1);
         let loaded = in_parallel(self.job, source, worth_threads, wanted, |mut file| {
@@ -65,6 +80,9 @@ impl Walker<'_> {
         let first_new = self.frames.len();
         for (loaded, file) in loaded {
             match loaded {
+                Ok(Loaded::File(scan)) if file.first.link.role == Role::Extension => {
+                    self.take_named_file(file.place, &scan);
+                }
                 Ok(Loaded::File(scan)) => self.take_file(file, scan)?,
                 Ok(Loaded::Subtree { buffers, subtree, bytes }) => {
                     self.budget.earn(bytes.saturating_mul(budget::SUBTREE_BYTE));
@@ -137,6 +155,9 @@ impl Walker<'_> {
             Ok((place, None)) => Unresolved::Missing(place.address),
             Err(target) => Unresolved::Elsewhere(target),
         };
+        if pending.link.role == Role::Extension && !why.is_outside() {
+            return Ok(None);
+        }
         if pending.anchor.as_ref().is_some_and(|anchor| anchor.cell.is_some()) {
             self.budget.spend(budget::UNRESOLVED_LINK);
         }
@@ -161,8 +182,17 @@ impl Walker<'_> {
                 self.tilesets.add(pending.link.referrer.as_ref(), file);
                 Ok(self.options.every_placement && !is_ancestor(pending, file))
             }
+            (Role::Extension, _) if self.tilesets.contains(file) => Ok(false),
             _ => Ok(!self.scanned.contains(file)),
         }
+    }
+
+    /// Nothing says what a file that an extension names should be, so it has no faults. What it refers to is kept.
+    fn take_named_file(&mut self, place: Place, scan: &Scan) {
+        let of_tiles = scan.tileset.iter().flat_map(|tileset| &tileset.tiles).flat_map(|tiles| tiles.uris());
+        let all = scan.references.iter().map(|reference| reference.uri.as_str()).chain(of_tiles);
+        self.refer(&place, all.map(|uri| Reference::new(Role::Extension, uri)).collect());
+        self.scanned.insert(place.address);
     }
 
     fn take_file(&mut self, file: FileToRead, mut scan: Scan) -> Result<()> {
@@ -171,6 +201,8 @@ impl Walker<'_> {
         let repeated = self.tilesets.contains(address);
         if !repeated {
             scan.findings.extend(wrong_kind(link, &address.key, &scan));
+            let top = scan.tileset.as_ref().filter(|_| link.referrer.is_none());
+            scan.findings.extend(top.and_then(|top| top.top_finding()));
             scan.findings
                 .into_iter()
                 .try_for_each(|finding| self.visitor.finding(link.about(address, finding)))?;
@@ -230,8 +262,13 @@ impl Walker<'_> {
     fn take_subtree(&mut self, file: FileToRead, subtree: Result<Subtree>) -> Result<()> {
         let Some((root, tiling)) = file.first.anchor.as_ref().zip(file.first.tiling()) else { return Ok(()) };
         let address = &file.place.address;
-        let cursor =
-            subtree.and_then(|subtree| ImplicitCursor::new(address.clone(), root.clone(), tiling, subtree));
+        let cursor = match subtree {
+            Ok(subtree) => {
+                let levels = self.check_availability((&file.first.link, address), root, tiling, &subtree)?;
+                ImplicitCursor::new(address.clone(), root.clone(), tiling, subtree, levels)
+            }
+            Err(error) => Err(error),
+        };
         match cursor {
             Ok(cursor) if self.budget.allows(cursor.tiles_by_constant(), self.source)? => {
                 self.visitor.subtree(address, &root.tile(), cursor.subtree())?;
@@ -252,10 +289,11 @@ impl Walker<'_> {
     }
 
     fn refer(&mut self, from: &Place, references: Vec<Reference>) {
-        let pending = references.into_iter().map(|Reference { role, uri }| PendingLink {
+        let pending = references.into_iter().map(|Reference { role, uri, length }| PendingLink {
             link: Link { referrer: Some(from.address.clone()), uri, role },
             from: from.clone(),
             anchor: None,
+            length,
         });
         if pending.len() > 0 {
             self.frames.push(Frame::Links(pending.collect()));

@@ -4,7 +4,9 @@
 //! the visitor says which files to read, workers read them, and what they hold becomes new cursors and links.
 //! It asks the source only for what it visits, and never recurses.
 
+mod availability;
 mod budget;
+mod buffers;
 mod cursor;
 mod cycles;
 mod follow;

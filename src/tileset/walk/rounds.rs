@@ -29,6 +29,7 @@ pub fn walk(
             link: Link { referrer: None, uri: root.to_string(), role: Role::Content },
             from: Place { address: Address { archive: None, key: root.clone() }, container: None },
             anchor: None,
+            length: None,
         },
         target: Target::Inside(root.clone()),
         entry: listing.map_or_else(|| source.find(root), |all| Ok(search(all, root).cloned()))?,
@@ -43,6 +44,7 @@ pub fn walk(
         tilesets: Graph::default(),
         scanned: HashSet::new(),
         subtrees: HashMap::new(),
+        postponed: Some(Vec::new()),
         budget: Budget::new(),
         overrun: false,
     };
@@ -51,6 +53,14 @@ pub fn walk(
 
 impl Walker<'_> {
     fn run(mut self) -> Result<()> {
+        self.finish_frames()?;
+        // An extension may name a file of the tile tree, which must first be read as what it is there.
+        self.frames.extend(self.postponed.take().map(Frame::Links));
+        self.finish_frames()?;
+        self.tilesets.cycles().into_iter().try_for_each(|finding| self.visitor.finding(finding))
+    }
+
+    fn finish_frames(&mut self) -> Result<()> {
         while !self.frames.is_empty() {
             let located = match self.frames.pop_if(|frame| matches!(frame, Frame::Located(_))) {
                 Some(Frame::Located(located)) => located,
@@ -61,7 +71,7 @@ impl Walker<'_> {
             };
             self.follow(located)?;
         }
-        self.tilesets.cycles().into_iter().try_for_each(|finding| self.visitor.finding(finding))
+        Ok(())
     }
 
     /// Steps the newest cursors until they have given a round's worth of links.
@@ -88,6 +98,11 @@ impl Walker<'_> {
             if !more {
                 self.frames.pop();
             }
+        }
+        if let Some(postponed) = &mut self.postponed {
+            let of_extensions = links.extract_if(.., |pending| pending.link.role == Role::Extension);
+            // Another archive is only ever taken whole, and a link that waited would keep it open.
+            postponed.extend(of_extensions.filter(|pending| pending.from.container.is_none()));
         }
         Ok(links)
     }

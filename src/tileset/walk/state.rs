@@ -49,6 +49,8 @@ pub struct Walker<'a> {
     pub scanned: HashSet<Address>,
     /// Each subtree file, with the tileset and tile of its tree, and the cell that it was read for.
     pub subtrees: HashMap<(Address, Address, usize), Cell>,
+    /// Links from extensions, which wait until the tile tree has been walked. `None` from then on.
+    pub postponed: Option<Vec<PendingLink>>,
     pub budget: Budget,
     /// Whether running out of budget has been reported.
     pub overrun: bool,

@@ -36,6 +36,11 @@ pub enum Unresolved {
 }
 
 impl Unresolved {
+    /// Whether the reference climbs out of the container.
+    pub fn is_outside(&self) -> bool {
+        matches!(self, Self::Elsewhere(Target::Outside(_)))
+    }
+
     pub fn finding(&self, link: &Link) -> Finding {
         let uri = &link.uri;
         let (file, finding) = match self {
@@ -52,7 +57,9 @@ impl Unresolved {
             ),
             Self::Elsewhere(Target::Outside(path) | Target::Archive { archive: path, .. }) => (
                 path.clone(),
-                Finding::error(
+                Finding::new(
+                    // Clients may have no use for what an extension names.
+                    if link.role == Role::Extension { Severity::Warning } else { Severity::Error },
                     "reference-outside",
                     "it lies outside the container; move it in, or pack from a folder above both",
                 ),
