@@ -4,7 +4,7 @@ use std::f64::consts::PI;
 use std::fmt::{self, Display};
 
 use serde::Deserialize;
-use serde::de::{Deserializer, IgnoredAny, SeqAccess, Visitor};
+use serde::de::{Deserializer, SeqAccess, Visitor};
 use serde_json::value::RawValue;
 
 use crate::base::{Finding, Severity};
@@ -24,7 +24,7 @@ pub struct StatedVolume {
     r#box: Option<Numbers>,
     region: Option<Numbers>,
     sphere: Option<Numbers>,
-    extensions: Option<IgnoredAny>,
+    extensions: Option<Box<RawValue>>,
 }
 
 impl StatedVolume {
@@ -67,6 +67,10 @@ impl TileFaults {
     /// `member` says which of the tile's volumes it is.
     pub fn check_volume(&mut self, tile: usize, member: &str, volume: &StatedVolume) {
         use Severity::{Error, Warning};
+        // CesiumJS prefers an S2 cell to any other shape.
+        if volume.extensions.as_ref().is_some_and(|all| all.get().contains("3DTILES_bounding_volume_S2")) {
+            return;
+        }
         let mut add = |severity, code, what: fmt::Arguments<'_>| {
             self.add(tile, severity, code, format_args!("has a {member} {what}"));
         };

@@ -53,13 +53,24 @@ def from_the_client(client, expression):
     return client.page.evaluate(f"() => {{ const tileset = scene.primitives.get(0); return {expression} }}")
 
 
-def test_merged_splats_load_with_their_credits(client, tmp_path):
+# Splats are sorted by a worker, and show some frames after their tiles have loaded.
+SPLAT_PIXELS = """async () => {
+    for (let frame = 0; frame < 3000 && covered(1).length == 0; frame++) {
+        await new Promise((resolve) => setTimeout(resolve, 20));
+        widget.render();
+    }
+    return covered(Infinity).length;
+}"""
+
+
+def test_merged_splats_show_with_their_credits(client, tmp_path):
     _, said = merged(tmp_path, survey("Survey", "Town"), survey("Survey", "County"))
-    alone, both = (client.draw(tmp_path / name, sphere=SPHERE) for name in ("in0", "out"))
+    both = client.draw(tmp_path / "out", sphere=SPHERE)
     assert (said, both.failures, both.credits) == ({}, [], ["Survey", "Town", "County"])
-    assert {"in0/a.glb", "in1/a.glb"} <= set(both.requests)
     assert from_the_client(client, "tileset._selectedTiles.map(tile => tile.content.pointsLength)") == [27, 27]
-    assert alone.failures == []
+    pixels = client.page.evaluate(SPLAT_PIXELS)
+    client.draw(tmp_path / "in0", sphere=SPHERE)
+    assert pixels == pytest.approx(client.page.evaluate(SPLAT_PIXELS), rel=0.2) and pixels > 1000
 
 
 @pytest.mark.parametrize("files", [MESH, {"a.pnts": pnts()}], ids=["mesh", "points"])

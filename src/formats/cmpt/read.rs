@@ -121,7 +121,7 @@ fn end_of_parts(bytes: &[u8]) -> Option<usize> {
         [12, 16, 20, 24].into_iter().try_fold(header, |end, at| end.checked_add(word(bytes, at)? as usize))
     };
     let end = match TileType::of(bytes)? {
-        TileType::Pnts => after_tables(28)?,
+        TileType::Pnts if word(bytes, 12)? > 0 => after_tables(28)?,
         kind @ (TileType::B3dm | TileType::I3dm) => {
             let start = after_tables(if kind == TileType::B3dm { 28 } else { 32 })?;
             let glb = bytes.get(start..).filter(|_| start.is_multiple_of(4))?;
