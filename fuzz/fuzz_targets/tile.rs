@@ -14,8 +14,9 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     CmptSource::open(&blob(data)).and_then(|source| read_all(&source)).ok();
 
     // A table may reach into the bytes that follow it, which aligning moves.
-    let is_sound =
-        |tile: &[u8]| cmpt::check(tile).iter().all(|it| it.severity < Severity::Error || it.code == "tile-table");
+    let is_sound = |tile: &[u8]| {
+        cmpt::check(tile).iter().all(|it| it.severity < Severity::Error || it.code == "tile-table")
+    };
     let sound = is_sound(data);
     assert!(Tree::of(data).is_ok() || !sound);
     assert!(cmpt::split(data, Split::Models).is_ok() || !sound);
