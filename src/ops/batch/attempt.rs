@@ -9,13 +9,14 @@ use crate::container::Source;
 use crate::engine::Report;
 use crate::formats::listing::same_bytes;
 use crate::formats::{ReadOptions, detect, gltf};
-use crate::ops::convert::convert;
+use crate::ops::convert::convert_through;
 use crate::storage::{Destination, Location, Section, Staged};
 
 /// `None` if the output was already what the task would write.
 pub fn run(task: &Task, settings: &Settings, job: &Job) -> Result<Option<Report>> {
     let (drawer, mut options) = (Drawer::of(task)?, task.options.clone());
-    let input = fingerprint::of_input(&task.input, job)?;
+    // Nothing shows whether a function has changed, so what it wrote is never taken to be up to date.
+    let input = fingerprint::of_input(&task.input, job)?.filter(|_| task.function.is_none());
     let mut wanted = Receipt {
         input,
         options: fingerprint::of_options(&options)?,
@@ -47,7 +48,8 @@ pub fn run(task: &Task, settings: &Settings, job: &Job) -> Result<Option<Report>
             None => {}
         }
     }
-    let mut report = match convert(&task.input, &task.output, &options, job) {
+    let mut report = match convert_through(&task.input, &task.output, &options, task.function.as_deref(), job)
+    {
         Err(error) if resumes && error.kind() == ErrorKind::Exists && !options.output.dry_run => {
             if !is_what_it_would_write(task, job)? {
                 return Err(error);
@@ -87,6 +89,11 @@ fn is_glb(output: &Location) -> Result<bool> {
 
 /// Converts into a scratch folder and compares, since the same input always gives the same bytes.
 fn is_what_it_would_write(task: &Task, job: &Job) -> Result<bool> {
+    // A folder on S3 is refused only once it has been compared.
+    let is_named_folder = task.options.output.format_of(&task.output)?.capabilities.is_folder;
+    if is_named_folder && task.output.as_path().is_none() {
+        return Ok(false);
+    }
     let (name, elsewhere) = (task.output.file_name(), tempfile::tempdir()?);
     let place = task.output.as_path().and_then(Path::parent).unwrap_or(elsewhere.path());
     // It is never published, and the next run clears it if this one is killed.
@@ -99,7 +106,7 @@ fn is_what_it_would_write(task: &Task, job: &Job) -> Result<bool> {
     if is_folder {
         options.output.format = Some(options.output.format_of(&task.output)?.name().into());
     }
-    convert(&task.input, &fresh, &options, job)?;
+    convert_through(&task.input, &fresh, &options, task.function.as_deref(), job)?;
     if is_folder {
         let open = |folder| detect::open(folder, &ReadOptions::default(), job);
         return same_folders(&*open(&fresh)?, &*open(&task.output)?, job);
