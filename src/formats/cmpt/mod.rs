@@ -7,6 +7,7 @@ mod check;
 mod left_behind;
 mod read;
 mod source;
+mod table_check;
 mod tables;
 #[cfg(test)]
 mod tests;
