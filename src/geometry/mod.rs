@@ -7,6 +7,7 @@ pub mod earth;
 pub mod enclose;
 mod extent;
 mod matrix;
+pub mod octahedral;
 mod volume;
 
 pub use bbox::Bbox;

@@ -4,6 +4,9 @@
 
 mod align;
 mod check;
+mod feature_table;
+mod instances;
+mod numbers;
 mod read;
 mod source;
 mod tables;
@@ -13,6 +16,9 @@ mod write;
 
 pub use align::ensure_whole;
 pub use check::check;
+pub use feature_table::{FeatureTable, Positions};
+pub use instances::Instance;
+pub use numbers::{NumberType, Numbers};
 pub use read::{Children, Fault, MAX_NESTING, Tile, TileType, declared_length, walk};
 pub use source::{CmptSource, Tree, is_tile, load};
 pub use tables::{Gltf, Tables, gltfs};

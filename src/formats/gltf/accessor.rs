@@ -270,6 +270,14 @@ impl<'a> Accessor<'a> {
         bytes.into()
     }
 
+    /// Like `bytes`, but with no copy if the elements lie so already.
+    pub fn into_bytes(self, stride: usize) -> Cow<'a, [u8]> {
+        if stride == self.stride && self.bytes.len() == self.count * stride {
+            return self.bytes;
+        }
+        self.bytes(stride).into_owned().into()
+    }
+
     /// The elements with these numbers, in this order. Each must be less than `count`.
     pub fn select(&self, elements: impl IntoIterator<Item = usize>) -> Accessor<'static> {
         let elements = elements.into_iter();
