@@ -42,3 +42,7 @@ pub const MANIFEST: u64 = 64 * MIB;
 
 /// The most that an Archive-3D may hold if it expands more than ten times, unless the user sets another cap.
 pub const SUSPECT_ARCHIVE: u64 = 8_000_000_000;
+
+/// By inheritance, instances and repeats, a tile may unfold to this size, or to `UNFOLDING` times its own.
+pub const ALWAYS_UNFOLDED: u64 = 64 * MIB;
+pub const UNFOLDING: u64 = 200;

@@ -188,6 +188,11 @@ impl<'a> FeatureTable<'a> {
         Ok(Positions::Quantized { values, offset, step: size / 65535.0 })
     }
 
+    pub fn has_batch_ids(&self) -> bool {
+        !self.json["BATCH_ID"].is_null()
+            || !self.json["extensions"][DRACO]["properties"]["BATCH_ID"].is_null()
+    }
+
     /// For each instance or point, its row in the batch table. `None` if each has the row of its own number.
     pub fn batch_ids(&self) -> Result<Option<Vec<u32>>> {
         let Some(ids) = self.array("BATCH_ID", NumberType::U16, Shape::Scalar)? else { return Ok(None) };

@@ -3,11 +3,18 @@
 //! Functions on bytes take them without a gzip layer, and borrow from them.
 
 mod align;
+mod allowance;
+mod batch_table;
+mod cell;
 mod check;
+mod column;
 mod feature_table;
+mod hierarchy;
 mod instances;
 mod numbers;
+mod points;
 mod read;
+mod replace;
 mod source;
 mod tables;
 #[cfg(test)]
@@ -15,11 +22,17 @@ mod tests;
 mod write;
 
 pub use align::ensure_whole;
+pub use allowance::Allowance;
+pub use batch_table::BatchTable;
+pub use cell::Cell;
 pub use check::check;
+pub use column::Column;
 pub use feature_table::{FeatureTable, Positions};
 pub use instances::Instance;
 pub use numbers::{NumberType, Numbers};
+pub use points::{Colors, Normals};
 pub use read::{Children, Fault, MAX_NESTING, Tile, TileType, declared_length, walk};
+pub use replace::replace_gltfs;
 pub use source::{CmptSource, Tree, is_tile, load};
 pub use tables::{Gltf, Tables, gltfs};
 pub use write::{Packer, Rewrite, Split, split};

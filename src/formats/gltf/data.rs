@@ -26,6 +26,13 @@ pub enum Usage {
     Other,
 }
 
+impl Usage {
+    fn stride(self, elements: &Accessor<'_>) -> usize {
+        let is_vertex = matches!(self, Self::Position | Self::Vertex);
+        elements.element_size().next_multiple_of(if is_vertex { 4 } else { 1 })
+    }
+}
+
 /// The component type and the shape that an accessor's JSON states.
 pub(super) fn element_type(json: &Value) -> Result<(Component, Shape)> {
     let shape = Shape::named(json["type"].as_str().unwrap_or_default())?;
@@ -126,6 +133,15 @@ impl<'a> Document<'a> {
         json::push(&mut self.json, "accessors", json)
     }
 
+    /// Like `add_accessor`, but with no copy of elements that already lie as they must.
+    pub fn adopt_accessor(&mut self, elements: Accessor<'a>, usage: Usage) -> usize {
+        let mut json = json!({});
+        elements.describe(&mut json, usage == Usage::Position);
+        let (size, stride) = (elements.element_size(), usage.stride(&elements));
+        json["bufferView"] = self.add_elements(elements.into_bytes(stride), size, stride, usage).into();
+        json::push(&mut self.json, "accessors", json)
+    }
+
     /// Gives an accessor new elements. It keeps its name, extras and extensions; `prune` drops its old bytes.
     pub fn set_accessor(&mut self, index: usize, elements: &Accessor<'_>, usage: Usage) -> Result<()> {
         let old = self.item("accessors", index)?.clone();
@@ -135,19 +151,24 @@ impl<'a> Document<'a> {
 
     /// Stores the elements in a view of their own, and makes `accessor` describe them.
     fn stored(&mut self, mut accessor: Value, elements: &Accessor<'_>, usage: Usage) -> Value {
-        let (size, is_vertex) = (elements.element_size(), matches!(usage, Usage::Position | Usage::Vertex));
-        let stride = if is_vertex { size.next_multiple_of(4) } else { size };
-        let mut view = self.add_bytes(elements.bytes(stride).into_owned());
+        let (size, stride) = (elements.element_size(), usage.stride(elements));
+        let bytes = elements.bytes(stride).into_owned().into();
+        *field(&mut accessor, "bufferView") = self.add_elements(bytes, size, stride, usage).into();
+        let has_bounds = usage == Usage::Position || !accessor["min"].is_null() || !accessor["max"].is_null();
+        elements.describe(&mut accessor, has_bounds);
+        accessor
+    }
+
+    /// Adds a view of elements that are `size` bytes long and lie `stride` bytes apart.
+    fn add_elements(&mut self, bytes: Cow<'a, [u8]>, size: usize, stride: usize, usage: Usage) -> usize {
+        let mut view = self.add_bytes(bytes);
         if stride != size {
             view["byteStride"] = stride.into();
         }
         if usage != Usage::Other {
-            view["target"] = if is_vertex { ARRAY_BUFFER } else { ELEMENT_ARRAY_BUFFER }.into();
+            view["target"] = if usage == Usage::Index { ELEMENT_ARRAY_BUFFER } else { ARRAY_BUFFER }.into();
         }
-        *field(&mut accessor, "bufferView") = json::push(&mut self.json, "bufferViews", view).into();
-        let has_bounds = usage == Usage::Position || !accessor["min"].is_null() || !accessor["max"].is_null();
-        elements.describe(&mut accessor, has_bounds);
-        accessor
+        json::push(&mut self.json, "bufferViews", view)
     }
 }
 

@@ -4,6 +4,7 @@
 //! A `Document` keeps that JSON as it is, and borrows the buffers, so what nobody touches is copied exactly.
 
 mod accessor;
+mod append;
 mod data;
 mod decompress;
 mod document;
@@ -25,5 +26,5 @@ pub use data::{ARRAY_BUFFER, ELEMENT_ARRAY_BUFFER, Usage};
 pub use document::{Document, Fetch, data_uri, is_gltf};
 pub use primitive::Mode;
 pub use prune::{ACCESSOR_REFERENCES, VIEW_REFERENCES};
-pub use read::{Glb, MAGIC, declared_length, json_chunk, json_chunk_end};
-pub use write::{append_aligned, assemble};
+pub use read::{Glb, MAGIC, declared_length, json_and_body, json_chunk, json_chunk_end};
+pub use write::{append_aligned, assemble, with_json};

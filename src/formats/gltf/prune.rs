@@ -46,7 +46,7 @@ impl Document<'_> {
     }
 }
 
-fn unknown_integers(value: &Value, is_unknown: bool, found: &mut BTreeSet<usize>) {
+pub(super) fn unknown_integers(value: &Value, is_unknown: bool, found: &mut BTreeSet<usize>) {
     match value {
         Value::Number(_) if is_unknown => found.extend(as_whole(value)),
         Value::Array(items) => items.iter().for_each(|item| unknown_integers(item, is_unknown, found)),

@@ -33,6 +33,18 @@ pub fn json_chunk(glb: &[u8]) -> Result<&[u8]> {
     first.map(|(chunk, _)| chunk.data).ok_or_else(|| Error::invalid("its JSON chunk overruns it"))
 }
 
+/// The JSON of a GLB of version 1 or 2, or of a .gltf, and all that follows the JSON.
+pub fn json_and_body(file: &[u8]) -> Result<(&[u8], &[u8])> {
+    if !file.starts_with(MAGIC) {
+        return Ok((file, &[]));
+    }
+    let chunks = declared_length(file).and_then(|length| file.get(HEADER_SIZE..length as usize));
+    let parts = chunks.and_then(Chunk::split_first).map(|(json, body)| (json.data, body));
+    parts.ok_or_else(|| {
+        Error::invalid(format!("truncated or damaged: the GLB ends after {} bytes", file.len()))
+    })
+}
+
 #[derive(Clone)]
 pub(super) struct Chunk<'a> {
     pub kind: [u8; 4],

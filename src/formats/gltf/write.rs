@@ -69,6 +69,15 @@ pub(super) fn join(json: &Value, binary: &[(usize, &[u8])], others: &[Chunk<'_>]
     Ok(out)
 }
 
+/// A GLB of version 1 or 2, from its JSON and the `body` that follows that as it is.
+pub fn with_json(version: u32, json: &Value, body: &[u8]) -> Result<Vec<u8>> {
+    let mut json = json.to_string().into_bytes();
+    json.resize((json.len() + 4).next_multiple_of(8) - 4, b' ');
+    let length = length_field(HEADER_SIZE + CHUNK_HEADER_SIZE + json.len() + body.len())?;
+    let kind = if version == 1 { [0; 4] } else { JSON };
+    Ok([&header(version, length)[..], &chunk_header(kind, json.len()), &json, body].concat())
+}
+
 /// Appends a GLB of version 1 or 2, padded to a multiple of 8 bytes as a tile inside a Composite must be.
 ///
 /// A GLB's chunks must fill its length, so the padding goes inside them.

@@ -3,9 +3,28 @@
 //! Files come and go without a gzip layer, and `fetch` takes URIs that are relative to the file. An `Unsupported`
 //! error means that the tile is sound but must be kept. Its cause is the reason, and tiles are counted by it.
 
+mod batched;
+mod cloud;
+mod compose;
+mod conversion;
+mod frame;
+mod gltf1;
+mod instanced;
+mod materials;
+mod metadata;
+mod model;
+mod rebase;
+mod srgb;
+mod turn;
+
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
+
+use self::conversion::Conversion;
 use super::UpAxis;
 use crate::base::{Error, Result};
-use crate::formats::gltf::Fetch;
+use crate::formats::cmpt::{self, TileType};
+use crate::formats::gltf::{self, Document, Fetch};
 
 pub struct Upgraded {
     /// A GLB with Y up. A .gltf stays JSON, with any new data in a `data:` URI.
@@ -15,13 +34,41 @@ pub struct Upgraded {
 }
 
 /// `None` if the file needs no change.
-pub fn upgrade(_file: &[u8], _up: UpAxis, _fetch: Fetch<'_>) -> Result<Option<Upgraded>> {
-    Err(Error::unsupported("its format cannot be converted"))
+pub fn upgrade(file: &[u8], up: UpAxis, fetch: Fetch<'_>) -> Result<Option<Upgraded>> {
+    let mut conversion = Conversion::new(file.len(), up, fetch);
+    let bytes = match TileType::of(file) {
+        None if !gltf::is_gltf(file) => return Err(Error::unsupported("its format cannot be converted")),
+        kind @ (None | Some(TileType::Glb)) => {
+            if up == UpAxis::Y && model::is_current(file)? {
+                return Ok(None);
+            }
+            let mut document = model::read(file, None, &mut conversion)?;
+            let placement = frame::placement(&mut document, up, glam::DVec3::ZERO)?;
+            frame::place(&mut document, placement, Default::default())?;
+            if kind.is_some() { document.into_glb()? } else { as_text(document)? }
+        }
+        Some(_) => compose::to_glb(file, &mut conversion)?,
+    };
+    Ok(Some(Upgraded { bytes, losses: conversion.into_losses() }))
 }
 
 /// A tile that is kept, with Y up in each of its glTFs, since the tileset loses its `gltfUpAxis`.
 ///
 /// `None` if it has no glTF.
-pub fn turn(_file: &[u8], _up: UpAxis, _fetch: Fetch<'_>) -> Result<Option<Vec<u8>>> {
-    Ok(None)
+pub fn turn(file: &[u8], up: UpAxis, fetch: Fetch<'_>) -> Result<Option<Vec<u8>>> {
+    match TileType::of(file) {
+        _ if up == UpAxis::Y => Ok(None),
+        Some(_) => cmpt::replace_gltfs(file, &mut |model| turn::glb(model, up, fetch)),
+        None if gltf::is_gltf(file) => turn::text(file, up).map(Some),
+        None => Ok(None),
+    }
+}
+
+fn as_text(document: Document<'_>) -> Result<Vec<u8>> {
+    let (mut json, binary) = document.into_gltf("")?;
+    if !binary.is_empty() {
+        json["buffers"][0]["uri"] =
+            format!("data:application/octet-stream;base64,{}", STANDARD.encode(binary)).into();
+    }
+    Ok(json.to_string().into_bytes())
 }
