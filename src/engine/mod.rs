@@ -2,6 +2,7 @@
 
 mod copy;
 mod encode;
+mod in_order;
 pub mod kinds;
 mod ledger;
 pub mod metered;
@@ -11,15 +12,19 @@ mod output;
 mod overlap;
 pub mod pipeline;
 mod read_back;
+pub mod rework;
 pub mod scan;
 mod stream;
+mod tally;
 #[cfg(test)]
 mod tests;
 pub mod transform;
 mod writer;
 
 pub use copy::Part;
+pub use in_order::EntryFunction;
 pub use options::{Content, Method, OutputOptions};
 pub use output::{Output, Report};
 pub use overlap::spare;
+pub use tally::Tally;
 pub use writer::Writer;

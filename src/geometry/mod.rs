@@ -8,6 +8,7 @@ pub mod enclose;
 mod extent;
 mod matrix;
 pub mod octahedral;
+mod overhang;
 mod volume;
 
 pub use bbox::Bbox;

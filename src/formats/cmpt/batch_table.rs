@@ -26,7 +26,7 @@ pub struct BatchTable<'a> {
     pub columns: Vec<(String, Column<'a>)>,
     /// Its `extras` and `extensions`, but for Draco. A hierarchy is here whole, with no binary part.
     pub other_fields: Map<String, Value>,
-    /// What it holds or names that no client shows, and that `columns` lack.
+    /// What it holds or names that no client shows, and that `columns` lack. Each is a sentence.
     pub unread: Vec<&'static str>,
 }
 
@@ -59,7 +59,7 @@ impl<'a> BatchTable<'a> {
                 _ if !draco["properties"][&name].is_null() => {}
                 Stated::Listed(cells) => columns.push((place, name, table.fitted(cells, &mut allowance)?)),
                 Stated::Reference(_) if body.is_empty() && features.kind == TileType::Pnts && count > 0 => {
-                    table.unread.push("batch table properties that have no data");
+                    table.unread.push("a batch table names properties that have no data, which are left out");
                 }
                 Stated::Reference(reference) => {
                     let column = Column::binary(&reference, body, count).map_err(in_property(&name))?;
@@ -103,7 +103,7 @@ impl<'a> BatchTable<'a> {
     /// One cell for each feature. Clients show no value past the end of a short column.
     fn fitted(&mut self, mut cells: Vec<Cell<'a>>, allowance: &mut Allowance) -> Result<Column<'a>> {
         if cells.len() > self.count {
-            self.unread.push("batch table values past the last feature");
+            self.unread.push("batch table values past the last feature are left out");
         }
         let short = || Error::invalid(format!("it has {} values for {} features", cells.len(), self.count));
         allowance.spend(self.count.saturating_sub(cells.len()), Cell::Null.size()).map_err(|_| short())?;
@@ -122,7 +122,7 @@ impl<'a> BatchTable<'a> {
             let mut cells = Vec::new();
             for (shown, hidden) in (0..self.count).map(|row| (column.get(row), under.get(row))) {
                 if shown != hidden && shown != Cell::Null && hidden != Cell::Null {
-                    self.unread.push("batch table values that others of the same name hide");
+                    self.unread.push("batch table values that others of the same name hide are left out");
                 }
                 cells.push(if shown == Cell::Null { hidden } else { shown });
             }

@@ -9,6 +9,7 @@ mod data;
 mod decompress;
 mod document;
 pub mod draco;
+mod embed;
 pub mod extensions;
 pub mod json;
 pub mod meshopt;

@@ -32,12 +32,12 @@ pub fn to_glb(file: &[u8], conversion: &mut Conversion<'_>) -> Result<Vec<u8>> {
         tile.check_version()
     })?;
     if cmpt::ensure_whole(file).is_err() {
-        conversion.lose("bytes after the end that a tile's header states");
+        conversion.lose("bytes after a tile's stated end are left out");
     }
     let read = |(path, tile): (Vec<u32>, _)| Leaf::read(&path, tile).map_err(within(&path));
     let mut leaves = tiles.into_iter().map(read).collect::<Result<Vec<_>>>()?;
     if let Some(leaf) = leaves.iter().find(|leaf| matches!(leaf.kind, TileType::Vctr | TileType::Geom)) {
-        return Err(Error::unsupported(format!("glTF has no equal of {}", leaf.kind)));
+        return Err(Error::unsupported(format!("glTF cannot hold a {}", leaf.kind)));
     }
     // CesiumJS stops drawing if any primitive of a model lacks one of the model's property attributes.
     let kinds = |leaf: &Leaf<'_>| leaf.point_properties.as_ref().map(PointProperties::kinds);

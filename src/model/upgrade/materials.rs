@@ -13,8 +13,8 @@ use crate::formats::gltf::json::{self, field, fields};
 pub const COMMON: &str = "KHR_materials_common";
 const BLEND: &str = "KHR_blend";
 
-pub const LOST_SHADING: &str =
-    "shaders and lights, which became materials with the diffuse colour or texture";
+const LOST_SHADING: &str =
+    "a material keeps its diffuse colour or texture, but not its highlights, glow or other textures";
 
 /// What exporters call the diffuse texture and colour, without `u_`, the likeliest first.
 const TEXTURE_NAMES: [&str; 4] = ["diffuse", "diffuse_tex", "tex", "emission"];
@@ -37,10 +37,10 @@ pub fn replace_extensions(document: &mut Document<'_>, conversion: &mut Conversi
             let defaults = fields(&technique["uniforms"]).map(|(name, uniform)| (name, &uniform["value"]));
             let values =
                 defaults.chain(fields(&own["values"])).map(|(name, value)| (name.clone(), value.clone()));
-            from_technique(material, &values.collect());
+            from_technique(material, &values.collect(), conversion);
         }
         if let Some(common) = json::remove_extension(material, COMMON) {
-            from_common(material, &common);
+            from_common(material, &common, conversion);
         }
         json::remove_extension(material, BLEND);
     }
@@ -50,7 +50,6 @@ pub fn replace_extensions(document: &mut Document<'_>, conversion: &mut Conversi
     [TECHNIQUES, COMMON, BLEND].iter().for_each(|name| document.undeclare(name));
     declare_unlit(document);
     document.prune();
-    conversion.lose(LOST_SHADING);
 }
 
 pub fn declare_unlit(document: &mut Document<'_>) {
@@ -60,7 +59,7 @@ pub fn declare_unlit(document: &mut Document<'_>) {
 }
 
 /// `values` are those of the technique's uniforms, by name.
-pub fn from_technique(material: &mut Value, values: &Map<String, Value>) {
+pub fn from_technique(material: &mut Value, values: &Map<String, Value>, conversion: &mut Conversion<'_>) {
     let named =
         |name: &&str| [format!("u_{name}"), name.to_string()].into_iter().filter_map(|it| values.get(&it));
     let mut textures = TEXTURE_NAMES.iter().flat_map(named).filter(|value| is_texture(value));
@@ -74,16 +73,26 @@ pub fn from_technique(material: &mut Value, values: &Map<String, Value>) {
         make_matte(material);
         texture.into_iter().chain(color).for_each(|value| set_base_color(material, value));
     }
+    let mut extra =
+        ["specular", "emission"].iter().flat_map(named).chain(values.values().filter(|it| is_texture(it)));
+    if !is_standard && extra.any(|value| shines(value) && Some(value) != texture) {
+        conversion.lose(LOST_SHADING);
+    }
 }
 
-pub fn from_common(material: &mut Value, common: &Value) {
+pub fn from_common(material: &mut Value, common: &Value, conversion: &mut Conversion<'_>) {
     let values = &common["values"];
-    let shines = |value: &&Value| is_texture(value) || color(value).is_some_and(|it| it[..3] != [0.0; 3]);
+    if shines(&values["specular"]) {
+        conversion.lose(LOST_SHADING);
+    }
     make_matte(material);
     if common["technique"] == "CONSTANT" {
         json::set_extension(material, UNLIT, json!({}));
         set_base_color(material, &values["emission"]);
-        Some(&values["ambient"]).filter(shines).into_iter().for_each(|it| set_base_color(material, it));
+        Some(&values["ambient"])
+            .filter(|it| shines(it))
+            .into_iter()
+            .for_each(|it| set_base_color(material, it));
     } else {
         set_base_color(material, &values["diffuse"]);
         if is_texture(&values["emission"]) {
@@ -110,6 +119,11 @@ pub fn from_common(material: &mut Value, common: &Value) {
 
 fn is_texture(value: &Value) -> bool {
     value["index"].is_number()
+}
+
+/// Whether it is a texture, or a colour other than black.
+fn shines(value: &Value) -> bool {
+    is_texture(value) || color(value).is_some_and(|it| it[..3] != [0.0; 3])
 }
 
 fn color(value: &Value) -> Option<[f64; 4]> {

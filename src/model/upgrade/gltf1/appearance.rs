@@ -7,7 +7,7 @@ use crate::base::Result;
 use crate::formats::gltf::Document;
 use crate::formats::gltf::json::{self, fields, list};
 use crate::model::upgrade::conversion::Conversion;
-use crate::model::upgrade::materials::{self, COMMON, LOST_SHADING};
+use crate::model::upgrade::materials::{self, COMMON};
 
 /// WebGL's codes for the states that a technique enables.
 const BLEND: u64 = 3042;
@@ -43,14 +43,13 @@ pub fn add(source: &Source<'_>, document: &mut Document<'_>, conversion: &mut Co
         json::push(&mut document.json, "textures", texture);
     }
     for (id, old) in source.all("materials") {
-        json::push(&mut document.json, "materials", material(source, id, old)?);
-        conversion.lose(LOST_SHADING);
+        json::push(&mut document.json, "materials", material(source, id, old, conversion)?);
     }
     materials::declare_unlit(document);
     Ok(())
 }
 
-fn material(source: &Source<'_>, id: &str, old: &Value) -> Result<Value> {
+fn material(source: &Source<'_>, id: &str, old: &Value, conversion: &mut Conversion<'_>) -> Result<Value> {
     let mut material = named(id, old, &[]);
     // A string is the id of a texture, and may stand alone in an array.
     let resolved = |(name, value): (&String, &Value)| {
@@ -60,7 +59,7 @@ fn material(source: &Source<'_>, id: &str, old: &Value) -> Result<Value> {
     if let Some(common) = json::extension(old, COMMON) {
         let mut common = common.clone();
         common["values"] = Value::Object(fields(&common["values"]).map(resolved).collect());
-        materials::from_common(&mut material, &common);
+        materials::from_common(&mut material, &common, conversion);
         return Ok(material);
     }
     let own = old.get("instanceTechnique").unwrap_or(old);
@@ -77,7 +76,7 @@ fn material(source: &Source<'_>, id: &str, old: &Value) -> Result<Value> {
         let value = values.get(parameter).cloned().unwrap_or_default();
         values.insert(if is_diffuse { "u_diffuse".into() } else { uniform.clone() }, value);
     }
-    materials::from_technique(&mut material, &values);
+    materials::from_technique(&mut material, &values, conversion);
     let enables = |state: u64| list(&technique["states"], "enable").iter().any(|it| it == state);
     if enables(BLEND) {
         material["alphaMode"] = "BLEND".into();
