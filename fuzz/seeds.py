@@ -161,6 +161,7 @@ def seeds(scratch):
         "tile": tiles(),
         "tileset": map(bundle, sets),
         "tz": archives,
+        "upgrade": [*tiles(), *corpus("legacy/*/*.???[ms]", "legacy/*/*.cmpt", "legacy/*/*.gl*")],
         "uri": [b"a/b.json\n" + uri for uri in uris],
         "zip": archives,
         "tar": list(tars()),
