@@ -80,6 +80,15 @@ def new_errors(decoder, before, after):
     return found
 
 
+def _as_doubles(value):
+    """JavaScript reads no more of a batch table's integers."""
+    if isinstance(value, dict):
+        return float(value["bigint"]) if "bigint" in value else {name: _as_doubles(it) for name, it in value.items()}
+    if isinstance(value, list):
+        return [_as_doubles(it) for it in value]
+    return float(value) if type(value) is int else value
+
+
 def picks(drawing, folder):
     """What CesiumJS picked in the tileset in `folder`, under the original names, and with JSON text parsed."""
     models = [tile.model for tiles, *_ in contents(folder) for tile in tiles if tile.model]
@@ -88,10 +97,8 @@ def picks(drawing, folder):
     def original(id, value):
         definition = known.get(id, {"name": id})
         if isinstance(value, str) and is_json_text(definition):
-            value = json.loads(value, parse_int=float)
-        elif isinstance(value, dict) and "bigint" in value:
-            value = float(value["bigint"])
-        return definition["name"], value
+            value = json.loads(value)
+        return definition["name"], _as_doubles(value)
 
     return [pick and present(dict(original(*it) for it in pick.items())) for pick in drawing.picks]
 
@@ -103,7 +110,7 @@ def difference(cesium, before, after, levels=10, pixels=8, **view):
     """
     old = cesium.draw(before, pixels=pixels, **view)
     new = cesium.draw(after, like=old, **view)
-    assert (old.failures, new.failures) == ([], []) and old.covered() > 0
+    assert (old.failures, new.failures) == ([], []) and old.covered() > 0, (old.failures, new.failures)
     assert old.credits == new.credits
     both = [pair for pair in zip(picks(old, before), picks(new, after), strict=True) if None not in pair]
     return old.differing(new, levels), [it for it, _ in both], [it for _, it in both]

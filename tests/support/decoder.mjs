@@ -34,7 +34,8 @@ async function draws({ json, binary, folder }) {
   for (const { uri } of [...(json.buffers ?? []), ...(json.images ?? [])]) {
     if (uri) resources[uri] = load(folder, uri);
   }
-  json.extensionsRequired = json.extensionsRequired?.filter((name) => name !== "CESIUM_RTC");
+  // It refuses a file that requires CESIUM_RTC or shaders.
+  delete json.extensionsRequired;
   const root = (await io.readJSON({ json, resources })).getRoot();
   const found = [];
   (root.getDefaultScene() ?? root.listScenes()[0]).traverse((node) => {
@@ -79,7 +80,7 @@ async function compressed({ file, codec }) {
   const document = await io.readBinary(new Uint8Array(Buffer.from(file, "base64")));
   await document.transform(require("@gltf-transform/functions").weld());
   const extension = document.createExtension(codec === "draco" ? KHRDracoMeshCompression : EXTMeshoptCompression);
-  extension.setRequired(true).setEncoderOptions({ quantizationBits: { GENERIC: 20 } });
+  extension.setRequired(true);
   return Array.from(await io.writeBinary(document));
 }
 

@@ -15,7 +15,7 @@ def decoder():
         yield it
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="package")
 def client():
     with cesium.client() as it:
         yield it

@@ -140,7 +140,7 @@ def test_a_hierarchy_is_flattened_and_kept_whole(checked):
     binary = family(lambda it: np.array(it, "u2"))
     for batches in [{"extensions": {HIERARCHY: binary}}, {"HIERARCHY": family()}]:
         done = checked(b3dm(3, {"own": [1, 2, 3], **batches}))
-        assert definitions(done.json)["size"]["type"] == "VEC3"
+        assert definitions(done.json)["size"]["count"] == 3
         kept = done.json["nodes"][-1]["extras"]["batchTable"]["extensions"][HIERARCHY]
         assert kept == json.loads(json.dumps(family(), default=np.ndarray.tolist))
 

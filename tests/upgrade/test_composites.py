@@ -32,7 +32,7 @@ def test_every_kind_of_tile_nested(drawn):
     done = drawn(cmpt(*tiles), radius=6)
     assert done.json["asset"]["copyright"] == "A; B;C"
     assert [table["count"] for table in done.json["extensions"][METADATA]["propertyTables"]] == [7]
-    assert definitions(done.json)["size"]["type"] == "VEC3"
+    assert definitions(done.json)["size"]["count"] == 3
 
 
 def test_points_beside_a_mesh_keep_their_properties_in_the_table(checked, client):
@@ -55,7 +55,7 @@ def test_glbs_keep_their_own_metadata(checked):
 
 @pytest.mark.parametrize("codec", ["draco", "meshopt"])
 def test_compressed_data_is_copied_though_its_ids_change(drawn, decoder, codec):
-    glb = bytes(decoder.ask("compressed", file=row(3).glb(), codec=codec))
+    glb = bytes(decoder.ask("compressed", file=row(3, "u2").glb(), codec=codec))
     document, binary = split(glb)
     view = document["bufferViews"][0]
     view = view.get("extensions", {}).get("EXT_meshopt_compression", view)

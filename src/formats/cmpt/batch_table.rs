@@ -127,7 +127,7 @@ impl<'a> BatchTable<'a> {
                 cells.push(if shown == Cell::Null { hidden } else { shown });
             }
             if !matches!(column, Column::Binary(_)) {
-                column = Column::gathered(cells, [&column, &under]);
+                column = Column::Cells(cells);
             }
             named.insert(name, (first_place, column));
         }
@@ -150,6 +150,10 @@ fn from_text<'a, T: Deserialize<'a>>(text: &'a str) -> Result<T> {
 /// It may where instances have batch ids: some exporters write a row for each id, some for each instance.
 fn rows(features: &FeatureTable<'_>) -> Result<(usize, Option<usize>)> {
     let (count, has_ids) = (features.count, features.has_batch_ids());
+    if features.kind != TileType::B3dm && !features.is_compressed() {
+        // Their positions show that the count is no mere claim.
+        features.positions()?;
+    }
     match features.kind {
         TileType::I3dm if has_ids => {
             let last = features.batch_ids()?.into_iter().flatten().max();

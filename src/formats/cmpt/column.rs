@@ -17,8 +17,6 @@ use crate::formats::gltf::Shape;
 pub enum Column<'a> {
     Binary(Numbers<'a>),
     Cells(Vec<Cell<'a>>),
-    /// Binary vectors or matrices that some features lack. Each is a list, or null.
-    Vectors(Vec<Cell<'a>>, Shape),
 }
 
 impl<'a> Column<'a> {
@@ -28,25 +26,10 @@ impl<'a> Column<'a> {
         Numbers::at(reference, body, count, NumberType::stated(reference, None)?, shape).map(Self::Binary)
     }
 
-    /// Cells that were gathered from `sources`. They stay vectors if all of those are vectors of one shape.
-    pub fn gathered<'b>(cells: Vec<Cell<'a>>, sources: impl IntoIterator<Item = &'b Self>) -> Self
-    where
-        'a: 'b,
-    {
-        let shapes = sources.into_iter().map(|source| match source {
-            Self::Binary(Numbers { shape, .. }) | Self::Vectors(_, shape) => *shape,
-            Self::Cells(_) => Shape::Scalar,
-        });
-        match shapes.reduce(|a, b| if a == b { a } else { Shape::Scalar }) {
-            None | Some(Shape::Scalar) => Self::Cells(cells),
-            Some(shape) => Self::Vectors(cells, shape),
-        }
-    }
-
     pub fn count(&self) -> usize {
         match self {
             Self::Binary(numbers) => numbers.count(),
-            Self::Cells(cells) | Self::Vectors(cells, _) => cells.len(),
+            Self::Cells(cells) => cells.len(),
         }
     }
 
@@ -54,7 +37,7 @@ impl<'a> Column<'a> {
     pub fn get(&self, row: usize) -> Cell<'a> {
         let numbers = match self {
             _ if row >= self.count() => return Cell::Null,
-            Self::Cells(cells) | Self::Vectors(cells, _) => return cells[row].clone(),
+            Self::Cells(cells) => return cells[row].clone(),
             Self::Binary(numbers) => numbers,
         };
         let component = |part| match numbers.get(row, part) {

@@ -188,6 +188,10 @@ impl<'a> FeatureTable<'a> {
         Ok(Positions::Quantized { values, offset, step: size / 65535.0 })
     }
 
+    pub fn is_compressed(&self) -> bool {
+        json::extension(&self.json, DRACO).is_some()
+    }
+
     pub fn has_batch_ids(&self) -> bool {
         !self.json["BATCH_ID"].is_null()
             || !self.json["extensions"][DRACO]["properties"]["BATCH_ID"].is_null()

@@ -109,10 +109,7 @@ impl<'a> Hierarchy<'a> {
                 waiting.extend(parents);
             }
         }
-        let mut sources = vec![Vec::new(); self.names.len()];
-        self.classes.iter().flatten().for_each(|(name, column)| sources[*name].push(column));
-        let columns = flat.into_iter().zip(sources).map(|(cells, sources)| Column::gathered(cells, sources));
-        Ok(self.names.iter().cloned().zip(columns).collect())
+        Ok(self.names.iter().cloned().zip(flat.into_iter().map(Column::Cells)).collect())
     }
 }
 

@@ -50,7 +50,6 @@ fn attribute<'a>(column: &Column<'a>) -> Option<Accessor<'a>> {
             };
             floats(cells.iter().map(number), Shape::Scalar)
         }
-        Column::Vectors(..) => None,
     }
 }
 

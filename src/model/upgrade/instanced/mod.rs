@@ -58,7 +58,8 @@ pub fn convert(
             let left = if is_mirrored { MIRROR } else { DMat3::IDENTITY };
             reach = Matrix::new(inner.linear(), DVec3::ZERO).half_size_of(reach);
             poses = Pose::all(&outer, &Matrix::new(left, inner.translation()), is_mirrored);
-            if poses.iter().any(|pose| pose.rounding(reach) > TOLERANCE) {
+            // Rounding a vertex does a third of the harm that rounding a pose does.
+            if poses.iter().any(|pose| pose.rounding(reach) > 3.0 * TOLERANCE) {
                 return Err(Error::unsupported("its instances shear a model that is too large for floats"));
             }
             has_baked = true;

@@ -8,7 +8,6 @@ use serde_json::{Value, json};
 
 use crate::base::{Error, Result};
 use crate::formats::cmpt::{Cell, Column};
-use crate::formats::gltf::Shape;
 
 /// A double holds every integer up to this.
 const EXACT: i128 = 1 << 53;
@@ -56,22 +55,21 @@ enum Storage {
 
 impl<'a> Property<'a> {
     pub fn of(column: Column<'a>) -> Result<Self> {
-        let (cells, shape) = match column {
+        let cells = match column {
             Column::Binary(numbers) => {
                 let names = ["INT8", "UINT8", "INT16", "UINT16", "INT32", "UINT32", "FLOAT32", "FLOAT64"];
                 let definition =
                     json!({"type": numbers.shape.name(), "componentType": names[numbers.kind as usize]});
                 return Ok(Self { definition, views: vec![("values", numbers.bytes)] });
             }
-            Column::Cells(cells) => (cells, Shape::Scalar),
-            Column::Vectors(cells, shape) => (cells, shape),
+            Column::Cells(cells) => cells,
         };
         let survey = Survey::of(&cells);
         if let Some(storage) = survey.storage(&cells) {
-            return Self::stored(&cells, shape, &survey, &storage);
+            return Self::stored(&cells, &survey, &storage);
         }
         let texts: Vec<_> = cells.iter().map(|cell| Cell::Text(cell.to_string().into())).collect();
-        let mut property = Self::stored(&texts, Shape::Scalar, &Survey::default(), &Storage::Text(None))?;
+        let mut property = Self::stored(&texts, &Survey::default(), &Storage::Text(None))?;
         if survey.has_null {
             property.definition["noData"] = "null".into();
         }
@@ -79,7 +77,8 @@ impl<'a> Property<'a> {
         Ok(property)
     }
 
-    fn stored(cells: &[Cell<'_>], shape: Shape, survey: &Survey, storage: &Storage) -> Result<Self> {
+    /// Lists become arrays and never vectors, for CesiumJS fails on a vector that is `noData`.
+    fn stored(cells: &[Cell<'_>], survey: &Survey, storage: &Storage) -> Result<Self> {
         let number = |it: &i128| (Cell::Integer(*it), Value::from(*it as i64));
         let (mut definition, no_data) = match storage {
             Storage::Bool => (json!({"type": "BOOLEAN"}), None),
@@ -87,14 +86,14 @@ impl<'a> Property<'a> {
                 (json!({"type": "STRING"}), no_data.as_deref().map(|it| (Cell::Text(it.into()), it.into())))
             }
             Storage::Integer { name, no_data, .. } => {
-                (json!({"type": shape.name(), "componentType": name}), no_data.as_ref().map(number))
+                (json!({"type": "SCALAR", "componentType": name}), no_data.as_ref().map(number))
             }
             Storage::Float(no_data) => {
-                (json!({"type": shape.name(), "componentType": "FLOAT64"}), no_data.as_ref().map(number))
+                (json!({"type": "SCALAR", "componentType": "FLOAT64"}), no_data.as_ref().map(number))
             }
         };
         let fixed = survey.fixed_length();
-        if survey.lengths.is_some() && shape == Shape::Scalar {
+        if survey.lengths.is_some() {
             definition["array"] = true.into();
             fixed.into_iter().for_each(|count| definition["count"] = count.into());
         }

@@ -54,7 +54,7 @@ impl<'a> Rows<'a> {
                     for (first, column) in &pieces {
                         (0..column.count()).for_each(|row| cells[first + row] = column.get(row));
                     }
-                    Column::gathered(cells, pieces.iter().map(|(_, column)| *column))
+                    Column::Cells(cells)
                 }
             };
             columns.push((name.to_string(), column));
