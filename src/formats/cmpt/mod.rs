@@ -3,9 +3,19 @@
 //! Functions on bytes take them without a gzip layer, and borrow from them.
 
 mod align;
+mod allowance;
+mod batch_table;
+mod cell;
 mod check;
 mod left_behind;
+mod column;
+mod feature_table;
+mod hierarchy;
+mod instances;
+mod numbers;
+mod points;
 mod read;
+mod replace;
 mod source;
 mod table_check;
 mod tables;
@@ -14,9 +24,18 @@ mod tests;
 mod write;
 
 pub use align::ensure_whole;
+pub use allowance::Allowance;
+pub use batch_table::BatchTable;
+pub use cell::Cell;
 pub use check::check;
+pub use column::Column;
+pub use feature_table::{FeatureTable, Positions};
+pub use instances::Instance;
 pub use left_behind::left_behind;
+pub use numbers::{NumberType, Numbers};
+pub use points::{Colors, Normals};
 pub use read::{Children, Fault, MAX_NESTING, Tile, TileType, declared_length, walk};
+pub use replace::replace_gltfs;
 pub use source::{CmptSource, Tree, format_of, is_tile, load};
 pub use tables::{Gltf, Tables, gltfs};
 pub use write::{Packer, Rewrite, Split, split};
