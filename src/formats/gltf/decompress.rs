@@ -17,8 +17,11 @@ use crate::base::{Error, Result};
 type Filled = HashMap<(usize, Option<usize>, Option<usize>), usize>;
 
 impl Document<'_> {
+    /// Whether it holds Draco or meshopt data, whatever it declares.
     pub fn is_compressed(&self) -> bool {
-        [DRACO, MESHOPT, KHR_MESHOPT].iter().any(|name| self.uses(name))
+        let mut primitives = self.list("meshes").iter().flat_map(|mesh| json::list(mesh, "primitives"));
+        let has_meshopt = |view| [MESHOPT, KHR_MESHOPT].iter().any(|name| json::extension(view, name).is_some());
+        primitives.any(|it| json::extension(it, DRACO).is_some()) || self.list("bufferViews").iter().any(has_meshopt)
     }
 
     /// Decodes all Draco and meshopt data, so that every accessor can be read. Quantised numbers stay as they are.

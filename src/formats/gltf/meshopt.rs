@@ -9,7 +9,7 @@ use crate::base::{Error, Result};
 /// No mode stores more bytes than this in one: a block of 256 equal bytes takes a quarter of a byte.
 const MOST_EXPANSION: usize = 1024;
 
-type Filter = unsafe extern "C" fn(*mut std::ffi::c_void, usize, usize);
+type Unfilter = unsafe extern "C" fn(*mut std::ffi::c_void, usize, usize);
 
 /// The bytes of a view, from its extension object and the `compressed` bytes which that names.
 pub fn decode(extension: &Value, compressed: &[u8]) -> Result<Vec<u8>> {
@@ -24,7 +24,7 @@ pub fn decode(extension: &Value, compressed: &[u8]) -> Result<Vec<u8>> {
         ("INDICES", 2 | 4) => ffi::meshopt_decodeIndexSequence,
         _ => return Err(unfit(&format!("the meshopt mode '{mode}'"))),
     };
-    let unfilter: Option<Filter> = match (filter, mode, stride) {
+    let unfilter: Option<Unfilter> = match (filter, mode, stride) {
         ("NONE", ..) => None,
         ("OCTAHEDRAL", "ATTRIBUTES", 4 | 8) => Some(ffi::meshopt_decodeFilterOct),
         ("QUATERNION", "ATTRIBUTES", 8) => Some(ffi::meshopt_decodeFilterQuat),
@@ -48,4 +48,45 @@ pub fn decode(extension: &Value, compressed: &[u8]) -> Result<Vec<u8>> {
         unfilter.into_iter().for_each(|unfilter| unfilter(out, count, stride));
     }
     Ok(meshopt::typed_to_bytes(&words)[..size].to_vec())
+}
+
+/// `EXT_meshopt_compression` allows only this version of the vertex codec, which is not the library's default.
+const VERTEX_VERSION: i32 = 0;
+const DEFAULT_LEVEL: i32 = 2;
+
+/// The `ATTRIBUTES` mode. `stride` is a multiple of 4 up to 256, and divides the length of `bytes`.
+pub fn encode_attributes(bytes: &[u8], stride: usize) -> Vec<u8> {
+    assert!((4..=256).contains(&stride) && stride.is_multiple_of(4));
+    let (data, count) = (bytes.as_ptr().cast(), bytes.len() / stride);
+    // SAFETY: `data` holds `count` elements of a size that is allowed, and `out` is as long as it is said to be.
+    unsafe {
+        let mut out = vec![0; ffi::meshopt_encodeVertexBufferBound(count, stride)];
+        let (start, room) = (out.as_mut_ptr(), out.len());
+        let length =
+            ffi::meshopt_encodeVertexBufferLevel(start, room, data, count, stride, DEFAULT_LEVEL, VERTEX_VERSION);
+        out.truncate(length);
+        out
+    }
+}
+
+/// The `TRIANGLES` mode, which may turn a triangle but keeps its winding, or else the `INDICES` mode.
+pub fn encode_indices(indices: &[u32], are_triangles: bool) -> Result<Vec<u8>> {
+    let vertices = indices.iter().max().map_or(0, |&last| last as usize + 1);
+    let encode = if are_triangles { meshopt::encode_index_buffer } else { meshopt::encode_index_sequence };
+    encode(indices, vertices).map_err(|_| Error::unsupported("meshopt cannot encode its indices"))
+}
+
+/// What the `EXPONENTIAL` filter decodes to exactly `number`, if that is a small enough multiple of 2^`exponent`.
+#[inline]
+pub fn exponential(number: f64, exponent: i8) -> Option<[u8; 4]> {
+    let multiple = number * f64::from_bits(((1023 - i64::from(exponent)) as u64) << 52);
+    let mantissa = multiple as i32;
+    let fits = f64::from(mantissa) == multiple && mantissa.unsigned_abs() < 1 << 23 && exponent.unsigned_abs() <= 100;
+    let [low, middle, high, _] = mantissa.to_le_bytes();
+    fits.then_some([low, middle, high, exponent as u8])
+}
+
+/// What the `OCTAHEDRAL` filter decodes to these directions, in four signed bytes each.
+pub fn octahedral(directions: &[[f32; 4]]) -> Vec<u8> {
+    meshopt::encode_filter_oct::<i8>(directions, 8).as_flattened().iter().map(|&byte| byte as u8).collect()
 }

@@ -8,6 +8,7 @@ mod data;
 mod decompress;
 mod document;
 pub mod draco;
+pub mod draco_encoder;
 pub mod extensions;
 pub mod json;
 pub mod meshopt;
@@ -18,6 +19,7 @@ mod save;
 pub mod scene;
 #[cfg(test)]
 mod tests;
+mod weld;
 mod write;
 
 pub use accessor::{Accessor, Component, Shape};
@@ -26,4 +28,5 @@ pub use document::{Document, Fetch, data_uri, is_gltf};
 pub use primitive::Mode;
 pub use prune::{ACCESSOR_REFERENCES, VIEW_REFERENCES};
 pub use read::{Glb, MAGIC, declared_length, json_chunk, json_chunk_end};
+pub use weld::{Welded, weld};
 pub use write::{append_aligned, assemble};
