@@ -9,6 +9,7 @@ mod decompress;
 mod document;
 pub mod draco;
 pub mod draco_encoder;
+mod embed;
 pub mod extensions;
 pub mod json;
 pub mod meshopt;
