@@ -218,7 +218,7 @@ fn missing(name: &str) -> Error {
     Error::invalid(format!("its feature table has no {name}"))
 }
 
-fn parse(padded: &[u8]) -> Result<Value> {
+pub(super) fn parse(padded: &[u8]) -> Result<Value> {
     match &*decode_text(unpadded(padded))? {
         "" => Ok(Map::new().into()),
         text => serde_json::from_str(text).map(Value::Object).map_err(|error| explain_syntax(text, &error)),

@@ -4,6 +4,7 @@
 
 mod align;
 mod check;
+mod edit;
 mod feature_table;
 mod instances;
 mod numbers;
@@ -12,10 +13,12 @@ mod source;
 mod tables;
 #[cfg(test)]
 mod tests;
+mod undraco;
 mod write;
 
 pub use align::ensure_whole;
 pub use check::check;
+pub use edit::{edit_leaves, with_glb};
 pub use feature_table::{FeatureTable, Positions};
 pub use instances::Instance;
 pub use numbers::{NumberType, Numbers};

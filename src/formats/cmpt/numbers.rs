@@ -46,6 +46,10 @@ impl NumberType {
         found.ok_or_else(|| Error::invalid("its componentType is missing or unknown"))
     }
 
+    pub(super) fn name(self) -> &'static str {
+        Self::ALL[self as usize].1
+    }
+
     pub fn size(self) -> usize {
         [1, 1, 2, 2, 4, 4, 4, 8][self as usize]
     }

@@ -106,6 +106,10 @@ impl Shape {
         [1, 2, 3, 4, 4, 9, 16][self as usize]
     }
 
+    pub fn is_matrix(self) -> bool {
+        self.columns() > 1
+    }
+
     fn columns(self) -> usize {
         [1, 1, 1, 1, 2, 3, 4][self as usize]
     }

@@ -20,8 +20,10 @@ impl Document<'_> {
     /// Whether it holds Draco or meshopt data, whatever it declares.
     pub fn is_compressed(&self) -> bool {
         let mut primitives = self.list("meshes").iter().flat_map(|mesh| json::list(mesh, "primitives"));
-        let has_meshopt = |view| [MESHOPT, KHR_MESHOPT].iter().any(|name| json::extension(view, name).is_some());
-        primitives.any(|it| json::extension(it, DRACO).is_some()) || self.list("bufferViews").iter().any(has_meshopt)
+        let has_meshopt =
+            |view| [MESHOPT, KHR_MESHOPT].iter().any(|name| json::extension(view, name).is_some());
+        primitives.any(|it| json::extension(it, DRACO).is_some())
+            || self.list("bufferViews").iter().any(has_meshopt)
     }
 
     /// Decodes all Draco and meshopt data, so that every accessor can be read. Quantised numbers stay as they are.

@@ -52,7 +52,11 @@ impl Grid {
     pub fn round(&self, number: f64, part: usize) -> f64 {
         let steps = ((number as f32 - self.origin[part]) * self.steps_a_unit + 0.5) as u32;
         // Past the last step it would wrap around.
-        if steps >> self.bits > 0 { f64::INFINITY } else { f64::from(steps as f32 * self.step + self.origin[part]) }
+        if steps >> self.bits > 0 {
+            f64::INFINITY
+        } else {
+            f64::from(steps as f32 * self.step + self.origin[part])
+        }
     }
 }
 
@@ -76,7 +80,8 @@ pub struct Column<'a> {
 /// With `keeps_order`, vertices and triangles are decoded as they are given, at some cost in size.
 pub fn encode(columns: &[Column<'_>], triangles: &[u32], keeps_order: bool) -> Result<Vec<u8>> {
     let count = columns[0].values.count();
-    let padded: Vec<_> = columns.iter().map(|it| it.values.bytes(it.values.element_size().next_multiple_of(4))).collect();
+    let padded: Vec<_> =
+        columns.iter().map(|it| it.values.bytes(it.values.element_size().next_multiple_of(4))).collect();
     // Draco joins triangles where they share a position, which must not join two features.
     let is_id = |name: &str| name.starts_with("_FEATURE_ID_") || name.ends_with("BATCHID");
     let joined_by = (0..columns.len()).filter(|&at| at == 0 || is_id(columns[at].name));
@@ -159,6 +164,8 @@ fn attribute(column: &Column<'_>, welded: &Welded) -> PointAttribute {
     let mut attribute = PointAttribute::new();
     attribute.init(kind, width as u8, number, values.normalized, bytes.len() / size);
     attribute.buffer_mut().write(0, &bytes);
-    attribute.set_explicit_mapping_from(&welded.numbers.iter().map(|&it| AttributeValueIndex(it)).collect::<Vec<_>>());
+    attribute.set_explicit_mapping_from(
+        &welded.numbers.iter().map(|&it| AttributeValueIndex(it)).collect::<Vec<_>>(),
+    );
     attribute
 }

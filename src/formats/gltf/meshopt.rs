@@ -3,6 +3,7 @@
 use meshopt::ffi;
 use serde_json::Value;
 
+use super::accessor::Accessor;
 use super::json::required;
 use crate::base::{Error, Result};
 
@@ -62,8 +63,15 @@ pub fn encode_attributes(bytes: &[u8], stride: usize) -> Vec<u8> {
     unsafe {
         let mut out = vec![0; ffi::meshopt_encodeVertexBufferBound(count, stride)];
         let (start, room) = (out.as_mut_ptr(), out.len());
-        let length =
-            ffi::meshopt_encodeVertexBufferLevel(start, room, data, count, stride, DEFAULT_LEVEL, VERTEX_VERSION);
+        let length = ffi::meshopt_encodeVertexBufferLevel(
+            start,
+            room,
+            data,
+            count,
+            stride,
+            DEFAULT_LEVEL,
+            VERTEX_VERSION,
+        );
         out.truncate(length);
         out
     }
@@ -81,7 +89,9 @@ pub fn encode_indices(indices: &[u32], are_triangles: bool) -> Result<Vec<u8>> {
 pub fn exponential(number: f64, exponent: i8) -> Option<[u8; 4]> {
     let multiple = number * f64::from_bits(((1023 - i64::from(exponent)) as u64) << 52);
     let mantissa = multiple as i32;
-    let fits = f64::from(mantissa) == multiple && mantissa.unsigned_abs() < 1 << 23 && exponent.unsigned_abs() <= 100;
+    let fits = f64::from(mantissa) == multiple
+        && mantissa.unsigned_abs() < 1 << 23
+        && exponent.unsigned_abs() <= 100;
     let [low, middle, high, _] = mantissa.to_le_bytes();
     fits.then_some([low, middle, high, exponent as u8])
 }
@@ -89,4 +99,15 @@ pub fn exponential(number: f64, exponent: i8) -> Option<[u8; 4]> {
 /// What the `OCTAHEDRAL` filter decodes to these directions, in four signed bytes each.
 pub fn octahedral(directions: &[[f32; 4]]) -> Vec<u8> {
     meshopt::encode_filter_oct::<i8>(directions, 8).as_flattened().iter().map(|&byte| byte as u8).collect()
+}
+
+/// The numbers of the points, in an order in which each lies near the one before. `None` unless all are finite.
+pub fn spatial_order(positions: &Accessor<'_>) -> Option<Vec<u32>> {
+    let points: Vec<_> = positions.iter::<3>().map(|point| point.map(|it| it as f32)).collect();
+    points.as_flattened().iter().all(|it| it.abs() < f32::MAX / 2.0).then_some(())?;
+    let (mut places, mut order) = (vec![0; points.len()], vec![0; points.len()]);
+    // SAFETY: `places` has room for a number for each point, and a point is three floats.
+    unsafe { ffi::meshopt_spatialSortRemap(places.as_mut_ptr(), points.as_ptr().cast(), points.len(), 12) };
+    places.into_iter().enumerate().for_each(|(point, place)| order[place as usize] = point as u32);
+    Some(order)
 }

@@ -44,7 +44,17 @@ pub struct Instances<'a> {
     scales: Option<Accessor<'a>>,
 }
 
-impl Instances<'_> {
+impl<'a> Instances<'a> {
+    /// The same instances, with other values for the attributes for which `replace` has some.
+    pub fn with(&self, replace: impl Fn(&str) -> Option<Accessor<'a>>) -> Self {
+        Self {
+            count: self.count,
+            translations: replace("TRANSLATION").or_else(|| self.translations.clone()),
+            rotations: replace("ROTATION").or_else(|| self.rotations.clone()),
+            scales: replace("SCALE").or_else(|| self.scales.clone()),
+        }
+    }
+
     /// The translation, rotation and scale of one.
     pub fn parts(&self, at: usize) -> ([f64; 3], [f64; 4], [f64; 3]) {
         (

@@ -23,10 +23,13 @@ pub fn weld(streams: &[&[u8]], count: usize) -> Welded {
             assert!((4..=256).contains(&size));
             ffi::meshopt_Stream { data: bytes.as_ptr().cast(), size, stride: size }
         };
-        let all: Vec<_> = some.iter().copied().chain(earlier.as_deref().map(typed_to_bytes)).map(stream).collect();
+        let all: Vec<_> =
+            some.iter().copied().chain(earlier.as_deref().map(typed_to_bytes)).map(stream).collect();
         let (out, no_indices) = (numbers.as_mut_ptr(), std::ptr::null());
         // SAFETY: `out` and each stream hold `count` elements, and the streams' number and sizes are allowed.
-        unsafe { ffi::meshopt_generateVertexRemapMulti(out, no_indices, count, count, all.as_ptr(), all.len()) };
+        unsafe {
+            ffi::meshopt_generateVertexRemapMulti(out, no_indices, count, count, all.as_ptr(), all.len())
+        };
     }
     let mut firsts = Vec::new();
     for (vertex, &number) in numbers.iter().enumerate() {

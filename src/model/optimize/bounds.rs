@@ -16,7 +16,8 @@ impl Bounds {
 
     /// It is not finite unless every point is.
     pub fn around(points: impl IntoIterator<Item = DVec3>) -> Self {
-        let of = |point: DVec3| if point.is_finite() { Self { low: point, high: point } } else { Self::ENDLESS };
+        let of =
+            |point: DVec3| if point.is_finite() { Self { low: point, high: point } } else { Self::ENDLESS };
         points.into_iter().map(of).fold(Self::EMPTY, Self::with)
     }
 
@@ -38,6 +39,8 @@ impl Bounds {
     }
 
     pub fn corners(&self) -> [DVec3; 8] {
-        std::array::from_fn(|at| DVec3::select(BVec3::new(at & 1 > 0, at & 2 > 0, at & 4 > 0), self.high, self.low))
+        std::array::from_fn(|at| {
+            DVec3::select(BVec3::new(at & 1 > 0, at & 2 > 0, at & 4 > 0), self.high, self.low)
+        })
     }
 }

@@ -51,7 +51,8 @@ impl Movement {
     /// Counts one drawing of a part, with the transform that it had and the one that it has.
     pub fn add(&mut self, shift: &Shift<'_>, before: &Matrix, after: &Matrix) {
         let (corners, change) = (shift.bounds.corners(), difference(before, after));
-        let by_transform = corners.map(|it| change.point(it).length_squared()).into_iter().fold(0.0, f64::max);
+        let by_transform =
+            corners.map(|it| change.point(it).length_squared()).into_iter().fold(0.0, f64::max);
         let at_most = before.stretch() * shift.furthest + by_transform.sqrt();
         if !(at_most > 0.0 && at_most.is_finite()) {
             return;
@@ -66,7 +67,8 @@ impl Movement {
 
     /// Counts all of another, which these transforms each place once.
     pub fn add_placed(&mut self, other: &Self, transforms: impl ExactSizeIterator<Item = Matrix>) {
-        let as_box = (transforms.len() > 1 && other.hull.len() > 8).then(|| Bounds::around(other.hull.clone()).corners());
+        let as_box = (transforms.len() > 1 && other.hull.len() > 8)
+            .then(|| Bounds::around(other.hull.clone()).corners());
         let hull = as_box.as_ref().map_or(&other.hull[..], |corners| corners);
         for transform in transforms {
             self.furthest = self.furthest.max(other.furthest * transform.stretch());

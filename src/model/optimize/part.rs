@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use serde_json::{Value, json};
 
-use super::kept::would_not_shrink;
+use super::kept::{in_place, would_not_shrink};
 use crate::base::{Error, Result};
 use crate::formats::gltf::extensions::{MESH_FEATURES, METADATA};
 use crate::formats::gltf::json::{self, field, required, whole};
@@ -92,7 +92,8 @@ pub fn read_parts(document: &Document<'_>, can_reorder_targets: bool) -> Result<
     let mut room = FREE_BYTES + MOST_COPIES * document.held_bytes();
     for (mesh, json) in document.list("meshes").iter().enumerate() {
         for (at, primitive) in json::list(json, "primitives").iter().enumerate() {
-            let key = ["attributes", "indices", "mode", "targets", "extensions"].map(|it| primitive[it].to_string());
+            let key = ["attributes", "indices", "mode", "targets", "extensions"]
+                .map(|it| primitive[it].to_string());
             if !seen.contains_key(&key) {
                 let part = read_part(document, primitive, can_reorder_targets, &mut room);
                 let part = part.map_err(|error| in_place(error, "mesh", mesh))?;
@@ -105,14 +106,6 @@ pub fn read_parts(document: &Document<'_>, can_reorder_targets: bool) -> Result<
     Ok(parts)
 }
 
-/// Names where a fault is. A reason for keeping the tile stays as it is, since tiles are counted by it.
-pub fn in_place(error: Error, kind: &str, index: usize) -> Error {
-    match error.kind() {
-        crate::base::ErrorKind::Unsupported => error,
-        _ => error.during(format_args!("{kind} {index}")),
-    }
-}
-
 fn read_part(
     document: &Document<'_>,
     primitive: &Value,
@@ -120,8 +113,10 @@ fn read_part(
     room: &mut usize,
 ) -> Result<Option<Part>> {
     let Some(positions) = document.attribute(primitive, "POSITION", 3)? else { return Ok(None) };
-    let (count, mut mode, corners_source) = (positions.count(), Mode::of(primitive)?, whole(primitive, "indices")?);
-    let mut spend = |bytes: usize| room.checked_sub(bytes).map(|rest| *room = rest).ok_or_else(would_not_shrink);
+    let (count, mut mode, corners_source) =
+        (positions.count(), Mode::of(primitive)?, whole(primitive, "indices")?);
+    let mut spend =
+        |bytes: usize| room.checked_sub(bytes).map(|rest| *room = rest).ok_or_else(would_not_shrink);
     let mut corners = document.corners(corners_source, count)?;
     spend(corners.len())?;
     if matches!(mode, Mode::TriangleStrip | Mode::TriangleFan) {

@@ -25,7 +25,8 @@ fn covered(at: usize, old: usize, new: usize) -> impl Iterator<Item = (usize, f3
 }
 
 pub fn resize(pixels: &[u8], old: Raster, (width, height): (usize, usize)) -> Vec<u8> {
-    let (channels, size, has_alpha) = (old.channels, 1 + usize::from(old.is_deep), old.channels.is_multiple_of(2));
+    let (channels, size, has_alpha) =
+        (old.channels, 1 + usize::from(old.is_deep), old.channels.is_multiple_of(2));
     let clear = CLEAR_WEIGHT * if old.is_deep { 65535.0 } else { 255.0 };
     let (mut row, mut sums) = (Vec::new(), vec![0f32; old.width * channels]);
     let mut out = Vec::with_capacity(width * height * channels * size);

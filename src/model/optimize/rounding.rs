@@ -3,8 +3,8 @@
 use glam::DVec3;
 use serde_json::Value;
 
+use super::image_header::Header;
 use super::part::{Attribute, Part};
-use super::picture;
 use crate::formats::gltf::extensions::METADATA;
 use crate::formats::gltf::{Accessor, Component, Document, json};
 
@@ -41,9 +41,10 @@ impl Rules {
         let properties = sets.iter().flat_map(|set| json::fields(&set["properties"]));
         let side = |image: &Value| {
             let bytes = document.view(json::as_whole(&image["bufferView"])?).ok()?;
-            picture::Header::read(bytes).ok().flatten().map(|header| header.width.max(header.height))
+            Header::read(bytes).ok().flatten().map(|header| header.width.max(header.height))
         };
-        let largest = document.list("images").iter().map(|image| side(image).unwrap_or(UNKNOWN_TEXTURE)).max();
+        let largest =
+            document.list("images").iter().map(|image| side(image).unwrap_or(UNKNOWN_TEXTURE)).max();
         let texels = f64::from(largest.unwrap_or(UNKNOWN_TEXTURE)) * repeats(&document.json["materials"]);
         Self {
             properties: properties.filter_map(|(_, it)| it["attribute"].as_str()).map(String::from).collect(),
@@ -63,20 +64,27 @@ impl Rules {
             _ if self.properties.iter().any(|it| it == name) => None,
             "POSITION" => return Rounding::Position,
             "NORMAL" if width == 3 && values.iter().all(is_direction) => return Rounding::Direction,
-            "TANGENT" if width == 4 && values.iter().all(|[x, y, z, w]| is_direction([x, y, z]) && w.abs() == 1.0) => {
+            "TANGENT"
+                if width == 4
+                    && values.iter().all(|[x, y, z, w]| is_direction([x, y, z]) && w.abs() == 1.0) =>
+            {
                 return Rounding::Direction;
             }
             _ if name.starts_with("COLOR_") => Some(COLOR_EXPONENT),
             _ if name.starts_with("TEXCOORD_") && !part.has_data_texture => self.texcoord,
             _ => None,
         };
-        let is_whole = |it: f64| it.abs() < LARGEST_WHOLE && f64::from(it as i32).to_bits() == it.to_bits();
         match rounding {
             Some(exponent) if floats(values).all(f64::is_finite) => Rounding::Step(exponent),
-            _ if name != "POSITION" && name != "NORMAL" && floats(values).all(is_whole) => Rounding::Step(0),
+            _ if name != "POSITION" && name != "NORMAL" && are_whole(values) => Rounding::Step(0),
             _ => Rounding::Exact,
         }
     }
+}
+
+/// Whether some floats are all integers, as feature ids are.
+pub fn are_whole(values: &Accessor<'_>) -> bool {
+    floats(values).all(|it| it.abs() < LARGEST_WHOLE && f64::from(it as i32).to_bits() == it.to_bits())
 }
 
 /// The most that any `KHR_texture_transform` inside a value scales texture coordinates, and at least 1.
@@ -94,7 +102,8 @@ pub fn exponent_below(step: f64) -> Option<i8> {
 
 /// Every component of some scalars or vectors of floats, in order.
 pub fn floats<'a>(values: &'a Accessor<'_>) -> impl Iterator<Item = f64> + 'a {
-    let of = |element| values.element(element).as_chunks().0.iter().map(|it| f64::from(f32::from_le_bytes(*it)));
+    let of =
+        |element| values.element(element).as_chunks().0.iter().map(|it| f64::from(f32::from_le_bytes(*it)));
     (0..values.count()).flat_map(of)
 }
 

@@ -8,7 +8,7 @@ use image::codecs::png::{CompressionType, FilterType, PngDecoder, PngEncoder};
 use image::{ColorType, ImageDecoder, ImageEncoder, Limits};
 use jpeg_encoder::{ChromaSubsamplingMethod, SamplingFactor};
 
-use super::picture::{Encoding, Header, PNG_MAGIC};
+use super::image_header::{Encoding, Header, PNG_MAGIC};
 use super::resize::{Raster, resize};
 use super::settings::Settings;
 use crate::base::{Error, Result};
@@ -35,8 +35,12 @@ pub fn shrink_image(image: &[u8], settings: &Settings) -> Result<Option<Vec<u8>>
         return Ok(None);
     }
     let (pixels, is_png) = (u64::from(width) * u64::from(height), encoding == Encoding::Png);
-    if pixels == 0 || pixels > image.len() as u64 * if is_png { PNG_PIXELS_A_BYTE } else { JPEG_PIXELS_A_BYTE } {
-        return Err(Error::invalid(format!("the image claims {width} by {height} pixels, and lacks the data")));
+    if pixels == 0
+        || pixels > image.len() as u64 * if is_png { PNG_PIXELS_A_BYTE } else { JPEG_PIXELS_A_BYTE }
+    {
+        return Err(Error::invalid(format!(
+            "the image claims {width} by {height} pixels, and lacks the data"
+        )));
     }
     if pixels > MOST_PIXELS || longest > LONGEST_SIDE {
         return Err(Error::unsupported("a texture is too large to decode"));
@@ -46,13 +50,15 @@ pub fn shrink_image(image: &[u8], settings: &Settings) -> Result<Option<Vec<u8>>
         Encoding::Jpeg { .. } => JpegDecoder::new(Cursor::new(image)).and_then(decode),
     }
     .map_err(damaged)?;
-    let (channels, is_deep) = (usize::from(color.channel_count()), color.bytes_per_pixel() > color.channel_count());
+    let (channels, is_deep) =
+        (usize::from(color.channel_count()), color.bytes_per_pixel() > color.channel_count());
     if pixels.len() != width as usize * height as usize * usize::from(color.bytes_per_pixel()) {
         return Err(damaged("it states two sizes"));
     }
     let mut size = (width as usize, height as usize);
     if let Some(limit) = limit {
-        let scaled = |side: usize| ((side as f64 * limit as f64 / f64::from(longest)).round() as usize).max(1);
+        let scaled =
+            |side: usize| ((side as f64 * limit as f64 / f64::from(longest)).round() as usize).max(1);
         let old = Raster { width: size.0, height: size.1, channels, is_deep };
         size = (scaled(size.0), scaled(size.1));
         pixels = resize(&pixels, old, size);
@@ -80,7 +86,12 @@ fn decode(decoder: impl ImageDecoder) -> image::ImageResult<(Vec<u8>, ColorType)
     Ok((pixels, color))
 }
 
-fn png(pixels: &[u8], (width, height): (usize, usize), color: ColorType, old: &Header<'_>) -> image::ImageResult<Vec<u8>> {
+fn png(
+    pixels: &[u8],
+    (width, height): (usize, usize),
+    color: ColorType,
+    old: &Header<'_>,
+) -> image::ImageResult<Vec<u8>> {
     let mut out = Vec::new();
     let encoder = PngEncoder::new_with_quality(&mut out, CompressionType::Default, FilterType::Adaptive);
     encoder.write_image(pixels, width as u32, height as u32, color.into())?;

@@ -36,7 +36,8 @@ impl Filtered {
         // Adding zero makes -0 and 0 the same.
         let values = rounded(values, |number, part| (number / steps[part]).round() * steps[part] + 0.0);
         let (stride, exponents) = (values.element_size(), &exponents[..values.shape().width()]);
-        let words = floats(&values).zip(exponents.iter().cycle()).map(|(it, &power)| meshopt::exponential(it, power));
+        let words =
+            floats(&values).zip(exponents.iter().cycle()).map(|(it, &power)| meshopt::exponential(it, power));
         match words.collect::<Option<Vec<_>>>() {
             Some(words) => Self { values, bytes: words.into_flattened(), stride, filter: Some(EXPONENTIAL) },
             // They are far from the origin, where floats have few digits to spare.
@@ -58,7 +59,9 @@ impl Filtered {
     /// Keeps these elements, in this order. Those that go must equal one that stays.
     pub fn reorder(&mut self, order: &[u32]) {
         let mut bytes = Vec::with_capacity(order.len() * self.stride);
-        order.iter().for_each(|&at| bytes.extend_from_slice(&self.bytes[at as usize * self.stride..][..self.stride]));
+        order
+            .iter()
+            .for_each(|&at| bytes.extend_from_slice(&self.bytes[at as usize * self.stride..][..self.stride]));
         self.bytes = bytes;
     }
 }
@@ -91,14 +94,25 @@ impl Streams {
     fn of(&mut self, document: &mut Document<'_>, layout: Layout) -> &mut Stream {
         let place = *self.places.entry(layout).or_insert_with_key(|layout| {
             let view = json::push(&mut document.json, "bufferViews", json!({}));
-            self.streams.push(Stream { layout: layout.clone(), view, bytes: Vec::new(), indices: Vec::new() });
+            self.streams.push(Stream {
+                layout: layout.clone(),
+                view,
+                bytes: Vec::new(),
+                indices: Vec::new(),
+            });
             self.streams.len() - 1
         });
         &mut self.streams[place]
     }
 
     /// Adds the accessor that replaces `source`, and gives its index.
-    pub fn add(&mut self, document: &mut Document<'_>, (name, source): (&str, usize), new: &Filtered, usage: Usage) -> usize {
+    pub fn add(
+        &mut self,
+        document: &mut Document<'_>,
+        (name, source): (&str, usize),
+        new: &Filtered,
+        usage: Usage,
+    ) -> usize {
         let mut accessor = successor(document, Some(source));
         let has_bounds = usage == Usage::Position || !accessor["min"].is_null();
         new.values.describe(&mut accessor, has_bounds);
@@ -121,13 +135,21 @@ impl Streams {
         add_accessor(document, accessor, stream.view, start)
     }
 
-    pub fn add_indices(&mut self, document: &mut Document<'_>, source: Option<usize>, indices: &[u32], are_triangles: bool) -> usize {
+    pub fn add_indices(
+        &mut self,
+        document: &mut Document<'_>,
+        source: Option<usize>,
+        indices: &[u32],
+        are_triangles: bool,
+    ) -> usize {
         let (mut accessor, values) = (successor(document, source), Accessor::of_indices(indices));
         let has_bounds = !accessor["min"].is_null();
         values.describe(&mut accessor, has_bounds);
         let name = if are_triangles { "TRIANGLES" } else { "INDICES" }.into();
-        let (stride, extras) = (values.element_size(), source.and_then(|it| view_extras(document, it)).cloned());
-        let stream = self.of(document, Layout { name, target: Some(ELEMENT_ARRAY_BUFFER), stride, filter: None, extras });
+        let (stride, extras) =
+            (values.element_size(), source.and_then(|it| view_extras(document, it)).cloned());
+        let stream = self
+            .of(document, Layout { name, target: Some(ELEMENT_ARRAY_BUFFER), stride, filter: None, extras });
         let start = stream.indices.len() * stride;
         stream.indices.extend_from_slice(indices);
         add_accessor(document, accessor, stream.view, start)
@@ -140,13 +162,18 @@ impl Streams {
             document.add_buffer(json!({"extensions": {MESHOPT: {"fallback": true}}}), None);
             document.declare(MESHOPT, true);
         }
-        for Stream { layout: Layout { name, target, stride, filter, extras }, view, bytes, indices } in self.streams {
+        for Stream { layout: Layout { name, target, stride, filter, extras }, view, bytes, indices } in
+            self.streams
+        {
             let (mode, count, encoded) = match target {
-                Some(ELEMENT_ARRAY_BUFFER) => (&*name, indices.len(), meshopt::encode_indices(&indices, name == "TRIANGLES")?),
+                Some(ELEMENT_ARRAY_BUFFER) => {
+                    (&*name, indices.len(), meshopt::encode_indices(&indices, name == "TRIANGLES")?)
+                }
                 _ => ("ATTRIBUTES", bytes.len() / stride, meshopt::encode_attributes(&bytes, stride)),
             };
             let mut extension = document.add_bytes(encoded);
-            (extension["byteStride"], extension["count"], extension["mode"]) = (stride.into(), count.into(), mode.into());
+            (extension["byteStride"], extension["count"], extension["mode"]) =
+                (stride.into(), count.into(), mode.into());
             filter.into_iter().for_each(|filter| extension["filter"] = filter.into());
             let mut json = json!({"buffer": fallback, "byteOffset": end, "byteLength": count * stride});
             if target == Some(ARRAY_BUFFER) {

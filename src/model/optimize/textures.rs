@@ -1,12 +1,13 @@
 //! Which images of a glTF may change, and changing those that lie inside it.
 
+use std::collections::hash_map::Entry;
 use std::collections::{HashMap, HashSet};
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use serde_json::Value;
 
-use super::part::in_place;
+use super::kept::in_place;
 use super::settings::Settings;
 use super::shrink::shrink_image;
 use crate::base::Result;
@@ -30,7 +31,10 @@ impl Uses {
                 ("extras", _) => continue,
                 ("extensions", _) => {
                     for (name, extension) in json::fields(field) {
-                        self.collect(extension, is_data || !(is_about_appearance(name) || name == TECHNIQUES));
+                        self.collect(
+                            extension,
+                            is_data || !(is_about_appearance(name) || name == TECHNIQUES),
+                        );
                     }
                     continue;
                 }
@@ -58,7 +62,9 @@ pub fn are_data(document: &Document<'_>) -> Vec<bool> {
             shown.extend(sources);
         }
     }
-    (0..document.list("images").len()).map(|at| !shown.contains(&at) || uses.images_as_data.contains(&at)).collect()
+    (0..document.list("images").len())
+        .map(|at| !shown.contains(&at) || uses.images_as_data.contains(&at))
+        .collect()
 }
 
 /// Shrinks the images in buffer views and `data:` URIs, and gives their number.
@@ -68,7 +74,7 @@ pub fn shrink_inside(document: &mut Document<'_>, settings: &Settings) -> Result
         let mut shrink = || {
             let image = document.item("images", at)?;
             if let Some(view) = json::whole(image, "bufferView")? {
-                if let std::collections::hash_map::Entry::Vacant(entry) = new_views.entry(view) {
+                if let Entry::Vacant(entry) = new_views.entry(view) {
                     let new = shrink_image(document.view(view)?, settings)?;
                     entry.insert(new.map(|bytes| replace_view(document, view, bytes)));
                 }

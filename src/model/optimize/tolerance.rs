@@ -6,7 +6,8 @@ use glam::DVec3;
 use serde_json::Value;
 
 use super::bounds::Bounds;
-use super::part::{Part, in_place};
+use super::kept::in_place;
+use super::part::Part;
 use super::rounding::exponent_below;
 use crate::base::{Error, Result};
 use crate::formats::gltf::scene::Placed;
@@ -71,20 +72,24 @@ impl Tolerance {
         }
         let is_fixed = fixed_meshes(document, placed)?;
         let mut meshes = vec![f64::INFINITY; boxes.len()];
-        let mut steps = InstanceSteps { translation: f64::INFINITY, rotation: COARSEST_ROTATION, scale: f64::INFINITY };
+        let mut steps =
+            InstanceSteps { translation: f64::INFINITY, rotation: COARSEST_ROTATION, scale: f64::INFINITY };
         let mut drawn = 0;
         for &Placed { node, mesh, ref world } in placed {
             let (bounds, reach, stretch) = (&boxes[mesh], boxes[mesh].reach(), world.stretch());
             let is_exact = !is_fixed[mesh] || !bounds.is_finite();
-            let instances = document.instances(&document.list("nodes")[node]);
-            let Some(instances) = instances.map_err(|error| in_place(error, "node", node))? else {
-                lower(&mut meshes[mesh], if is_exact { 0.0 } else { precision.of(bounds, world) / stretch });
-                continue;
-            };
-            drawn += instances.count;
+            let instances = document
+                .instances(&document.list("nodes")[node])
+                .map_err(|error| in_place(error, "node", node))?;
+            let primitives = json::list(&document.list("meshes")[mesh], "primitives").len();
+            drawn += instances.as_ref().map_or(1, |it| it.count) * primitives.max(1);
             if drawn > MOST_INSTANCES {
                 return Err(Error::unsupported("it draws too many instances to measure"));
             }
+            let Some(instances) = instances else {
+                lower(&mut meshes[mesh], if is_exact { 0.0 } else { precision.of(bounds, world) / stretch });
+                continue;
+            };
             for at in 0..instances.count {
                 let (translation, rotation, scale) = instances.parts(at);
                 let matrix = world.after(&Matrix::from_trs(translation, rotation, scale));
@@ -93,7 +98,8 @@ impl Tolerance {
                 let share = if rounds_instances { VERTEX_SHARE } else { 1.0 };
                 lower(&mut meshes[mesh], share * allowed / matrix.stretch());
                 // A morph target can reach anywhere.
-                let (allowed, scale) = (if has_targets[mesh] { 0.0 } else { allowed / stretch }, DVec3::from(scale).abs());
+                let (allowed, scale) =
+                    (if has_targets[mesh] { 0.0 } else { allowed / stretch }, DVec3::from(scale).abs());
                 lower(&mut steps.translation, TRANSLATION_SHARE * allowed / 0.75f64.sqrt());
                 // Not all clients normalise a quaternion, which doubles what rounding it can do.
                 lower(&mut steps.rotation, ROTATION_SHARE * allowed / (4.0 * reach * scale.max_element()));
@@ -158,7 +164,8 @@ fn agree_at_seams(parts: &[Part], meshes: Vec<f64>) -> Vec<f64> {
         part.users.iter().for_each(|&(mesh, _)| groups.join(mesh, first_mesh(part)));
         owners.resize(owners.len() + part.positions().count(), first_mesh(part));
         // Adding zero makes -0 and 0 the same.
-        positions.extend(part.positions().iter::<3>().flatten().flat_map(|it| (it as f32 + 0.0).to_le_bytes()));
+        positions
+            .extend(part.positions().iter::<3>().flatten().flat_map(|it| (it as f32 + 0.0).to_le_bytes()));
     }
     let welded = weld(&[&positions], owners.len());
     for (&mesh, &position) in owners.iter().zip(&welded.numbers) {

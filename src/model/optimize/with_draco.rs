@@ -20,7 +20,10 @@ const SHARES_OF_STEP: [f64; 6] = [1.0, 0.97, 0.85, 0.7, 0.5, 0.25];
 
 /// glTF's Draco extension holds only triangles, and Draco's integers have 31 bits.
 pub fn suits(part: &Part) -> bool {
-    let fits = |values: &Accessor<'_>| !values.shape().is_matrix() && (values.component() != Component::U32 || values.bounds().1.iter().all(|&high| high < 1e9));
+    let fits = |values: &Accessor<'_>| {
+        !values.shape().is_matrix()
+            && (values.component() != Component::U32 || values.bounds().1.iter().all(|&high| high < 1e9))
+    };
     part.mode == Mode::Triangles && part.attributes.iter().all(|it| fits(&it.values))
 }
 
@@ -37,14 +40,17 @@ pub fn position_grids(parts: &[Part], rules: &Rules, tolerances: &[f64]) -> Grid
     }
     let fit = |group: Vec<usize>| {
         let tolerance = tolerances[group[0]];
-        let bounds = group.iter().map(|&at| Bounds::of(parts[at].positions())).fold(Bounds::EMPTY, Bounds::with);
+        let bounds =
+            group.iter().map(|&at| Bounds::of(parts[at].positions())).fold(Bounds::EMPTY, Bounds::with);
         SHARES_OF_STEP.into_iter().find_map(|share| {
             let step = share * tolerance / 0.75f64.sqrt();
             let grid = Grid::covering(&bounds.low.to_array(), &bounds.high.to_array(), step)?;
             let on_grid = |&at: &usize| {
                 let old = parts[at].positions();
                 let new = rounded(old, |number, part| grid.round(number, part));
-                let is_near = |(old, new)| DVec3::from_array(old).distance_squared(DVec3::from_array(new)) <= tolerance * tolerance;
+                let is_near = |(old, new)| {
+                    DVec3::from_array(old).distance_squared(DVec3::from_array(new)) <= tolerance * tolerance
+                };
                 let are_near = old.iter().zip(new.iter()).all(is_near);
                 are_near.then_some((at, (grid, new)))
             };

@@ -7,7 +7,8 @@ const JPEG_MAGIC: &[u8] = b"\xff\xd8\xff";
 const START_OF_SCAN: u8 = 0xda;
 /// Exif and XMP, an ICC profile, and IPTC: colour space, orientation and copyright.
 const KEPT_SEGMENTS: [u8; 3] = [0xe1, 0xe2, 0xed];
-const KEPT_CHUNKS: [&[u8]; 9] = [b"iCCP", b"sRGB", b"gAMA", b"cHRM", b"cICP", b"eXIf", b"tEXt", b"zTXt", b"iTXt"];
+const KEPT_CHUNKS: [&[u8]; 9] =
+    [b"iCCP", b"sRGB", b"gAMA", b"cHRM", b"cICP", b"eXIf", b"tEXt", b"zTXt", b"iTXt"];
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Encoding {
@@ -72,7 +73,8 @@ impl<'a> Header<'a> {
         memchr::memmem::rfind(rest, b"\xff\xd9")?;
         let frame = frame?;
         let (bits, components, luma_sampling) = (*frame.get(4)?, *frame.get(9)?, *frame.get(11)?);
-        let encoding = Encoding::Jpeg { has_full_chroma: components == 1 || luma_sampling == *frame.get(14)? };
+        let encoding =
+            Encoding::Jpeg { has_full_chroma: components == 1 || luma_sampling == *frame.get(14)? };
         let (width, height) = (number(frame, 7, 2)?, number(frame, 5, 2)?);
         Some((bits == 8 && matches!(components, 1 | 3)).then_some(Self { encoding, width, height, metadata }))
     }
