@@ -78,9 +78,14 @@ def _roofs(rng: np.random.Generator, count: int, side: int, has_ids: bool) -> by
     return glb.assemble(gltf, [*(it.tobytes() for it in arrays.values()), indices.astype("<u2").tobytes()])
 
 
+def model(rng: np.random.Generator, count: int = FEATURES) -> bytes:
+    """The GLB of a b3dm."""
+    return _roofs(rng, count, int(rng.integers(5, 7)), has_ids=True)
+
+
 def _b3dm(rng: np.random.Generator, centre: list[float], count: int) -> bytes:
-    model = _roofs(rng, count, int(rng.integers(5, 7)), has_ids=True)
-    return _tile(b"b3dm", {"BATCH_LENGTH": count, "RTC_CENTER": centre}, b"", _batch_table(rng, count), model)
+    body = model(rng, count)
+    return _tile(b"b3dm", {"BATCH_LENGTH": count, "RTC_CENTER": centre}, b"", _batch_table(rng, count), body)
 
 
 def _i3dm(rng: np.random.Generator, centre: list[float], count: int) -> bytes:

@@ -13,10 +13,12 @@ from pathlib import Path
 
 import numpy as np
 import tilecask
+from PIL import Image
 
 HERE = Path(__file__).resolve().parent
 sys.path.insert(0, str(HERE.parent / "tests"))
 from support import files, gltf, models, outside, tiling  # noqa: E402
+from support import geometry as meshes  # noqa: E402
 
 LARGEST = 32 << 10
 
@@ -115,6 +117,17 @@ def tiles():
     return [points, old, nested, gzip.compress(nested), *corpus("tiles/**/*")]
 
 
+def geometry(scratch):
+    (scratch / "patch.glb").write_bytes(meshes.one_mesh(*meshes.patch(8)).glb())
+    for codec in meshes.CODECS:
+        tilecask.optimize(scratch / "patch.glb", scratch / f"{codec}.glb", geometry=codec)
+    yield from ((scratch / f"{name}.glb").read_bytes() for name in ["patch", *meshes.CODECS])
+    yield from [*gltfs(), *corpus("legacy/*/*.b3dm", "legacy/*/*.i3dm", "legacy/*Draco*/*.pnts")]
+    for kind in ["PNG", "JPEG"]:
+        Image.radial_gradient("L").resize((24, 16)).convert("RGB").save(file := io.BytesIO(), kind)
+        yield file.getvalue()
+
+
 OBJ = {
     "model.obj": b"mtllib a b.mtl\nv 0 0 0\nv 1 0 0\nv 0 1 0\nf 1 2 3\n",
     "a b.mtl": b"newmtl m\r\nmap_Kd -s 1 1 1 t.png\r\nbump C:\\work\\t.png\r\n",
@@ -149,6 +162,7 @@ def seeds(scratch):
         "gltf": gltfs(),
         "key": names,
         "manifest": manifests(scratch),
+        "optimize": [bytes([choice]) + data for data in geometry(scratch) for choice in range(4)],
         "salvage": archives + [data[: len(data) // 2] for data in archives],
         "serve": [
             b"bytes=0-9",

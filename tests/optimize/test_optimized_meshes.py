@@ -38,7 +38,9 @@ def unit(vectors):
     return (vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)).astype("f4")
 
 
-@pytest.mark.parametrize(("size", "bound"), [(0.01, 0.0102 / 2**14), (3, 3.06 / 2**14), (40, 0.001), (900, 0.001)])
+@pytest.mark.parametrize(
+    ("size", "bound"), [(0.01, 0.0102 / 2**14), (3, 3.06 / 2**14), (40, 0.001), (900, 0.001)]
+)
 def test_the_default_bound_is_kept_used_and_reported(faithful, size, bound):
     found = faithful(one_mesh(*patch(size=size)), bound)
     assert found.moved > 0.4 * bound and found.reported == pytest.approx(found.moved)
@@ -73,10 +75,17 @@ def test_the_bound_holds_through_nodes_and_instances(faithful, seed):
 
 def test_instances_are_compressed_unless_that_needs_a_second_decoder(faithful, codec):
     rng, model = RNG(1), Model(extensionsUsed=[INSTANCING])
-    arrays = {"TRANSLATION": rng.uniform(0, 9, (900, 3)).astype("f4"), "ROTATION": unit(rng.normal(size=(900, 4)))}
+    arrays = {
+        "TRANSLATION": rng.uniform(0, 9, (900, 3)).astype("f4"),
+        "ROTATION": unit(rng.normal(size=(900, 4))),
+    }
     model.node(mesh=model.shape(*patch(6)), extensions={INSTANCING: {"attributes": model.attributes(arrays)}})
     found = faithful(model, precision=0.01)
-    assert (len(found.glb) < 0.75 * len(model.glb())) == (MESHOPT in found.json["extensionsUsed"]) == (codec != "draco")
+    assert (
+        (len(found.glb) < 0.75 * len(model.glb()))
+        == (MESHOPT in found.json["extensionsUsed"])
+        == (codec != "draco")
+    )
 
 
 def test_earth_centred_floats_have_nothing_to_spare(faithful):
@@ -107,7 +116,10 @@ def test_attributes_that_hold_or_look_up_data_are_exact(faithful):
     properties = {"a": {"attribute": "COLOR_0"}, "b": {"attribute": "NORMAL"}}
     document = {"extensionsUsed": [FEATURES, METADATA]}
     document["extensions"] = {METADATA: {"propertyAttributes": [{"class": "c", "properties": properties}]}}
-    for uses in [{FEATURES: {"featureIds": [{"texture": {"index": 0}}]}}, {METADATA: {"propertyTextures": [0]}}]:
+    for uses in [
+        {FEATURES: {"featureIds": [{"texture": {"index": 0}}]}},
+        {METADATA: {"propertyTextures": [0]}},
+    ]:
         drift = faithful(one_mesh(attributes, triangles, document=document, extensions=uses)).drift
         assert drift["TEXCOORD_0"] == drift["COLOR_0"] == drift["NORMAL"] == 0
 
@@ -122,7 +134,9 @@ def test_a_normal_of_no_length_gets_no_direction(faithful):
 def test_implicit_feature_ids_keep_every_vertex_in_its_place(faithful, mode):
     attributes, triangles = patch()
     fields = {"extensions": {FEATURES: {"featureIds": [{"featureCount": 576}]}}, "mode": mode}
-    model = one_mesh(attributes, triangles[:50:-1] if mode else None, document={"extensionsUsed": [FEATURES]}, **fields)
+    model = one_mesh(
+        attributes, triangles[:50:-1] if mode else None, document={"extensionsUsed": [FEATURES]}, **fields
+    )
     assert faithful(model).keeps_order
 
 
@@ -137,7 +151,9 @@ def test_two_features_in_one_place_stay_two(faithful, judge):
 def test_no_triangle_is_dropped_for_having_no_area(faithful):
     attributes, triangles = patch()
     attributes["POSITION"][1] = attributes["POSITION"][0]
-    faithful(one_mesh(attributes, np.r_[triangles, [[7, 7, 9], [3, 3, 3], [4, 8, 4]], triangles[:9]].astype("u2")))
+    faithful(
+        one_mesh(attributes, np.r_[triangles, [[7, 7, 9], [3, 3, 3], [4, 8, 4]], triangles[:9]].astype("u2"))
+    )
     faithful(one_mesh(attributes, np.arange(576, dtype="u2").repeat(3)))
 
 
@@ -154,7 +170,10 @@ def test_more_vertices_than_short_indices_hold(optimize, judge, codec):
     attributes, triangles = patch(260)
     new, _ = optimize(one_mesh({"POSITION": attributes["POSITION"]}, triangles).glb(), codec)
     (found,) = judge.ask("decode", new)
-    sides = [np.sort(np.ptp(np.array(points)[shapes][..., 0], axis=1)) for points, shapes in [(found["POSITION"], found["shapes"]), (attributes["POSITION"], triangles)]]
+    sides = [
+        np.sort(np.ptp(np.array(points)[shapes][..., 0], axis=1))
+        for points, shapes in [(found["POSITION"], found["shapes"]), (attributes["POSITION"], triangles)]
+    ]
     assert np.allclose(*sides, atol=0.002)
 
 
@@ -209,7 +228,9 @@ def test_a_mesh_that_may_be_stretched_later_is_exact(faithful, path, is_exact):
         node = model.node(children=[model.node(mesh=model.shape(attributes, triangles))])
         times = model.accessor(np.array([0, 1], "f4"), min=[0], max=[1])
         samplers = [{"input": times, "output": model.accessor(np.array([[1] * 3, [90] * 3], "f4"))}]
-        model.add("animations", samplers=samplers, channels=[{"sampler": 0, "target": {"node": node, "path": path}}])
+        model.add(
+            "animations", samplers=samplers, channels=[{"sampler": 0, "target": {"node": node, "path": path}}]
+        )
     assert (faithful(model).moved == 0) == is_exact
 
 
@@ -229,8 +250,8 @@ def test_names_extras_and_unknown_extensions_survive(faithful):
     document = {"extensionsUsed": ["VENDOR_x"], "extensions": {"VENDOR_x": big}, "extras": big}
     model = one_mesh(*patch(), document=document, extras=big)
     model.json["nodes"][0] |= {"extensions": {"VENDOR_x": big}, "extras": big}
-    model.json["accessors"][0] |= {"name": "mine", "extras": big}
-    model.json["bufferViews"][0]["extras"] = big
+    model.json["accessors"][1] |= {"name": "mine", "extras": big}
+    model.json["bufferViews"][1]["extras"] = big
     new = faithful(model).json
     accessor = new["accessors"][new["meshes"][0]["primitives"][0]["attributes"]["POSITION"]]
     assert (accessor["name"], accessor["extras"]) == ("mine", big)

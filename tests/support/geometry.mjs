@@ -14,9 +14,11 @@ const functions = require("@gltf-transform/functions");
 const { MeshoptDecoder, MeshoptEncoder } = await import(require.resolve("meshoptimizer"));
 
 await Promise.all([MeshoptDecoder.ready, MeshoptEncoder.ready]);
+// It refuses features and metadata that are incomplete. The caller compares those itself.
+const EXTENSIONS = ALL_EXTENSIONS.filter((it) => !/features|metadata/.test(it.EXTENSION_NAME));
 const io = new NodeIO()
   .setLogger(new Logger(Logger.Verbosity.SILENT))
-  .registerExtensions(ALL_EXTENSIONS)
+  .registerExtensions(EXTENSIONS)
   .registerDependencies({
     "draco3d.decoder": await require("draco3d").createDecoderModule(),
     "draco3d.encoder": await require("draco3d").createEncoderModule(),
@@ -26,7 +28,7 @@ const io = new NodeIO()
 
 async function read(path) {
   const file = await io.readAsJSON(path);
-  const isKnown = (name) => ALL_EXTENSIONS.some((it) => it.EXTENSION_NAME === name);
+  const isKnown = (name) => EXTENSIONS.some((it) => it.EXTENSION_NAME === name);
   file.json.extensionsRequired = file.json.extensionsRequired?.filter(isKnown);
   return io.readJSON(file);
 }

@@ -86,7 +86,9 @@ def leaves(tile):
             yield from leaves(tile[at:])
             at += struct.unpack_from("<I", tile, at + 8)[0]
         return
-    at, sizes = (0, []) if kind == b"glTF" else (28 + 4 * (kind == b"i3dm"), struct.unpack_from("<4I", tile, 12))
+    at, sizes = (
+        (0, []) if kind == b"glTF" else (28 + 4 * (kind == b"i3dm"), struct.unpack_from("<4I", tile, 12))
+    )
     if kind == b"b3dm" and sizes[2] > length:
         at, sizes = 20, [0, 0, sizes[1], 0]
     elif kind == b"b3dm" and sizes[3] > length:
@@ -106,7 +108,10 @@ def besides_geometry(glb):
         if instancing := node.get("extensions", {}).get("EXT_mesh_gpu_instancing"):
             instancing["attributes"] = set(instancing["attributes"])
     tables = document.get("extensions", {}).get("EXT_structural_metadata", {}).get("propertyTables", [])
-    for holder in [*document.get("images", []), *(it for table in tables for it in table["properties"].values())]:
+    for holder in [
+        *document.get("images", []),
+        *(it for table in tables for it in table["properties"].values()),
+    ]:
         for name in holder.keys() & {"bufferView", "values", "arrayOffsets", "stringOffsets"}:
             holder[name] = view(glb, holder[name])
     samplers = (it for animation in document.get("animations", []) for it in animation["samplers"])

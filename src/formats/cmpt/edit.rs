@@ -41,15 +41,25 @@ fn edited(tile: Tile<'_>, edit: Edit<'_>) -> Result<Option<Vec<u8>>> {
     Ok(Some(packer.finish()))
 }
 
-/// A b3dm, i3dm or GLB with another GLB in place of its own. Its tables keep their contents.
+/// The tile with the GLB that `new` gives in place of each model, embedded or not. `None` if it has no model.
+pub fn replace_gltfs(
+    bytes: &[u8],
+    new: &mut dyn FnMut(Gltf<'_>) -> Result<Vec<u8>>,
+) -> Result<Option<Vec<u8>>> {
+    edit_leaves(bytes, &mut |tile| tile.gltf()?.map(|model| with_glb(tile, new(model)?)).transpose())
+}
+
+/// A b3dm, i3dm or GLB with this GLB as its model. Its tables keep their contents.
 pub fn with_glb(tile: Tile<'_>, glb: Vec<u8>) -> Result<Vec<u8>> {
-    let (Some(Tables { body, .. }), Some(Gltf::Glb(old))) = (tile.tables()?, tile.gltf()?) else {
-        return Ok(glb);
-    };
-    if !unpadded(&body[old.len()..]).is_empty() {
+    let Some(Tables { body, gltf_format, .. }) = tile.tables()? else { return Ok(glb) };
+    if matches!(tile.gltf()?, Some(Gltf::Glb(old)) if !unpadded(&body[old.len()..]).is_empty()) {
         return Err(stray_bytes());
     }
-    aligned([&tile.bytes[..tile.bytes.len() - body.len()], &glb].concat())
+    let mut bytes = [&tile.bytes[..tile.bytes.len() - body.len()], &glb].concat();
+    if gltf_format.is_some() {
+        bytes[28..32].copy_from_slice(&1u32.to_le_bytes());
+    }
+    aligned(bytes)
 }
 
 /// A pnts from the JSON and the binary body of its feature table, and those of its batch table.

@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
 use serde_json::{Value, json};
 
 use super::document::Document;
@@ -52,6 +54,16 @@ impl Document<'_> {
             binary.extend_from_slice(bytes);
         }
         Ok((self.json, binary))
+    }
+
+    /// A .gltf whose buffer is a `data:` URI.
+    pub fn into_text(self) -> Result<Vec<u8>> {
+        let (mut json, binary) = self.into_gltf("")?;
+        if !binary.is_empty() {
+            json["buffers"][0]["uri"] =
+                format!("data:application/octet-stream;base64,{}", STANDARD.encode(binary)).into();
+        }
+        Ok(json.to_string().into_bytes())
     }
 
     fn bytes_of(&self, pieces: &[Piece]) -> Vec<(usize, &[u8])> {

@@ -1,5 +1,7 @@
 //! Compressing all the geometry of one glTF.
 
+use glam::{DMat3, DVec4};
+
 use super::instances::RoundedInstances;
 use super::kept::would_not_shrink;
 use super::movement::{Movement, Shift};
@@ -10,8 +12,9 @@ use super::streams::Streams;
 use super::tolerance::{Precision, Tolerance};
 use super::{with_draco, with_meshopt};
 use crate::base::{Error, Result};
-use crate::formats::gltf::scene::Placed;
+use crate::formats::gltf::scene::{Instances, Placed};
 use crate::formats::gltf::{Document, Mode};
+use crate::geometry::Matrix;
 
 /// `new` starts as a copy of `old`, whose data is plain and loaded. The movement is in the glTF's own frame.
 pub fn compress(
@@ -71,7 +74,21 @@ pub fn compress(
             continue;
         };
         let after = before.with(|name| rounded.get(node, name));
-        (0..before.count).for_each(|at| add(world.after(&before.matrix(at)), world.after(&after.matrix(at))));
+        for at in 0..before.count {
+            let readings = readings(&before, at).into_iter().zip(readings(&after, at));
+            readings.for_each(|(before, after)| add(world.after(&before), world.after(&after)));
+        }
     }
     Ok(movement)
+}
+
+/// An instance's transform as CesiumJS has it, and as three.js has it.
+///
+/// Both take a quaternion to be a unit, and a rounded one is not quite.
+fn readings(instances: &Instances<'_>, at: usize) -> [Matrix; 2] {
+    let (translation, rotation, scale) = instances.parts(at);
+    let length_squared = DVec4::from(rotation).length_squared();
+    let linear = Matrix::from_trs(translation, rotation, scale).linear() * length_squared;
+    let rest = DMat3::from_diagonal(scale.into()) * (1.0 - length_squared);
+    [linear, linear + rest].map(|linear| Matrix::new(linear, translation.into()))
 }

@@ -1,7 +1,5 @@
 //! Optimizing one GLB or .gltf.
 
-use base64::Engine;
-use base64::engine::general_purpose::STANDARD;
 use glam::DMat3;
 
 use super::geometry;
@@ -106,16 +104,14 @@ struct Packing<'a> {
 impl Packing<'_> {
     fn save(&self, mut document: Document<'_>) -> Result<Optimized> {
         document.prune();
-        let absorbed = self.absorbed as u64;
-        if self.is_glb {
-            return Ok(Optimized { bytes: document.into_glb()?, absorbed, ..Optimized::default() });
-        }
-        let (mut json, binary) = document.into_gltf(self.around.buffer_uri)?;
-        let mut buffer = Some(binary).filter(|it| !it.is_empty());
-        if let Some(binary) = buffer.take_if(|_| absorbed == 0) {
-            json["buffers"][0]["uri"] =
-                format!("data:application/octet-stream;base64,{}", STANDARD.encode(binary)).into();
-        }
-        Ok(Optimized { bytes: json.to_string().into_bytes(), buffer, absorbed, ..Optimized::default() })
+        let (bytes, buffer) = match (self.is_glb, self.absorbed) {
+            (true, _) => (document.into_glb()?, None),
+            (false, 0) => (document.into_text()?, None),
+            (false, _) => {
+                let (json, binary) = document.into_gltf(self.around.buffer_uri)?;
+                (json.to_string().into_bytes(), Some(binary).filter(|it| !it.is_empty()))
+            }
+        };
+        Ok(Optimized { bytes, buffer, absorbed: self.absorbed as u64, ..Optimized::default() })
     }
 }

@@ -17,7 +17,7 @@ const OCTAHEDRAL: &str = "OCTAHEDRAL";
 
 /// An accessor's elements, ready for the codec.
 pub struct Filtered {
-    /// What a decoder will find. Of directions it has only the type.
+    /// What a decoder will find, in the old order. Of directions it has only the type.
     pub values: Accessor<'static>,
     pub bytes: Vec<u8>,
     pub stride: usize,
@@ -56,13 +56,13 @@ impl Filtered {
         Self { values, bytes, stride: 4, filter: Some(OCTAHEDRAL) }
     }
 
-    /// Keeps these elements, in this order. Those that go must equal one that stays.
-    pub fn reorder(&mut self, order: &[u32]) {
+    /// The bytes of these elements, in this order.
+    pub fn reordered(&self, order: &[u32]) -> Vec<u8> {
         let mut bytes = Vec::with_capacity(order.len() * self.stride);
         order
             .iter()
             .for_each(|&at| bytes.extend_from_slice(&self.bytes[at as usize * self.stride..][..self.stride]));
-        self.bytes = bytes;
+        bytes
     }
 }
 

@@ -6,7 +6,7 @@
 use super::part::{Part, renumber};
 use super::rounding::{Rounding, Rules, exponent_below};
 use super::streams::{Filtered, Streams};
-use crate::formats::gltf::meshopt::spatial_order;
+use crate::formats::gltf::meshopt::{encode_attributes, spatial_order};
 use crate::formats::gltf::{Accessor, Document, Mode, Usage, weld};
 
 /// The coarsest grid on which no point is further than `tolerance` from a node.
@@ -34,7 +34,7 @@ pub fn compress(
     let mut corners = part.corners.clone();
     if let Some(order) = (!part.keeps_order).then(|| best_order(part.mode, &columns, &mut corners)).flatten()
     {
-        columns.iter_mut().for_each(|column| column.reorder(&order));
+        columns.iter_mut().for_each(|column| column.bytes = column.reordered(&order));
     }
     for (attribute, column) in part.attributes.iter().zip(&columns) {
         let usage = if attribute.name == "POSITION" { Usage::Position } else { Usage::Vertex };
@@ -65,7 +65,12 @@ fn best_order(mode: Mode, columns: &[Filtered], corners: &mut Option<Vec<u32>>) 
                     .collect(),
             )
         }
-        (Mode::Points, None) => spatial_order(positions),
+        // A scanner's order, or a raster's, is often better than any that we could give.
+        (Mode::Points, None) => spatial_order(positions).filter(|order| {
+            let size = |bytes: &[u8], column: &Filtered| encode_attributes(bytes, column.stride).len();
+            let sorted: usize = columns.iter().map(|it| size(&it.reordered(order), it)).sum();
+            sorted < columns.iter().map(|it| size(&it.bytes, it)).sum()
+        }),
         _ => None,
     }
 }

@@ -17,14 +17,11 @@ mod rebase;
 mod srgb;
 mod turn;
 
-use base64::Engine;
-use base64::engine::general_purpose::STANDARD;
-
 use self::conversion::Conversion;
 use super::UpAxis;
 use crate::base::{Error, Result};
 use crate::formats::cmpt::{self, TileType};
-use crate::formats::gltf::{self, Document, Fetch};
+use crate::formats::gltf::{self, Fetch};
 
 pub struct Upgraded {
     /// A GLB with Y up. A .gltf stays JSON, with any new data in a `data:` URI.
@@ -45,7 +42,7 @@ pub fn upgrade(file: &[u8], up: UpAxis, fetch: Fetch<'_>) -> Result<Option<Upgra
             let mut document = model::read(file, None, &mut conversion)?;
             let placement = frame::placement(&mut document, up, glam::DVec3::ZERO)?;
             frame::place(&mut document, placement, Default::default())?;
-            if kind.is_some() { document.into_glb()? } else { as_text(document)? }
+            if kind.is_some() { document.into_glb()? } else { document.into_text()? }
         }
         Some(_) => compose::to_glb(file, &mut conversion)?,
     };
@@ -62,13 +59,4 @@ pub fn turn(file: &[u8], up: UpAxis, fetch: Fetch<'_>) -> Result<Option<Vec<u8>>
         None if gltf::is_gltf(file) => turn::text(file, up).map(Some),
         None => Ok(None),
     }
-}
-
-fn as_text(document: Document<'_>) -> Result<Vec<u8>> {
-    let (mut json, binary) = document.into_gltf("")?;
-    if !binary.is_empty() {
-        json["buffers"][0]["uri"] =
-            format!("data:application/octet-stream;base64,{}", STANDARD.encode(binary)).into();
-    }
-    Ok(json.to_string().into_bytes())
 }
