@@ -128,7 +128,7 @@ def test_mutated_compressed_geometry(optimize, tmp_path, codec):
 
 
 @pytest.mark.parametrize(
-    "pattern", ["PointCloudDracoPartial/*.pnts", "Composite/*.cmpt", "glTF1-y-up/*.b3dm"]
+    "pattern", ["PointCloudDracoPartial/*.pnts", "Composite/*.cmpt", "InstancedQuantized/*.i3dm"]
 )
 def test_mutated_tiles(tmp_path, pattern):
     rng, path = random.Random(3), next(corpus("legacy").glob(pattern))

@@ -14,9 +14,9 @@ from support.outside import corpus, corpus_names
 from support.tilesets import found
 
 pytestmark = pytest.mark.filterwarnings("ignore::tilecask.DataWarning")
-QUICK = ["Composite", "PointCloudDracoBatched", "InstancedScaleNonUniform", "GpuInstancesMetadata"]
+QUICK = ["legacy/Composite", "legacy/PointCloudDracoBatched", "tilesets/GpuInstancesMetadata"]
 NAMES = [
-    pytest.param(name, marks=[] if name.partition("/")[2] in QUICK else [pytest.mark.slow])
+    pytest.param(name, marks=[] if name in QUICK else [pytest.mark.slow])
     for name in corpus_names("legacy/*") + corpus_names("tilesets/*")
 ]
 

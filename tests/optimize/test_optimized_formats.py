@@ -12,7 +12,7 @@ from support.files import contents, tileset_json, write_folder
 from support.geometry import CODECS, DRACO, MESHOPT, chunks, leaves, one_mesh, patch
 from support.gltf import z_up
 from support.outside import corpus, program
-from support.tilesets import b3dm, cmpt, found, i3dm, padded
+from support.tilesets import b3dm, cmpt, found, i3dm, model, padded
 
 pytestmark = pytest.mark.filterwarnings("ignore::tilecask.DataWarning")
 ATTRIBUTES, TRIANGLES = patch()
@@ -57,10 +57,10 @@ def test_a_shared_model_gets_the_bound_of_its_largest_instance(judge, tmp_path):
 @pytest.mark.parametrize("codec", CODECS)
 @pytest.mark.parametrize("has_file", [False, True])
 def test_a_gltf_stays_one_in_any_encoding(judge, tmp_path, codec, has_file):
-    model = one_mesh(ATTRIBUTES, TRIANGLES)
-    text = model.document(uri="a%20b.bin") if has_file else model.text()
+    gltf = one_mesh(ATTRIBUTES, TRIANGLES)
+    text = gltf.document(uri="a%20b.bin") if has_file else gltf.text()
     files = {"a.gltf": text.encode("utf-8-sig"), "tileset.json": tileset_json("a.gltf")}
-    folder = write_folder(tmp_path / "in", files | ({"a b.bin": model.binary} if has_file else {}))
+    folder = write_folder(tmp_path / "in", files | ({"a b.bin": gltf.binary} if has_file else {}))
     tilecask.optimize(folder, tmp_path / "out", geometry=codec)
     assert contents(tmp_path / "out").keys() == {*files, *["a.gltf.bin"] * has_file}
     assert not found(tmp_path / "out", "error")
@@ -108,10 +108,11 @@ def test_nothing_is_quantised_twice(optimize, first):
     assert optimize(GLB, "plain")[1].reasons == {"it is not compressed": 1}
 
 
-def test_plain_decodes_a_tile_that_is_otherwise_kept(optimize):
-    new, _ = optimize(GLB, "draco")
-    odd, tally = optimize(cmpt(b3dm(new.replace(b'"scenes":[{', b'"xcenes":[{'))), "plain")
-    assert tally.converted == 1 and tally.bytes_after > tally.bytes_before and DRACO.encode() not in odd
+def test_plain_decodes_what_is_not_declared_and_lets_the_tile_grow(optimize):
+    document, binary = chunks(optimize(GLB, "draco")[0])
+    del document["extensionsUsed"], document["extensionsRequired"]
+    new, tally = optimize(cmpt(b3dm(model(binary, **document))), "plain")
+    assert tally.converted == 1 and tally.bytes_after > tally.bytes_before and DRACO.encode() not in new
 
 
 @pytest.mark.parametrize("name", ["PointCloudDraco", "PointCloudDracoBatched", "PointCloudDracoPartial"])
@@ -150,7 +151,10 @@ def test_what_others_compressed_is_decoded_and_imported(optimize, judge, tmp_pat
     assert {DRACO, MESHOPT, "KHR_meshopt_compression"} & {*chunks(packed)[0]["extensionsRequired"]}
     plain, _ = optimize(packed, "plain")
     assert b"_compression" not in plain and judge.ask("errors", plain) == []
-    assert judge.ask("decode", plain) == judge.ask("decode", packed)
+    # glTF-Transform cannot read the newer codec, and meshopt's decoders break ties in normals differently.
+    (ours,) = judge.ask("decode", plain)
+    for name, values in [] if "newer" in peer else judge.ask("decode", packed)[0].items():
+        assert abs(np.subtract(ours[name], values)).max() <= 0.008 * (name == "NORMAL" and "draco" not in peer)
     tilecask.convert(tmp_path / "b.glb", tmp_path / "b.a3d")
     drawn = np.concatenate(models.instances(tilecask.a3d.read(tmp_path / "b.a3d")))
     models.assert_same_triangles(drawn, z_up(ATTRIBUTES["POSITION"][TRIANGLES]), 2e-3)

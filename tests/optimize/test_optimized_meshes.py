@@ -88,6 +88,12 @@ def test_instances_are_compressed_unless_that_needs_a_second_decoder(faithful, c
     )
 
 
+def test_points_are_sorted_only_where_that_helps(faithful):
+    attributes, order = patch(40)[0], RNG(5).permutation(1600)
+    assert faithful(one_mesh(attributes, mode=0)).keeps_order
+    assert not faithful(one_mesh({name: it[order] for name, it in attributes.items()}, mode=0)).keeps_order
+
+
 def test_earth_centred_floats_have_nothing_to_spare(faithful):
     assert faithful(one_mesh(*patch(size=300, at=(1215019, -4736339, 4081627)))).moved == 0
 

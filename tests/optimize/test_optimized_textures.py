@@ -118,6 +118,14 @@ def test_textures_shrink_where_geometry_is_kept(shrunk):
     assert shrunk(png, "meshopt", model, max_texture=8).size == (8, 6)
 
 
+@pytest.mark.parametrize("codec", ["meshopt", "draco"])
+def test_textures_shrink_beside_compressed_geometry(optimize, judge, codec):
+    once, _ = optimize(textured(saved(PICTURE, "PNG")).glb(), codec)
+    twice, tally = optimize(once, codec, max_texture=8)
+    assert tally.textures == 1 and len(twice) < len(once) / 4
+    assert judge.ask("decode", twice) == judge.ask("decode", once)
+
+
 def test_a_data_uri_stays_one(tmp_path):
     model = textured(b"")
     model.json["images"] = [

@@ -30,9 +30,13 @@ impl Document<'_> {
     ///
     /// Accessors and views keep their numbers. `prune` then drops the compressed bytes.
     pub fn decompress(&mut self) -> Result<()> {
+        let is_filtered =
+            |view: &Value| json::fields(&view["extensions"]).any(|(_, it)| it["filter"] == "EXPONENTIAL");
+        let filtered: Vec<_> = self.list("bufferViews").iter().map(is_filtered).collect();
         for view in 0..self.list("bufferViews").len() {
             self.decode_view(view).map_err(|error| error.during(format_args!("buffer view {view}")))?;
         }
+        self.restate_bounds(&filtered);
         let (mut filled, mut taken) = (Filled::new(), HashSet::new());
         for mesh in 0..self.list("meshes").len() {
             for at in 0..json::list(&self.list("meshes")[mesh], "primitives").len() {
@@ -46,6 +50,26 @@ impl Document<'_> {
         }
         [DRACO, MESHOPT, KHR_MESHOPT].iter().for_each(|name| self.undeclare(name));
         Ok(())
+    }
+
+    /// gltfpack states the bounds that floats had before its filter rounded them, which is wrong of plain data.
+    fn restate_bounds(&mut self, is_filtered: &[bool]) {
+        // Any number of accessors may share one view.
+        let mut room = self.held_bytes();
+        for at in 0..self.list("accessors").len() {
+            let json = &self.list("accessors")[at];
+            let view = as_whole(&json["bufferView"]).filter(|_| room > 0 && !json["min"].is_null());
+            if view.is_some_and(|view| is_filtered.get(view) == Some(&true))
+                && let Ok(elements) = self.accessor(at)
+            {
+                let mut stated = Value::Null;
+                elements.describe(&mut stated, true);
+                room = room.saturating_sub(elements.count());
+                for name in ["min", "max"].into_iter().filter(|name| !stated[name].is_null()) {
+                    self.json["accessors"][at][name] = stated[name].clone();
+                }
+            }
+        }
     }
 
     fn decode_view(&mut self, index: usize) -> Result<()> {

@@ -54,11 +54,10 @@ impl RoundedInstances {
 }
 
 fn filtered(name: &str, values: Accessor<'static>, steps: InstanceSteps) -> Filtered {
-    let is_unit = |it: [f64; 4]| (it.iter().map(|part| part * part).sum::<f64>() - 1.0).abs() < 1e-2;
     let step = match name {
         _ if values.component() != Component::F32 || values.shape().is_matrix() => 0.0,
         "TRANSLATION" => steps.translation,
-        "ROTATION" if values.iter().all(is_unit) => steps.rotation,
+        "ROTATION" => steps.rotation,
         "SCALE" => steps.scale,
         _ if are_whole(&values) => 1.0,
         _ => 0.0,

@@ -6,8 +6,9 @@ use super::bounds::Bounds;
 use crate::formats::gltf::Accessor;
 use crate::geometry::Matrix;
 
-/// Every vertex of every instance can be too many. After so many more than once each, a bound stands in.
-const SPARE_VISITS: usize = 1 << 18;
+/// Every vertex of every instance can be too many to visit. After so many, an upper bound stands in, which is
+/// exact for a mesh that is only moved, turned and scaled evenly.
+const MOST_VISITS: usize = 1 << 14;
 /// A hull with more points than this becomes a box.
 const MOST_HULL_POINTS: usize = 512;
 
@@ -59,7 +60,7 @@ impl Movement {
         }
         self.enclose(corners.map(|corner| after.point(corner)));
         if at_most > self.furthest {
-            let own = if self.visits > SPARE_VISITS { at_most } else { shift.furthest_when(before, after) };
+            let own = if self.visits > MOST_VISITS { at_most } else { shift.furthest_when(before, after) };
             self.visits += shift.new.count();
             self.furthest = self.furthest.max(own);
         }

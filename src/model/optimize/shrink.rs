@@ -45,16 +45,13 @@ pub fn shrink_image(image: &[u8], settings: &Settings) -> Result<Option<Vec<u8>>
     if pixels > MOST_PIXELS || longest > LONGEST_SIDE {
         return Err(Error::unsupported("a texture is too large to decode"));
     }
+    let file = Cursor::new(image);
     let (mut pixels, color) = match encoding {
-        Encoding::Png => PngDecoder::with_limits(Cursor::new(image), Limits::default()).and_then(decode),
-        Encoding::Jpeg { .. } => JpegDecoder::new(Cursor::new(image)).and_then(decode),
-    }
-    .map_err(damaged)?;
+        Encoding::Png => decode(PngDecoder::with_limits(file, Limits::default()).map_err(damaged)?, &header)?,
+        Encoding::Jpeg { .. } => decode(JpegDecoder::new(file).map_err(damaged)?, &header)?,
+    };
     let (channels, is_deep) =
         (usize::from(color.channel_count()), color.bytes_per_pixel() > color.channel_count());
-    if pixels.len() != width as usize * height as usize * usize::from(color.bytes_per_pixel()) {
-        return Err(damaged("it states two sizes"));
-    }
     let mut size = (width as usize, height as usize);
     if let Some(limit) = limit {
         let scaled =
@@ -77,12 +74,13 @@ fn damaged(cause: impl Display) -> Error {
     Error::invalid(format!("the image is damaged: {cause}"))
 }
 
-fn decode(decoder: impl ImageDecoder) -> image::ImageResult<(Vec<u8>, ColorType)> {
-    let mut limits = Limits::no_limits();
-    limits.max_alloc = Some(8 * MOST_PIXELS);
-    limits.reserve(decoder.total_bytes())?;
+/// The caller has bounded the size in `header`.
+fn decode(decoder: impl ImageDecoder, header: &Header<'_>) -> Result<(Vec<u8>, ColorType)> {
+    if decoder.dimensions() != (header.width, header.height) {
+        return Err(damaged("it states two sizes"));
+    }
     let (mut pixels, color) = (vec![0; decoder.total_bytes() as usize], decoder.color_type());
-    decoder.read_image(&mut pixels)?;
+    decoder.read_image(&mut pixels).map_err(damaged)?;
     Ok((pixels, color))
 }
 

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use glam::DVec3;
+use glam::{DVec3, DVec4};
 use serde_json::Value;
 
 use super::bounds::Bounds;
@@ -93,7 +93,10 @@ impl Tolerance {
             for at in 0..instances.count {
                 let (translation, rotation, scale) = instances.parts(at);
                 let matrix = world.after(&Matrix::from_trs(translation, rotation, scale));
-                let is_exact = is_exact || !matrix.linear().is_finite() || !matrix.translation().is_finite();
+                // Clients disagree on what a quaternion means that is no unit.
+                let is_unit = (DVec4::from(rotation).length_squared() - 1.0).abs() < 0.01;
+                let is_exact =
+                    is_exact || !is_unit || !matrix.linear().is_finite() || !matrix.translation().is_finite();
                 let allowed = if is_exact { 0.0 } else { precision.of(bounds, &matrix) };
                 let share = if rounds_instances { VERTEX_SHARE } else { 1.0 };
                 lower(&mut meshes[mesh], share * allowed / matrix.stretch());
