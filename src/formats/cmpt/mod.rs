@@ -9,18 +9,19 @@ mod cell;
 mod check;
 mod left_behind;
 mod column;
+mod edit;
 mod feature_table;
 mod hierarchy;
 mod instances;
 mod numbers;
 mod points;
 mod read;
-mod replace;
 mod source;
 mod table_check;
 mod tables;
 #[cfg(test)]
 mod tests;
+mod undraco;
 mod write;
 
 pub use align::ensure_whole;
@@ -29,6 +30,7 @@ pub use batch_table::BatchTable;
 pub use cell::Cell;
 pub use check::check;
 pub use column::Column;
+pub use edit::{edit_leaves, replace_gltfs, with_glb};
 pub use feature_table::{FeatureTable, Positions};
 pub use instances::Instance;
 pub use left_behind::left_behind;

@@ -9,6 +9,7 @@ mod data;
 mod decompress;
 mod document;
 pub mod draco;
+pub mod draco_encoder;
 mod embed;
 pub mod extensions;
 pub mod json;
@@ -20,6 +21,7 @@ mod save;
 pub mod scene;
 #[cfg(test)]
 mod tests;
+mod weld;
 mod write;
 
 pub use accessor::{Accessor, Component, Shape};
@@ -28,4 +30,5 @@ pub use document::{Document, Fetch, data_uri, is_gltf};
 pub use primitive::Mode;
 pub use prune::{ACCESSOR_REFERENCES, VIEW_REFERENCES};
 pub use read::{Glb, MAGIC, binary_chunk_length, binary_chunk_start, declared_length, json_and_body, json_chunk, json_chunk_end};
+pub use weld::{Welded, weld};
 pub use write::{append_aligned, assemble, with_json};
