@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+NPM_BIN := .tools/node_modules/.bin
 SOURCES := $(shell find src python -type f ! -name '*.pyc' ! -name '*.so') Cargo.toml Cargo.lock pyproject.toml
 export PYO3_PYTHON := $(CURDIR)/$(BIN)/python
 
@@ -12,7 +13,7 @@ test: .venv/tilecask.stamp .venv/test.stamp
 	cargo test --locked
 	$(BIN)/python -m pytest
 
-lint: .venv/tilecask.stamp .venv/test.stamp .venv/lint.stamp .venv/bench.stamp
+lint: .venv/tilecask.stamp .venv/test.stamp .venv/lint.stamp .venv/bench.stamp .tools/npm.stamp
 	cargo fmt --check
 	cargo clippy --locked --all-targets --features python -- -D warnings
 	cargo fmt --check --manifest-path fuzz/Cargo.toml
@@ -22,6 +23,9 @@ lint: .venv/tilecask.stamp .venv/test.stamp .venv/lint.stamp .venv/bench.stamp
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/python -m mypy.stubtest tilecask._core
+	$(NPM_BIN)/biome ci --error-on-warnings
+	$(NPM_BIN)/tsc -p src/serve/worker
+	$(NPM_BIN)/tsc -p src/serve/page
 
 bench: .venv/tilecask.stamp .venv/bench.stamp
 	$(BIN)/python -m benches $(ARGS)
@@ -29,13 +33,16 @@ bench: .venv/tilecask.stamp .venv/bench.stamp
 fuzz: .venv/tilecask.stamp .venv/test.stamp
 	fuzz/run $(ARGS)
 
-# The npm packages that tests and benchmarks compare with. Node's own headers spare node-gyp a download.
-tools:
+tools: .tools/npm.stamp
+
+# The npm packages for the tests, the benchmarks and `lint`. Node's own headers spare node-gyp a download.
+.tools/npm.stamp: tests/package.json
 	mkdir -p .tools
 	cp tests/package.json .tools/
 	cd .tools && prefix="$$(node -p 'path.resolve(process.execPath, "../..")')" && \
 		if [ -f "$$prefix/include/node/node.h" ]; then export npm_config_nodedir="$$prefix"; fi && \
 		npm install --no-audit --no-fund
+	touch $@
 
 clean:
 	rm -rf .venv .tools build dist target fuzz/target

@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     )
     from tilecask._info import info
     from tilecask._merge import merge
+    from tilecask._publish import publish
     from tilecask._repair import RepairReport, repair
     from tilecask._reports import Entry, Finding, Report
     from tilecask._serve import Server, serve
@@ -53,6 +54,7 @@ else:
         "_repair": "RepairReport repair",
         "_subset": "subset",
         "_serve": "Server serve",
+        "_publish": "publish",
         "_types": "Info",
         "_writer": "Writer create",
         "a3d": "",
@@ -111,6 +113,7 @@ __all__ = [
     "ls",
     "merge",
     "open",
+    "publish",
     "repair",
     "serve",
     "subset",

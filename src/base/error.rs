@@ -81,6 +81,14 @@ impl Error {
         self
     }
 
+    /// If it names the folder `from` or a file in it, makes it name the same in `to`.
+    pub fn moved(mut self, from: &str, to: &str) -> Self {
+        if let Some(rest) = self.file().and_then(|file| file.strip_prefix(from)) {
+            self.0.file = Some(format!("{to}{rest}"));
+        }
+        self
+    }
+
     /// Says what was being done: "`doing`: cause".
     pub fn during(mut self, doing: impl Display) -> Self {
         self.0.cause = format!("{doing}: {}", self.0.cause);

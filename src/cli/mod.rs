@@ -16,6 +16,7 @@ mod info;
 mod ls;
 mod merge;
 mod model;
+mod publish;
 mod repair;
 mod serve;
 mod subset;
@@ -61,6 +62,7 @@ enum Command {
     Merge(merge::Args),
     Cmpt(cmpt::Args),
     Serve(serve::Args),
+    Publish(publish::Args),
     Archive3d(archive3d::Args),
     Completions(completions::Args),
 }
@@ -117,6 +119,7 @@ fn dispatch(command: Command, session: &Session, cluster: batch::Cluster) -> Res
         Command::Merge(args) => merge::run(args, session),
         Command::Cmpt(args) => cmpt::run(args, session),
         Command::Serve(args) => serve::run(args, session),
+        Command::Publish(args) => publish::run(args, session),
         Command::Archive3d(args) => archive3d::run(args, session),
         Command::Completions(args) => completions::run(args, Cli::command(), session),
     }

@@ -122,6 +122,11 @@ impl Output {
         Self { method: Some(Method::Keep), ..self }
     }
 
+    /// `keeping_methods`, with deflate for every method but these.
+    pub fn keeping_only(self, methods: &'static [Compression]) -> Self {
+        Self { methods, ..self.keeping_methods() }
+    }
+
     pub fn location(&self) -> &Location {
         &self.destination.location
     }

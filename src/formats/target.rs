@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use super::{archive3d, folder, registry, zip};
+use super::{archive3d, folder, registry, tz, zip};
 use crate::base::text::ends_with_ignore_case;
 use crate::base::{Error, Key, Result};
 use crate::codec::Compression;
@@ -14,6 +14,11 @@ const MODELS: [(Format, &str); 3] = [(Format::A3D, ".a3d"), (Format::A3DZ, ".a3d
 
 /// What a BagIt bag is written as.
 pub const BAG: Format = folder::FORMAT;
+
+/// What browsers read from a static host: an archive by ranges, or loose files.
+pub const HOSTED: Format = tz::FORMAT;
+pub const HOSTED_EXTENSION: &str = tz::EXTENSIONS[0];
+pub const LOOSE: Format = folder::FORMAT;
 
 pub fn is_model(format: Format) -> bool {
     MODELS.iter().any(|(model, _)| *model == format)

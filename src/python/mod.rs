@@ -14,6 +14,7 @@ mod convert;
 mod diff;
 mod info;
 mod merge;
+mod publish;
 mod repair;
 mod serve;
 mod subset;
@@ -57,6 +58,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     origin::register(module)?;
     subset::register(module)?;
     serve::register(module)?;
+    publish::register(module)?;
     writer::register(module)?;
     // Nothing here is public.
     module.delattr("__all__")

@@ -1,6 +1,7 @@
 //! The two changes that let a client which knows nothing of archives follow references between them.
 //!
-//! They are made to the text, so that everything else stays as it was written.
+//! They are made to the text, so that everything else stays as it was written. The service worker makes the
+//! same two, and a test compares them.
 
 use serde::de::IgnoredAny;
 
@@ -16,6 +17,11 @@ const DATA: [&str; 3] = ["\"extras\"", "\"properties\"", "\"schema\""];
 
 /// The tileset without its need for `EXTENSION`, and with what `prefix` gives before each reference.
 pub fn adapt(tileset: &[u8], prefix: impl Fn(&str) -> Option<String>) -> Result<String> {
+    rewrite(tileset, |uri, token| Some(format!("\"{}{}", prefix(uri)?, &token[1..])))
+}
+
+/// Like `adapt`. `respell` gets each reference and its JSON text, and gives other JSON text if it is to change.
+pub fn rewrite(tileset: &[u8], respell: impl Fn(&str, &str) -> Option<String>) -> Result<String> {
     let text = json::decode_text(tileset)?;
     serde_json::from_str::<IgnoredAny>(&text)
         .map_err(|error| Error::invalid(format!("it is not JSON: {error}")))?;
@@ -48,8 +54,8 @@ pub fn adapt(tileset: &[u8], prefix: impl Fn(&str) -> Option<String>) -> Result<
             _ => {}
         }
         let uri = REFERENCES.contains(&owner).then(|| serde_json::from_str::<String>(token).ok());
-        let prefix = uri.flatten().and_then(|uri| prefix(&uri)).unwrap_or_default();
-        out.extend([before, &token[..1], &prefix, &token[1..]]);
+        let respelt = uri.flatten().and_then(|uri| respell(&uri, token));
+        out.extend([before, respelt.as_deref().unwrap_or(token)]);
         (name, rest) = (token, &rest[at + token.len()..]);
     }
     Ok(out + rest)

@@ -1,4 +1,4 @@
-//! HTTP over any `Source`, and the viewer.
+//! HTTP over any `Source`, sites for static hosts, and the viewer that both have.
 //!
 //! A request is answered synchronously on a runtime worker, since a small local read costs less than a hop
 //! to another thread. Whatever may take long goes through `aside`.
@@ -12,7 +12,9 @@ mod folder;
 pub mod headers;
 mod item;
 mod options;
+mod page;
 mod pool;
+pub mod publish;
 mod reply;
 mod route;
 mod runtimes;

@@ -8,14 +8,12 @@ use super::archive::{Archive, Edition};
 use super::check_cache::Verdicts;
 use super::folder::Folder;
 use super::options::ServeOptions;
+use super::page::{VIEWER_PREFIX, cesium_build};
 use crate::base::text::printable;
 use crate::base::{Error, ErrorKind, Finding, Job, Key, Result, Severity};
 use crate::input::OpenOptions;
 use crate::storage::Location;
 use crate::tileset::{Kind, SNIFF_BYTES, kind_within, uri};
-
-/// The first segment of every path that is the viewer's own.
-pub const VIEWER_PREFIX: &str = "_tilecask";
 
 /// One of the paths that are served.
 pub enum Mount {
@@ -56,7 +54,7 @@ impl Site {
         if paths.is_empty() {
             return Err(Error::usage("give at least one path to serve"));
         }
-        let cesium = options.cesium.as_deref().map(cesium_folder).transpose()?;
+        let cesium = options.cesium.as_deref().map(|path| Folder::plain(&cesium_build(path)?)).transpose()?;
         let mut mounts: Vec<(String, Mount)> = Vec::new();
         for location in paths {
             let (name, mount) = mount(location, &options.open, job)?;
@@ -121,16 +119,6 @@ impl Site {
             self.candidates(&path).filter_map(|(mount, rest)| self.locate(mount, rest, &path).ok()?);
         places.any(|place| place.bare.is_some())
     }
-}
-
-/// The folder with `Cesium.js`, given that one, a release or the npm package.
-fn cesium_folder(path: &Path) -> Result<Folder> {
-    let choices = ["", "Cesium", "Build/Cesium"].map(|inner| path.join(inner));
-    let build = choices.iter().find(|build| build.join("Cesium.js").is_file()).ok_or_else(|| {
-        let cause = "there is no Cesium.js; give --cesium the Build/Cesium folder of the npm package cesium";
-        Error::new(ErrorKind::NotFound, cause).in_file(path.display())
-    })?;
-    Folder::plain(build)
 }
 
 fn mount(location: &Location, options: &OpenOptions, job: &Job) -> Result<(String, Mount)> {

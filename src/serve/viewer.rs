@@ -6,13 +6,12 @@ use axum::response::Response;
 use serde_json::json;
 
 use super::aside;
+use super::page::{self, PUBLIC_CESIUM, VIEWER_PREFIX};
 use super::reply::{self, Outcome, in_memory};
-use super::site::{Mount, Place, Site, VIEWER_PREFIX};
+use super::site::{Mount, Place, Site};
 use crate::base::{Key, Result};
 use crate::ops::info::Info;
 
-/// Cesium's own host, at the version that the tests use.
-const PUBLIC_CESIUM: &str = "https://cesium.com/downloads/cesiumjs/releases/1.140/Build/Cesium/";
 const SCRIPT: &str = "text/javascript; charset=utf-8";
 const STYLE: &str = "text/css; charset=utf-8";
 
@@ -24,10 +23,10 @@ pub fn answer(site: &Site, request: &Request, path: &str) -> Result<Option<Outco
     }
     let own = path.strip_prefix('/').and_then(|path| path.strip_prefix(VIEWER_PREFIX)?.strip_prefix('/'));
     let Some(Ok(own)) = own.map(Key::new) else { return Ok(None) };
+    if let Some((name, text)) = page::FILES.into_iter().find(|(name, _)| *name == own.as_str()) {
+        return Ok(Some(ok(if name.ends_with(".css") { STYLE } else { SCRIPT }, text)));
+    }
     Ok(Some(match own.split_once('/').unwrap_or((&own, "")) {
-        ("page.css", "") => ok(STYLE, include_str!("page/page.css")),
-        ("page.js", "") => ok(SCRIPT, include_str!("page/page.js")),
-        ("scene.js", "") => ok(SCRIPT, include_str!("page/scene.js")),
         ("info", name) => match aside(true, || info(site, name))? {
             // Where the file lies is not the visitor's business.
             Some(info) => {
@@ -54,9 +53,7 @@ fn page(site: &Site) -> Response {
     }
     let cesium =
         if site.cesium.is_some() { format!("{VIEWER_PREFIX}/cesium/") } else { PUBLIC_CESIUM.into() };
-    // Inside a script element, only `<` can end the data.
-    let settings = json!({"cesium": cesium, "names": names}).to_string().replace('<', "\\u003c");
-    let page = include_str!("page/index.html").replace("{settings}", &settings);
+    let page = page::html(&json!({"cesium": cesium, "names": names}));
     in_memory(StatusCode::OK, "text/html; charset=utf-8", page)
 }
 

@@ -1,6 +1,7 @@
 //! Where bytes lie: positioned reads of an input, and outputs that appear whole or not at all.
 
 mod add_files;
+mod add_tree;
 mod blob;
 mod file;
 mod location;
@@ -14,12 +15,13 @@ mod temp_file;
 mod version;
 
 pub use add_files::add_files;
+pub use add_tree::add_tree;
 pub use blob::{Blob, Section};
 pub use file::LocalFile;
 pub use location::Location;
 pub use output::OutputFile;
 pub use remote::{Access, without_secrets};
-pub use scratch_dir::is_staging_name;
+pub use scratch_dir::{ScratchDir, is_staging_name};
 pub use spool::Spool;
 pub use staging::{Destination, Staged};
 pub use temp_file::TempFile;

@@ -4,7 +4,8 @@ use std::borrow::Cow;
 use std::io::Read;
 use std::sync::Arc;
 
-use crate::base::{Error, Result, text};
+use crate::base::{Error, ErrorKind, Result, limits, text};
+use crate::codec::gzip;
 use crate::container::Stream;
 use crate::tileset::SNIFF_BYTES;
 
@@ -71,6 +72,25 @@ impl<'a> Body<'a> {
             return Err(Error::limit(format!("it must be held whole, and is over {}", text::size(most))));
         }
         Ok(bytes.into())
+    }
+
+    /// Reads it from its start, and leaves it as it is.
+    pub fn reader(&self) -> Result<Box<dyn Read + '_>> {
+        Ok(match &self.stream {
+            Some(open) => open()?,
+            None => Box::new(&self.bytes[..]),
+        })
+    }
+
+    /// What is inside a body that is gzipped. It is held if it is small.
+    pub fn without_gzip_layer(self) -> Result<Body<'static>> {
+        match self.held().map(|bytes| gzip::decompress(bytes, limits::WHOLE_ENTRY)) {
+            Some(Err(error)) if error.kind() == ErrorKind::Limit => {}
+            Some(plain) => return plain.map(Body::new),
+            None => {}
+        }
+        let open = self.into_stream();
+        Body::streamed(Arc::new(move || Ok(Box::new(gzip::Decoder::new(open()?, limits::GUNZIPPED)))))
     }
 
     pub fn into_stream(self) -> Reopen {

@@ -5,7 +5,7 @@ use std::io::{Cursor, Read};
 use std::sync::{Arc, Mutex};
 
 use super::{Body, Emit, Transform};
-use crate::base::{ErrorKind, Finding, Key, Result, limits, lock, text};
+use crate::base::{Finding, Key, Result, lock, text};
 use crate::codec::gzip;
 use crate::container::Stream;
 use crate::engine::Content;
@@ -50,25 +50,18 @@ impl Transform for GzipLayer {
         if !self.applies(key, body.head()) {
             return emit.keep(body);
         }
-        let (is_removed, level) = (self.content == Content::Plain, self.level);
-        match body.held() {
-            Some(bytes) if is_removed => match gzip::decompress(bytes, limits::WHOLE_ENTRY) {
-                Err(error) if error.kind() == ErrorKind::Limit => {}
-                plain => return emit.keep(Body::new(plain?)),
-            },
-            Some(bytes) => {
-                let mut gzipped = Vec::new();
-                gzip::compress(bytes, level, &mut gzipped)?;
-                return emit.keep(Body::new(gzipped));
-            }
-            None => {}
+        if self.content == Content::Plain {
+            return emit.keep(body.without_gzip_layer()?);
+        }
+        let level = self.level;
+        if let Some(bytes) = body.held() {
+            let mut gzipped = Vec::new();
+            gzip::compress(bytes, level, &mut gzipped)?;
+            return emit.keep(Body::new(gzipped));
         }
         let open = body.into_stream();
         emit.keep(Body::streamed(Arc::new(move || {
-            Ok(match is_removed {
-                true => Box::new(gzip::Decoder::new(open()?, limits::GUNZIPPED)),
-                false => Box::new(gzip::compressor(head_first(open()?)?, level)),
-            })
+            Ok(Box::new(gzip::compressor(head_first(open()?)?, level)))
         }))?)
     }
 

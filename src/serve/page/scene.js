@@ -1,6 +1,18 @@
 // One tileset in CesiumJS, with no globe, imagery or account, under a camera that circles a point.
 
+/** @typedef {{state: "loading" | "ready" | "failed", loaded?: number, failed?: number, credits?: string[]}} Status */
+/** @typedef {import("cesium").PerspectiveFrustum & {fovy: number, aspectRatio: number}} Frustum */
+
 export class Scene {
+  loaded = 0;
+  failed = 0;
+  /** @type {Set<string>} */
+  credits = new Set();
+  target = new Cesium.Cartesian3();
+  reach = 1;
+  view = { heading: 0, pitch: 0, range: 1 };
+
+  /** @param {Element} container @param {(status: Status) => void} onStatus @param {(error: unknown) => void} onError */
   constructor(container, onStatus, onError) {
     Cesium.Ion.defaultAccessToken = "";
     const widget = new Cesium.CesiumWidget(container, {
@@ -21,13 +33,15 @@ export class Scene {
     this.scene.screenSpaceCameraController.enableInputs = false;
     this.scene.renderError.addEventListener((_, error) => onError(error));
     this.scene.postRender.addEventListener(() => this.#report());
-    widget.creditDisplay.addCreditToNextFrame = (credit) => this.credits?.add(credit.html);
+    widget.creditDisplay.addCreditToNextFrame = (credit) => this.credits.add(credit.html);
     this.onStatus = onStatus;
     this.#listen(widget.screenSpaceEventHandler);
   }
 
+  /** @param {string} url */
   async show(url) {
-    const asked = (this.asked = {});
+    const asked = {};
+    this.asked = asked;
     this.scene.primitives.removeAll();
     this.scene.requestRender();
     Object.assign(this, { tileset: undefined, loaded: 0, failed: 0, credits: new Set() });
@@ -53,7 +67,7 @@ export class Scene {
 
   frame() {
     const { center, radius } = this.tileset.boundingSphere;
-    const { fovy, aspectRatio } = this.scene.camera.frustum;
+    const { fovy, aspectRatio } = /** @type {Frustum} */ (this.scene.camera.frustum);
     const angle = Math.atan(Math.tan(fovy / 2) * Math.min(1, aspectRatio));
     this.target = Cesium.Cartesian3.clone(center);
     this.reach = Math.max(radius, 1e-3);
@@ -69,7 +83,11 @@ export class Scene {
     if (Math.abs(distance - 6.368e6) < radius + 5e4 && distance > 1) return;
     const ground = Cesium.Transforms.eastNorthUpToFixedFrame(Cartesian3.fromDegrees(0, 0));
     if (radius < 6e6) {
-      this.tileset.modelMatrix = Matrix4.multiplyByTranslation(ground, Cartesian3.negate(center, {}), ground);
+      this.tileset.modelMatrix = Matrix4.multiplyByTranslation(
+        ground,
+        Cartesian3.negate(center, new Cartesian3()),
+        ground,
+      );
     }
   }
 
@@ -105,18 +123,21 @@ export class Scene {
     this.onStatus({ state: isReady ? "ready" : "loading", loaded, failed, credits: [...this.credits] });
   }
 
-  /** Slides the target along the ground, by a drag of so many pixels. */
+  /** Slides the target along the ground, by a drag of so many pixels. @param {number} x @param {number} y */
   #move(x, y) {
     const { Cartesian3, Matrix4 } = Cesium;
     const { camera, canvas } = this.scene;
-    const scale = (2 * this.view.range * Math.tan(camera.frustum.fovy / 2)) / canvas.clientHeight;
+    const scale =
+      (2 * this.view.range * Math.tan(/** @type {Frustum} */ (camera.frustum).fovy / 2)) / canvas.clientHeight;
     const [sin, cos] = [Math.sin(this.view.heading) * scale, Math.cos(this.view.heading) * scale];
     const step = new Cartesian3(y * sin - x * cos, y * cos + x * sin, 0);
     Matrix4.multiplyByPoint(camera.transform, step, this.target);
   }
 
+  /** @param {import("cesium").ScreenSpaceEventHandler} handler */
   #listen(handler) {
     const { canvas } = this.scene;
+    /** @type {<Event>(change: (event: Event) => void) => (event: Event) => void} */
     const steer = (change) => (event) => {
       if (!this.tileset) return;
       change(event);
@@ -125,12 +146,13 @@ export class Scene {
     const pointers = new Map();
     canvas.onpointerdown = (event) => pointers.set(event.pointerId, event);
     canvas.onpointerup = canvas.onpointercancel = (event) => pointers.delete(event.pointerId);
-    const drag = steer((event) => {
+    const drag = steer((/** @type {PointerEvent} */ event) => {
       const before = pointers.get(event.pointerId);
       const other = [...pointers.values()].find((pointer) => pointer !== before);
       const [x, y] = [event.clientX - before.clientX, event.clientY - before.clientY];
       pointers.set(event.pointerId, event);
       if (other) {
+        /** @param {PointerEvent} from */
         const gap = (from) => Math.hypot(from.clientX - other.clientX, from.clientY - other.clientY) || 1;
         this.view.range *= gap(before) / gap(event);
         this.#move(x / 2, y / 2);
@@ -143,7 +165,11 @@ export class Scene {
     });
     canvas.onpointermove = (event) => pointers.has(event.pointerId) && drag(event);
     const { WHEEL, LEFT_DOUBLE_CLICK } = Cesium.ScreenSpaceEventType;
-    handler.setInputAction(steer((turn) => (this.view.range *= Math.exp(-turn / 600))), WHEEL);
+    handler.setInputAction(
+      steer((/** @type {number} */ turn) => (this.view.range *= Math.exp(-turn / 600))),
+      WHEEL,
+    );
+    /** @param {{position: import("cesium").Cartesian2}} event */
     const approach = ({ position }) => {
       this.target = this.scene.pickPosition(position) ?? this.target;
       this.view.range /= 2;
