@@ -109,12 +109,12 @@ def test_the_whole_corpus_draws(browser, tmp_path, monkeypatch):
     assert len(drawn["cesium"]) >= 80 and len(drawn["three"]) >= 40
 
 
-@pytest.mark.parametrize("loose", [False, True])
+@pytest.mark.parametrize("loose", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_the_viewer_works_on_the_first_visit_with_no_other_host(browser, tmp_path, monkeypatch, loose):
     inputs = [corpus("linked/3tz_chained"), corpus("tilesets/simpleTileset-gzip")]
     with hosts(tmp_path, monkeypatch, inputs, loose=loose, cesium=node_package("cesium")) as sites:
         for _, url in sites:
-            with new_page(browser, 720, 200) as page:
+            with new_page(browser, 704, 160) as page:
                 page.goto(f"{url}/index.html")
                 assert settled(page) == ("ready", 4, 0)
                 page.click("nav a:last-child")
@@ -132,6 +132,6 @@ def test_the_viewer_says_what_a_host_lacks(browser, tmp_path):
         ("max_ranges 0;", "ignores Range"),
         ("location ~ worker { return 404; }", "--loose"),
     ]:
-        with nginx(tmp_path, TYPES + directives) as url, new_page(browser, 720, 200) as page:
+        with nginx(tmp_path, TYPES + directives) as url, new_page(browser, 704, 160) as page:
             page.goto(url)
             assert settled(page)[0] == "failed" and cause in page.inner_text("#notice")

@@ -19,7 +19,7 @@ from support.files import contents, tileset_json, write_folder, write_zip
 from support.hosting import CORS, REGISTER, TYPES, add_blank_page, fetch, fetch_all, first_visit
 from support.outside import ROOT, corpus
 from support.samples import prose
-from support.servers import Relay, nginx
+from support.servers import Relay, nginx, s3
 from support.serving import body
 
 EXTENSION = "MAXAR_content_3tz"
@@ -48,7 +48,7 @@ def shared(browser, tmp_path_factory):
 def host(shared):
     """A folder of its own on the page's host, which the worker knows nothing of yet."""
     top, relay, page = shared
-    (folder := top / f"t{next(NUMBERS)}").mkdir()
+    (folder := top / f"test{next(NUMBERS)}").mkdir()
     relay.mischief = relay.rewrite = None
     relay.reset()
 
@@ -334,6 +334,14 @@ def test_another_origin_needs_no_preflight(host, directives):
     write_3tz(host.folder / "a.3tz", SAMPLE)
     with nginx(host.folder, directives) as url:
         answers = fetch_all(host.page, [f"{url}/a.3tz/{key}" for key in SAMPLE])
+    assert [it.body for it in answers] == list(SAMPLE.values())
+
+
+def test_an_s3_server_on_another_origin(host):
+    write_3tz(host.folder / "a.3tz", SAMPLE)
+    # It sends ranges under the status 200, and hides Content-Range from other origins.
+    with s3(host.folder.parent, public=True) as url:
+        answers = fetch_all(host.page, [f"{url}/{host.folder.name}/a.3tz/{key}" for key in SAMPLE])
     assert [it.body for it in answers] == list(SAMPLE.values())
 
 

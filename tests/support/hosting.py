@@ -21,7 +21,7 @@ FETCH = """([urls, options]) => Promise.all(urls.map(async (url) => {
     const response = await fetch(url, options);
     const body = new Uint8Array(await response.arrayBuffer());
     let text = "";
-    for (let at = 0; at < body.length; at += 8192) text += String.fromCharCode(...body.subarray(at, at + 8192));
+    for (const byte of body) text += String.fromCharCode(byte);
     return [response.status, Object.fromEntries(response.headers), btoa(text)];
 }))"""
 

@@ -157,9 +157,13 @@ async function fetchAlone(access, range) {
   /** @param {string} name */
   const header = (name) => response.headers.get(name) ?? "";
   const { status } = response;
+  // Some S3 servers send a range under the status 200.
+  const [start, end] = range.split("-").map(Number);
+  const isCut = header("content-range") !== "" || header("content-length") === String(end + 1 - start);
+  const isPart = status === 206 || (status === 200 && isCut);
   // Some hosts answer every path with a page, and `tilecask serve` answers with the root tileset.
-  const isOther = response.ok && (status === 200 ? /html|json/ : /json/).test(header("content-type"));
-  if (status !== 206 || isOther) {
+  const isOther = response.ok && (isPart ? /json/ : /html|json/).test(header("content-type"));
+  if (!isPart || isOther) {
     await response.body?.cancel();
     if (isOther) throw new Refusal("the host has a page there, and no archive", 404);
     if (status === 200) throw new Refusal("the host ignores Range, so the archive cannot be read in parts");
