@@ -29,7 +29,8 @@ if TYPE_CHECKING:
     from tilecask._merge import merge
     from tilecask._publish import publish
     from tilecask._repair import RepairReport, repair
-    from tilecask._reports import Entry, Finding, Report
+    from tilecask._reports import Entry, Finding, Report, Tally
+    from tilecask._rework import optimize, upgrade
     from tilecask._serve import Server, serve
     from tilecask._subset import subset
     from tilecask._types import Info
@@ -49,7 +50,8 @@ else:
         "PermissionDeniedError StorageError UnsupportedError UsageError",
         "_info": "info",
         "_merge": "merge",
-        "_reports": "Entry Finding Report",
+        "_reports": "Entry Finding Report Tally",
+        "_rework": "optimize upgrade",
         "_verify": "Verification verify",
         "_repair": "RepairReport repair",
         "_subset": "subset",
@@ -95,6 +97,7 @@ __all__ = [
     "Report",
     "Server",
     "StorageError",
+    "Tally",
     "UnsupportedError",
     "UsageError",
     "Verification",
@@ -113,9 +116,11 @@ __all__ = [
     "ls",
     "merge",
     "open",
+    "optimize",
     "publish",
     "repair",
     "serve",
     "subset",
+    "upgrade",
     "verify",
 ]
