@@ -14,7 +14,9 @@ from support.outside import corpus, node_package
 from support.servers import nginx, s3, use_s3
 
 SUPPORT = Path(__file__).parents[1] / "support"
-FEW = ["tilesets/TilesetOfTilesets", "tilesets/SparseImplicitQuadtree", "linked/3tz_chained_deep"]
+FEW = ["legacy/BatchedColorsMix", "tilesets/SparseImplicitQuadtree", "linked/3tz_chained_deep"]
+# Every tile, and none of the costly reflections.
+CESIUM = {"maximumScreenSpaceError": 1, "environmentMapOptions": {"enabled": False}}
 
 
 @pytest.fixture(scope="module")
@@ -70,7 +72,7 @@ def compare_with_loose(browser, tmp_path, monkeypatch, names):
             pages.append(stack.enter_context(first_visit(browser, f"{url}/clients.html")))
 
         def cesium(page, url):
-            drawing = Client(page, {}, []).draw(url, maximumScreenSpaceError=1)
+            drawing = Client(page, {}, []).draw(url, **CESIUM)
             seen = {"loaded": drawing.loaded, "failed": len(drawing.failures), "covered": drawing.covered()}
             return seen | {"picture": drawing.picture.tobytes()}
 
