@@ -33,7 +33,7 @@ def hosts(tmp_path, monkeypatch, inputs, **options):
     tilecask.publish(inputs, site, **options)
     with nginx(site, TYPES) as plain, s3(bucket.parent, public=True) as endpoint:
         use_s3(monkeypatch, endpoint)
-        tilecask.publish(inputs, bucket / "v1", **options)
+        tilecask.publish(inputs, "s3://maps/v1", **options)
         yield [(site, plain), (bucket / "v1", f"{endpoint}/maps/v1")]
 
 

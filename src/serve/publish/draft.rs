@@ -5,11 +5,13 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use tempfile::TempDir;
+
 use crate::base::{Context, Error, Job, Key, Result};
-use crate::container::{Entry, Source};
-use crate::engine::{Output, OutputOptions, Part, Report, Writer};
-use crate::formats::{ReadOptions, detect, target};
-use crate::storage::{Destination, Location, ScratchDir, Staged, add_tree};
+use crate::container::Source;
+use crate::engine::{Output, Report};
+use crate::formats::{ReadOptions, detect};
+use crate::storage::{Destination, Location, Staged, add_tree};
 
 /// An archive, or a folder of loose files, in the draft.
 pub struct Written {
@@ -30,33 +32,30 @@ impl Written {
     }
 }
 
-enum Place {
-    /// On the site's own disk.
-    Staged(Staged),
-    /// For a bucket, or a dry run.
-    Temporary(ScratchDir),
-}
-
 pub struct Draft<'a> {
     site: &'a Output,
-    place: Place,
     folder: PathBuf,
+    /// A dry run has none, and plans its files in an empty temporary folder.
+    staged: Option<Staged>,
+    _empty: Option<TempDir>,
 }
 
 impl<'a> Draft<'a> {
     pub fn new(site: &'a Output) -> Result<Self> {
         let destination = &site.destination;
-        let on_disk = destination.location.as_path();
         // With `overwrite`, other files in a folder are no obstacle, so it is not searched for them.
-        if !(destination.overwrite && on_disk.is_some_and(Path::is_dir)) {
+        if !(destination.overwrite && destination.location.as_path().is_some_and(Path::is_dir)) {
             destination.check_folder(&|_| true)?;
         }
-        if on_disk.is_some() && !site.dry_run {
-            let staged = Staged::folder(destination)?;
-            return Ok(Self { site, folder: staged.path().into(), place: Place::Staged(staged) });
+        if site.dry_run {
+            let empty = TempDir::new().in_file(std::env::temp_dir().display())?;
+            return Ok(Self { site, folder: empty.path().into(), staged: None, _empty: Some(empty) });
         }
-        let scratch = ScratchDir::temporary()?;
-        Ok(Self { site, folder: scratch.folder().join("site"), place: Place::Temporary(scratch) })
+        let mut staged = Staged::folder(destination)?;
+        if site.verify {
+            staged.verify_upload();
+        }
+        Ok(Self { site, folder: staged.path().into(), staged: Some(staged), _empty: None })
     }
 
     pub fn place(&self, path: &str) -> Location {
@@ -89,31 +88,19 @@ impl<'a> Draft<'a> {
         error.moved(&self.folder.to_string_lossy(), site.trim_end_matches('/'))
     }
 
-    /// Adds every file to the site, and removes none. Those of `last` arrive after the others, group by group.
-    pub fn publish(self, last: &[&[String]], job: &Job) -> Result<()> {
-        let ranks =
-            last.iter().zip(1..).flat_map(|(paths, rank)| paths.iter().map(move |path| (&**path, rank)));
-        let ranks: HashMap<_, usize> = ranks.collect();
-        let rank = |path: &str| ranks.get(path).copied().unwrap_or(0);
+    /// Adds every file to the site, and removes none. In a folder, `last` arrive after the others, in their order.
+    pub fn publish(self, last: &[String], job: &Job) -> Result<()> {
+        let Some(staged) = self.staged else { return Ok(()) };
         let Destination { location, overwrite } = &self.site.destination;
-        match (self.place, location.as_path()) {
-            (Place::Staged(staged), Some(site)) if *overwrite && site.is_dir() => {
-                add_tree(&staged, site, &rank, job)
-            }
-            (Place::Staged(staged), _) => staged.publish(job),
-            (Place::Temporary(_held), _) => {
-                let source = detect::open(&Location::Path(self.folder), &ReadOptions::default(), job)?;
-                let all = source.list(job)?;
-                for turn in 0..=last.len() {
-                    let entries: Vec<Entry> =
-                        all.iter().filter(|entry| rank(&entry.key) == turn).cloned().collect();
-                    if !entries.is_empty() {
-                        let output = Output::of(location, target::LOOSE, &OutputOptions::replacing(true))?;
-                        Writer::write(output, Part::new(&source, &entries), job)?;
-                    }
-                }
-                Ok(())
-            }
+        if let Some(site) = location.as_path().filter(|site| *overwrite && site.is_dir()) {
+            let ranks: HashMap<_, _> = last.iter().map(String::as_str).zip(1..).collect();
+            return add_tree(&staged, site, &|path| ranks.get(path).copied().unwrap_or(0), job);
         }
+        job.checkpoint()?;
+        let upload = job.alias();
+        let published = staged.publish(&upload);
+        // A site is meant to hold more than one run wrote.
+        job.note_all(upload.notes().into_iter().filter(|note| note.code != "objects-left"));
+        published
     }
 }

@@ -1,7 +1,7 @@
 //! The inputs, and the name that each has in the site.
 
 use std::collections::HashMap;
-use std::path::Path;
+use std::path::is_separator;
 
 use super::index;
 use crate::base::text::ends_with_ignore_case;
@@ -9,7 +9,7 @@ use crate::base::{Error, Job, Key, Result};
 use crate::formats::{registry, target};
 use crate::input::{OpenOptions, expand};
 use crate::serve::page::VIEWER_PREFIX;
-use crate::storage::{Access, Location};
+use crate::storage::Location;
 use crate::tileset::uri;
 
 pub struct Member {
@@ -27,14 +27,11 @@ pub fn folder_for(archive: &str) -> &str {
 pub fn of(from: &[Location], options: &OpenOptions, job: &Job) -> Result<Vec<Member>> {
     let mut members = Vec::new();
     for given in from {
-        let Some(folder) = given.as_path().filter(|path| path.is_dir()) else {
-            members.push(Member { location: given.clone(), archive: archive_name(given) });
-            continue;
-        };
-        for location in expand::containers(vec![folder.into()], options, &Access::default(), job)? {
-            let above = location.as_path().and_then(|path| path.strip_prefix(folder).ok()?.parent());
-            let above = above.into_iter().flatten().map(|segment| format!("{}/", segment.display()));
-            members.push(Member { archive: above.chain([archive_name(&location)]).collect(), location });
+        for location in expand::containers_at(given.clone(), options, job)? {
+            members.push(Member {
+                archive: folders_between(given, &location) + &archive_name(&location),
+                location,
+            });
         }
     }
     members.sort_by(|a, b| folder_for(&a.archive).cmp(folder_for(&b.archive)));
@@ -58,17 +55,30 @@ pub fn of(from: &[Location], options: &OpenOptions, job: &Job) -> Result<Vec<Mem
     Ok(members)
 }
 
+/// Those on the way from a folder of archives to one of them, each with a slash.
+fn folders_between(given: &Location, found: &Location) -> String {
+    let (given, found) = (given.to_string(), found.to_string());
+    let mut segments: Vec<_> = found
+        .strip_prefix(&given)
+        .unwrap_or_default()
+        .split(is_separator)
+        .filter(|it| !it.is_empty())
+        .collect();
+    segments.pop();
+    segments.into_iter().flat_map(|segment| [segment, "/"]).collect()
+}
+
 fn archive_name(input: &Location) -> String {
-    let (name, is_folder) = (input.file_name(), input.as_path().is_some_and(Path::is_dir));
-    let is_root = !is_folder && ends_with_ignore_case(&name, ".json");
-    let name = match input.as_path() {
-        // A root tileset stands for its folder, and `.` has a name only once it is resolved.
-        Some(path) if is_root || name.is_empty() => {
-            let folder = if is_root { path.with_file_name(".") } else { path.into() };
-            Location::Path(folder.canonicalize().unwrap_or(folder)).file_name()
+    let is_folder = input.is_named_as_folder();
+    // A root tileset stands for its folder.
+    let is_root = !is_folder && ends_with_ignore_case(&input.file_name(), ".json");
+    let name = match if is_root { input.folder_around() } else { Some(input.clone()) } {
+        // `.` and `..` have a name only once they are resolved.
+        Some(Location::Path(path)) if path.file_name().is_none() => {
+            Location::Path(path.canonicalize().unwrap_or(path)).file_name()
         }
-        None if is_root => uri::decode(input.to_string().rsplit('/').nth(1).unwrap_or(&name)).into_owned(),
-        _ => name,
+        Some(named) => named.file_name(),
+        None => uri::decode(input.to_string().rsplit('/').nth(1).unwrap_or_default()).into_owned(),
     };
     if uri::is_archive_name(&name) {
         return name;

@@ -12,6 +12,7 @@ mod relink;
 mod write;
 
 use std::path::Path;
+use std::time::Instant;
 
 use self::draft::Draft;
 use self::index::Index;
@@ -25,6 +26,7 @@ use crate::storage::Location;
 
 /// `from` may have folders of archives, whose archives keep their places so that links between them hold.
 pub fn publish(from: &[Location], to: &Location, options: &PublishOptions, job: &Job) -> Result<Report> {
+    let started = Instant::now();
     let (site, is_loose) = options.check(to)?;
     let cesium = options.cesium.as_deref().map(page::cesium_build).transpose()?;
     let members = members::of(from, &options.open, job)?;
@@ -36,10 +38,9 @@ pub fn publish(from: &[Location], to: &Location, options: &PublishOptions, job: 
     let written = publisher.written;
     let first = written.first().ok_or_else(|| Error::usage("give at least one tileset to publish"))?;
     let names = from.iter().map(Location::to_string).collect::<Vec<_>>().join(", ");
-    let input = (&*names, first.report.input_format);
     let read = written.iter().fold((0, 0), |sum, it| (sum.0 + it.report.entries, sum.1 + it.report.bytes));
     if site.dry_run {
-        return site.conclude(None, input, read, job);
+        return site.conclude(None, (&names, first.report.input_format), read, job);
     }
 
     links::check(&written, &draft, job)?;
@@ -54,9 +55,19 @@ pub fn publish(from: &[Location], to: &Location, options: &PublishOptions, job: 
         draft.put(&name, text.as_bytes())?;
         size += text.len() as u64;
     }
-    let roots: Vec<_> = written.iter().map(|it| it.root()).collect();
-    draft.publish(&[&roots, &[index::NAME.into()]], job)?;
-    Ok(Report { output_bytes: Some(size), dry_run: false, ..site.conclude(None, input, read, job)? })
+    let last: Vec<_> = written.iter().map(|it| it.root()).chain([index::NAME.into()]).collect();
+    draft.publish(&last, job)?;
+    Ok(Report {
+        input: names,
+        output: site.location().to_string(),
+        format: site.format,
+        entries: read.0,
+        bytes: read.1,
+        output_bytes: Some(size),
+        seconds: started.elapsed().as_secs_f64(),
+        notes: job.notes(),
+        ..first.report.clone()
+    })
 }
 
 /// Gives its size.
