@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     )
     from tilecask._info import info
     from tilecask._merge import merge
+    from tilecask._publish import publish
     from tilecask._repair import RepairReport, repair
     from tilecask._reports import Entry, Finding, Report, Tally
     from tilecask._rework import optimize, upgrade
@@ -55,6 +56,7 @@ else:
         "_repair": "RepairReport repair",
         "_subset": "subset",
         "_serve": "Server serve",
+        "_publish": "publish",
         "_types": "Info",
         "_writer": "Writer create",
         "a3d": "",
@@ -115,6 +117,7 @@ __all__ = [
     "merge",
     "open",
     "optimize",
+    "publish",
     "repair",
     "serve",
     "subset",

@@ -17,6 +17,7 @@ mod ls;
 mod merge;
 mod model;
 mod optimize;
+mod publish;
 mod repair;
 mod serve;
 mod subset;
@@ -65,6 +66,7 @@ enum Command {
     Merge(merge::Args),
     Cmpt(cmpt::Args),
     Serve(serve::Args),
+    Publish(publish::Args),
     Archive3d(archive3d::Args),
     Completions(completions::Args),
 }
@@ -123,6 +125,7 @@ fn dispatch(command: Command, session: &Session, cluster: batch::Cluster) -> Res
         Command::Merge(args) => merge::run(args, session),
         Command::Cmpt(args) => cmpt::run(args, session),
         Command::Serve(args) => serve::run(args, session),
+        Command::Publish(args) => publish::run(args, session),
         Command::Archive3d(args) => archive3d::run(args, session),
         Command::Completions(args) => completions::run(args, Cli::command(), session),
     }

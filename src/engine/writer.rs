@@ -183,9 +183,9 @@ impl Writer {
             staged = self.sink.take().map(|sink| self.finish(sink?, job)).transpose()?;
         }
         // S3 stores the header that a gzipped file needs.
-        let is_on_disk = self.output.format.capabilities.is_folder && self.output.location().as_path().is_some();
-        if let Some(layer) = self.output.layer.as_ref().filter(|_| is_on_disk)
-        {
+        let is_on_disk =
+            self.output.format.capabilities.is_folder && self.output.location().as_path().is_some();
+        if let Some(layer) = self.output.layer.as_ref().filter(|_| is_on_disk) {
             job.note_all(layer.warning_for_folder(self.output.dry_run));
         }
         if let Some(staged) = &mut staged {

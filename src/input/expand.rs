@@ -43,30 +43,31 @@ pub fn containers(
     access: &Access,
     job: &Job,
 ) -> Result<Vec<Location>> {
-    let mut inputs = Vec::new();
-    for location in files(words, access)? {
-        let mut shelf = Shelf::default();
-        // Most names on S3 with a dot are those of files, and asking about each would be slow.
-        let may_be_folder = location.as_remote_folder().is_some() && !location.file_name().contains('.');
-        if options.root.is_none()
-            && (location.is_named_as_folder() || may_be_folder && location.is_folder().unwrap_or(false))
-        {
-            shelf.add(&location, &mut Vec::new(), job)?;
-        }
-        if !shelf.has_archives {
-            inputs.push(location);
-            continue;
-        }
-        if !shelf.others.is_empty() {
-            let others = text::some_of(&shelf.others);
-            job.note(Finding::note(
-                "not-an-archive",
-                format!("left out what is not named as an archive: {others}"),
-            ));
-        }
-        inputs.extend(shelf.inputs);
+    let each = files(words, access)?.into_iter().map(|location| containers_at(location, options, job));
+    Ok(each.collect::<Result<Vec<_>>>()?.concat())
+}
+
+/// What a folder of archives holds. Anything else stands for itself.
+pub fn containers_at(location: Location, options: &OpenOptions, job: &Job) -> Result<Vec<Location>> {
+    let mut shelf = Shelf::default();
+    // Most names on S3 with a dot are those of files, and asking about each would be slow.
+    let may_be_folder = location.as_remote_folder().is_some() && !location.file_name().contains('.');
+    if options.root.is_none()
+        && (location.is_named_as_folder() || may_be_folder && location.is_folder().unwrap_or(false))
+    {
+        shelf.add(&location, &mut Vec::new(), job)?;
     }
-    Ok(inputs)
+    if !shelf.has_archives {
+        return Ok(vec![location]);
+    }
+    if !shelf.others.is_empty() {
+        let others = text::some_of(&shelf.others);
+        job.note(Finding::note(
+            "not-an-archive",
+            format!("left out what is not named as an archive: {others}"),
+        ));
+    }
+    Ok(shelf.inputs)
 }
 
 /// What lies in a folder, at any depth, in the order of the names. Hidden files do not count.

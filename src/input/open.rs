@@ -58,7 +58,8 @@ impl Input {
                 if let Some(format) = gltf::identify(&opened, job)? {
                     return Ok(Self::Model(Single { opened, format }));
                 }
-                let is_json = kind_within(&opened.head) == Kind::Json || is_broken_root(&opened, reader, job)?;
+                let is_json =
+                    kind_within(&opened.head) == Kind::Json || is_broken_root(&opened, reader, job)?;
                 // A JSON file on this machine or on S3 stands for its folder, with itself as the root.
                 if let Some(folder) = location.folder_around().filter(|_| is_json) {
                     opened = Opened::new(&folder)?;

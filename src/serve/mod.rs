@@ -1,4 +1,4 @@
-//! HTTP over any `Source`, and the viewer.
+//! HTTP over any `Source`, sites for static hosts, and the viewer that both have.
 //!
 //! A request is answered synchronously on a runtime worker, since a small local read costs less than a hop
 //! to another thread. Whatever may take long goes through `aside`.
@@ -14,7 +14,9 @@ pub mod headers;
 mod hosts;
 mod item;
 mod options;
+mod page;
 mod pool;
+pub mod publish;
 mod reply;
 mod route;
 mod runtimes;

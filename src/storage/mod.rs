@@ -1,6 +1,7 @@
 //! Where bytes lie: positioned reads of an input, and outputs that appear whole or not at all.
 
 mod add_files;
+mod add_tree;
 mod blob;
 mod edit_lock;
 mod file;
@@ -18,6 +19,7 @@ mod temp_file;
 mod version;
 
 pub use add_files::add_files;
+pub use add_tree::add_tree;
 pub use blob::{Blob, Section};
 pub use edit_lock::EditLock;
 pub use file::{LocalFile, gone};

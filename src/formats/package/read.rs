@@ -6,8 +6,8 @@ use std::sync::{Arc, OnceLock};
 use rusqlite::{Connection, Row};
 
 use super::database::Database;
-use super::logs::Snapshot;
 use super::key_index::{self, Differences};
+use super::logs::Snapshot;
 use super::rows::{Rows, size_of, stored_key};
 use super::schema::Schema;
 use super::{keys, salvage};
