@@ -4,16 +4,16 @@ use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 use std::{fs, io};
 
-use super::{Staged, swap};
+use super::{Staged, flush, swap};
 use crate::base::{Context, Error, ErrorKind, Job, Result};
 
 /// Moves what `staged` holds into `folder`, replacing only files of the same paths. A failure takes all back.
 ///
 /// Paths have forward slashes, and those of a lower `rank` arrive first. A new folder arrives in one step.
-pub fn add_tree(staged: &Staged, folder: &Path, rank: &dyn Fn(&str) -> usize, job: &Job) -> Result<()> {
+pub fn add_tree(staged: &mut Staged, folder: &Path, rank: &dyn Fn(&str) -> usize, job: &Job) -> Result<()> {
     let mut paths = moves(staged.path(), folder)?;
     paths.sort_by_cached_key(|path| rank(&path.to_string_lossy().replace(std::path::MAIN_SEPARATOR, "/")));
-    swap::sync(staged.path(), true).in_file(staged.name())?;
+    staged.flush(job)?;
     job.checkpoint()?;
     let old = tempfile::tempdir_in(staged.path()).in_file(staged.name())?;
     let saved = |number: usize| old.path().join(number.to_string());
@@ -36,7 +36,7 @@ pub fn add_tree(staged: &Staged, folder: &Path, rank: &dyn Fn(&str) -> usize, jo
         return Err(error).in_file(folder.join(path).display());
     }
     let changed: BTreeSet<_> = paths.iter().filter_map(|path| path.parent()).collect();
-    changed.into_iter().try_for_each(|inner| swap::sync_names(&folder.join(inner))).in_file(staged.name())
+    changed.into_iter().try_for_each(|inner| flush::names(&folder.join(inner))).in_file(staged.name())
 }
 
 /// The files, and the whole folders, that must move. It fails if something of another kind is in the way.

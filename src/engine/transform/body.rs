@@ -82,14 +82,6 @@ impl<'a> Body<'a> {
         Ok(bytes.into())
     }
 
-    /// Reads it from its start, and leaves it as it is.
-    pub fn reader(&self) -> Result<Box<dyn Read + '_>> {
-        Ok(match &self.stream {
-            Some(open) => open()?,
-            None => Box::new(&self.bytes[..]),
-        })
-    }
-
     /// What is inside a body that is gzipped. It is held if it is small.
     pub fn without_gzip_layer(self) -> Result<Body<'static>> {
         match self.held().map(|bytes| gzip::decompress(bytes, limits::WHOLE_ENTRY)) {

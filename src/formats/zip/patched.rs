@@ -44,6 +44,10 @@ impl Blob for Patched {
         Ok(all)
     }
 
+    fn require_unchanged(&self) -> Result<()> {
+        self.file.require_unchanged()
+    }
+
     fn is_remote(&self) -> bool {
         self.file.is_remote()
     }

@@ -214,7 +214,7 @@ impl Source for ZipSource {
     }
 
     fn require_unchanged(&self, _: Matters<'_>, _: &Job) -> Result<()> {
-        self.blob.require_unchanged()
+        self.reader.blob.require_unchanged()
     }
 
     fn is_remote(&self) -> bool {

@@ -90,11 +90,11 @@ impl<'a> Draft<'a> {
 
     /// Adds every file to the site, and removes none. In a folder, `last` arrive after the others, in their order.
     pub fn publish(self, last: &[String], job: &Job) -> Result<()> {
-        let Some(staged) = self.staged else { return Ok(()) };
+        let Some(mut staged) = self.staged else { return Ok(()) };
         let Destination { location, overwrite } = &self.site.destination;
         if let Some(site) = location.as_path().filter(|site| *overwrite && site.is_dir()) {
             let ranks: HashMap<_, _> = last.iter().map(String::as_str).zip(1..).collect();
-            return add_tree(&staged, site, &|path| ranks.get(path).copied().unwrap_or(0), job);
+            return add_tree(&mut staged, site, &|path| ranks.get(path).copied().unwrap_or(0), job);
         }
         job.checkpoint()?;
         let upload = job.alias();
