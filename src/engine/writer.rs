@@ -188,17 +188,20 @@ impl Writer {
             job.note_all(self.rules.iter().flat_map(PackageRules::warnings));
             staged = self.sink.take().map(|sink| sink?.finish(job)).transpose()?;
         }
-        if let Some(layer) = self.output.layer.as_ref().filter(|_| self.output.format.capabilities.is_folder)
-        {
-            job.note_all(layer.warning_for_folder(self.output.dry_run));
+        // S3 stores the header with each object.
+        if self.output.format.capabilities.is_folder && self.output.location().as_path().is_some() {
+            job.note_all(
+                self.output.layer.as_ref().and_then(|it| it.warning_for_folder(self.output.dry_run)),
+            );
         }
-        if let Some(staged) = &staged {
+        if let Some(staged) = &mut staged {
             job.note_all(self.output.layer.as_ref().and_then(Transform::note));
             if self.output.format.capabilities.holds == Holds::Archive3d {
                 job.note_all(archive3d::beyond_cap(self.given.1, staged.size())?);
             }
             if self.output.verify {
                 read_back::compare(&self.ledger.records, staged, self.copied, job)?;
+                staged.verify_upload();
             }
             self.require_inputs_unchanged(job)?;
         }

@@ -1,6 +1,5 @@
 //! Telling what an input is.
 
-use std::path::Path;
 use std::sync::Arc;
 
 use super::{Files, OpenOptions, Profile, gltf};
@@ -61,10 +60,9 @@ impl Input {
                 }
                 let is_json =
                     kind_within(&opened.head) == Kind::Json || is_broken_root(&opened, reader, job)?;
-                // A local JSON file stands for its folder, with itself as the root.
-                if let Some(path) = location.as_path().filter(|_| is_json) {
-                    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty());
-                    opened = Opened::new(&folder.unwrap_or(Path::new(".")).into())?;
+                // A JSON file on this machine or on S3 stands for its folder, with itself as the root.
+                if let Some(folder) = location.folder_around().filter(|_| is_json) {
+                    opened = Opened::new(&folder)?;
                     root = root.or(Some(location.file_name()));
                 }
             }
@@ -121,7 +119,7 @@ fn is_broken_root(opened: &Opened, reader: &ReadOptions, job: &Job) -> Result<bo
     if !(is_named(".json") || is_named(".gltf")) || !looks_like_json(head) {
         return Ok(false);
     }
-    if reader.faults.is_some() && is_named(".json") && opened.location.as_path().is_some() {
+    if reader.faults.is_some() && is_named(".json") && opened.location.folder_around().is_some() {
         return Ok(true);
     }
     let text = gltf::read_document(opened, limits::DOCUMENT, job)?;
