@@ -202,8 +202,12 @@ impl Blob for RemoteFile {
 
     /// Every read was of one version, so a server that no longer answers is no reason to fail.
     fn require_unchanged(&self) -> Result<()> {
-        match self.object.current() {
-            Ok(now) if now.as_ref() != Some(&self.opened.version) => Err(Fault::Changed).in_file(&self.name),
+        let first_byte = self.object.ask(|store| {
+            let opened = self.opened.clone();
+            async move { opened.fill(&store, 0, &mut [0][..opened.version.size.min(1) as usize]).await }
+        });
+        match first_byte {
+            Err(Fault::Changed) => first_byte.in_file(&self.name),
             _ => crate::base::waiting::check(),
         }
     }
