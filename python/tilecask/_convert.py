@@ -53,8 +53,8 @@ def convert(
         _core.convert(
             call.input(input, options),
             output,
-            options,
             checked(transform),
+            options,
             call,
         )
     )

@@ -50,8 +50,8 @@ def archive3d_export(path: _Input, output: StrPath, options: _Options, call: Cal
 def convert(
     input: _Input,
     output: StrPath,
-    options: _Options,
     transform: Callable[[str, bytes], bytes | None] | None,
+    options: _Options,
     call: Call,
 ) -> dict[str, Any]: ...
 def verify(path: _Input, options: _Options, call: Call) -> dict[str, Any]: ...

@@ -15,8 +15,8 @@ use crate::ops;
 fn convert<'py>(
     input: Given,
     output: PathBuf,
-    options: &Bound<'py, PyAny>,
     transform: Option<Py<PyAny>>,
+    options: &Bound<'py, PyAny>,
     call: Call,
 ) -> PyResult<Bound<'py, PyAny>> {
     let Some(transform) = transform else {

@@ -251,7 +251,7 @@ def test_convert_has_every_option_of_the_command():
     names = {
         flag.replace("-", "_").replace("force", "overwrite") for flag in flags - {"json", "quiet", "help"}
     }
-    assert names == set(inspect.signature(tilecask.convert).parameters) - {"progress"}
+    assert names == set(inspect.signature(tilecask.convert).parameters) - {"progress", "transform"}
 
 
 def test_importing_is_lazy_and_containers_never_need_numpy(tmp_path):

@@ -98,6 +98,16 @@ def test_tileset_json_becomes_1_1_and_keeps_all_else(tmp_path):
     assert gzip.decompress(out["a.glb"])[:4] == b"glTF"
 
 
+def test_a_tile_that_an_extension_names_too_is_still_there(tmp_path):
+    root = {
+        "refine": "ADD",
+        "content": {"uri": "a.b3dm"},
+        "extensions": {"VENDOR_x": {"sourceUri": "a.b3dm"}},
+    }
+    out, _ = upgraded(tmp_path, {"tileset.json": tileset(root, extensionsUsed=["VENDOR_x"]), "a.b3dm": TILE})
+    assert out["a.b3dm"] == TILE and out["a.glb"][:4] == b"glTF"
+
+
 def test_a_template_changes_with_its_files(tmp_path):
     cells = ["0.0.0", "1.0.0", "1.0.1", "1.1.0", "1.1.1"]
     files = {f"c/{cell}.cmpt": composite(TILE) for cell in cells} | {"c/1.1.1.cmpt": composite(VCTR)}

@@ -158,6 +158,8 @@ impl Reworking<'_> {
             return emit.keep(body);
         }
         let buffer_key = self.buffer_key(key)?;
+        let body = body.hold(limits::GUNZIPPED)?;
+        let original = body.held().filter(|_| inventory.is(file, Mark::Named)).map(<[u8]>::to_vec);
         let mut buffer = None;
         let body = changed(body, |old| {
             let Reworked { bytes, optimized, .. } =
@@ -170,7 +172,12 @@ impl Reworking<'_> {
         }
         // A template names all its files alike, so there a tile that is kept has the new name too.
         let keeps_name = inventory.is(file, Mark::Kept) && !inventory.is(file, Mark::Templated);
-        if keeps_name && emit.key() != key { emit.add(key, body) } else { emit.keep(body) }
+        match original {
+            _ if emit.key() == key => emit.keep(body),
+            _ if keeps_name => emit.add(key, body),
+            Some(original) => emit.add(key, Body::new(original)).and_then(|()| emit.keep(body)),
+            None => emit.keep(body),
+        }
     }
 
     fn rework_file(&self, file: usize, old: &[u8], buffer_uri: &str) -> Result<Reworked> {

@@ -11,13 +11,15 @@ use crate::tileset::uri::{self, Target};
 use crate::tileset::walk::{self, Address, Anchor, Follow, Link, Unresolved, Visitor};
 use crate::tileset::{Document, Kind, Role, TilesetHeader};
 
-/// Something that is known of a file. The walk sets the first four, and the workers the rest.
+/// Something that is known of a file. The walk sets the first five, and the workers the rest.
 #[derive(Clone, Copy)]
 pub enum Mark {
     Content,
     /// The content of an implicit tile, which a template names.
     Templated,
     Tileset,
+    /// A file that an extension of a tileset names, by a URI that is not rewritten.
+    Named,
     /// A file that the output refers to.
     Needed,
     /// A file that a changed file referred to, and no longer does.
@@ -159,6 +161,9 @@ impl Visitor for Taker<'_> {
             return Ok(Follow::Skip);
         }
         self.mark(file, Mark::Needed);
+        if link.role == Role::Extension {
+            self.mark(file, Mark::Named);
+        }
         Ok(Follow::Read)
     }
 
