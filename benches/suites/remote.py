@@ -9,7 +9,24 @@ from pathlib import Path
 from typing import Any
 
 from benches import workloads
-from benches.harness import Bench, Side, program, remove, tilecask
+from benches.harness import Bench, Side, program, python, remove, tilecask
+
+CRAWLER = """
+import http.client, json, pathlib, sys, urllib.parse
+root, output = urllib.parse.urlsplit(sys.argv[1]), pathlib.Path(sys.argv[2])
+connection, paths = http.client.HTTPConnection(root.netloc), [root.path]
+while paths:
+    connection.request("GET", path := paths.pop())
+    response = connection.getresponse()
+    assert response.status == 200, path
+    (file := output / path.lstrip("/")).parent.mkdir(parents=True, exist_ok=True)
+    file.write_bytes(data := response.read())
+    tiles = [json.loads(data)["root"]] if path.endswith(".json") else []
+    for tile in tiles:
+        tiles += tile.get("children", [])
+        if "content" in tile:
+            paths.append(urllib.parse.urljoin(path, tile["content"]["uri"]))
+"""
 
 
 def counted(archive: Path) -> Any:
@@ -46,6 +63,20 @@ def share_moved(bench: Bench, work: str, verb: str, *words: str, at_most: float 
     remove(output)
 
 
+def download_hosted(bench: Bench, work: str) -> None:
+    folder, archive, loose = workloads.city(bench, 0.1), bench.scratch("hosted.3tz"), bench.scratch("crawled")
+    with counted(folder) as relay:
+        relay.mischief, url = lambda _: time.sleep(0.05), f"{relay.url}/{folder.name}/tileset.json"
+        ours, peer = bench.race(
+            Side("tilecask", tilecask("convert", url, archive, "--quiet"), archive),
+            Side("a crawler, one request at a time", python(CRAWLER, url, loose), loose, most_runs=1),
+        )
+    bench.speed(work, ours, peer, at_least=30)
+    bench.memory(work, ours, at_most=128)
+    remove(archive)
+    remove(loose)
+
+
 def upload_loose(bench: Bench, work: str) -> None:
     folder, store, rclone = workloads.city(bench, 0.1), bench.scratch("store"), program("rclone")
     servers, output = importlib.import_module("tests.support.servers"), store / "tiles/city"
@@ -75,5 +106,7 @@ def run(bench: Bench) -> None:
         corners = [(west + (east - west) * at, south + (north - south) * at) for at in (0.45, 0.55)]
         bbox = ",".join(str(degrees) for corner in corners for degrees in corner)
         share_moved(bench, work, "subset", "--bbox", bbox, at_most=3)
+    if bench.wants(work := "Download a hosted tenth of city"):
+        download_hosted(bench, work)
     if bench.wants(work := "Upload it loose to S3"):
         upload_loose(bench, work)

@@ -10,13 +10,14 @@ import os
 
 import tilecask
 from tilecask import _core, _errors
+from tilecask._web import web_access
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterator, Mapping
-    from typing import Any, BinaryIO, Self, TypeVar, overload
+    from typing import Any, BinaryIO, Self, TypeVar, Unpack, overload
 
-    from tilecask._call import Input, Key, SeekableFile
+    from tilecask._call import Input, Key, SeekableFile, WebOptions
     from tilecask._reports import Entry, Finding
     from tilecask._types import Format
 
@@ -155,7 +156,9 @@ class Archive(Mapping[str, bytes]):
             return container
         if (pending := self._pending) is not None:
             options = self._options
-            origin = _core.Origin(pending[0], options["endpoint_url"], options["anonymous"])
+            origin = _core.Origin(
+                pending[0], options["endpoint_url"], options["anonymous"], options.get("web", {})
+            )
             container = _core.Container(origin, options["root"], options["name_encoding"])
             if origin.version() != pending[1]:
                 raise self._replaced()
@@ -229,10 +232,17 @@ def as_key(key: Any) -> Any:
 
 
 def locate(
-    source: Any, root: str | None, name_encoding: str | None, endpoint_url: str | None, anonymous: bool
+    source: Any,
+    root: str | None,
+    name_encoding: str | None,
+    endpoint_url: str | None,
+    anonymous: bool,
+    web: WebOptions | None = None,
 ) -> tuple[_core.Origin, dict[str, Any]]:
     """Where an input is, and the options that open it again from any working directory."""
-    options = {
+    access = web_access(web or {})
+    options: dict[str, Any] = {
+        "web": access,
         "root": root,
         "name_encoding": name_encoding,
         "endpoint_url": endpoint_url,
@@ -246,7 +256,7 @@ def locate(
 
         origin = origin_of(source)
     else:
-        origin = _core.Origin(source, endpoint_url, anonymous)
+        origin = _core.Origin(source, endpoint_url, anonymous, access)
     # A folder's root may be given as a path from the working directory.
     if root and (folder := origin.address()) and os.path.isfile(root):
         real = os.path.join(os.path.realpath(os.path.dirname(root)), os.path.basename(root))
@@ -263,12 +273,13 @@ def open(
     name_encoding: str | None = None,
     endpoint_url: str | None = None,
     anonymous: bool = False,
+    **web: Unpack[WebOptions],
 ) -> Archive:
     """Open a container of any format, a folder, a URL or a seekable binary file object.
 
     A 3TZ opens in constant time, whatever its size. A file object is never closed.
     """
-    origin, options = locate(path, root, name_encoding, endpoint_url, anonymous)
+    origin, options = locate(path, root, name_encoding, endpoint_url, anonymous, web)
     return Archive(_core.Container(origin, options["root"], options["name_encoding"]), origin, options)
 
 
@@ -280,10 +291,11 @@ def ls(
     name_encoding: str | None = None,
     endpoint_url: str | None = None,
     anonymous: bool = False,
+    **web: Unpack[WebOptions],
 ) -> list[Entry]:
     """List a container's entries, as `tilecask ls` does."""
     with open(
-        path, root=root, name_encoding=name_encoding, endpoint_url=endpoint_url, anonymous=anonymous
+        path, root=root, name_encoding=name_encoding, endpoint_url=endpoint_url, anonymous=anonymous, **web
     ) as it:
         return it.entries(glob)
 
@@ -297,11 +309,12 @@ def cat(
     name_encoding: str | None = None,
     endpoint_url: str | None = None,
     anonymous: bool = False,
+    **web: Unpack[WebOptions],
 ) -> bytes:
     """One entry's bytes, as `tilecask cat` gives them. `key` is as `ls` shows it, or as it is stored."""
-    with open(
-        path, root=root, name_encoding=name_encoding, endpoint_url=endpoint_url, anonymous=anonymous
-    ) as it:
+    origin, options = locate(path, root, name_encoding, endpoint_url, anonymous, web)
+    container = _core.Container(origin, options["root"], options["name_encoding"], for_one_read=True)
+    with Archive(container, origin, options) as it:
         try:
             return it.read(key, decode=decode)
         except _errors.MissingKeyError:

@@ -1,6 +1,6 @@
 """Many conversions at once."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import KW_ONLY, dataclass, fields
 from os import PathLike
@@ -11,6 +11,7 @@ from tilecask._call import Call, OnProgress, Progress, StrPath, Task, Transform,
 from tilecask._errors import Error, UsageError
 from tilecask._reports import Report, report
 from tilecask._types import BatchTarget, Compression, Content, Geometry, OutputFormat
+from tilecask._web import web_access
 
 
 @dataclass(frozen=True)
@@ -42,9 +43,14 @@ class Job:
     overwrite: bool = False
     endpoint_url: str | None = None
     anonymous: bool = False
+    headers: Mapping[str, str] | None = None
+    connections: int | None = None
+    allow_missing: bool = False
 
     def __repr__(self) -> str:
         def shown(value: object) -> object:
+            if value is self.headers and value:
+                return ...
             is_url = isinstance(value, str | PathLike) and ":/" in str(value)
             return _core.without_secrets(str(value)) if is_url else value
 
@@ -92,6 +98,9 @@ class _JobOptions(TypedDict, total=False):
     overwrite: bool
     endpoint_url: str | None
     anonymous: bool
+    headers: Mapping[str, str] | None
+    connections: int | None
+    allow_missing: bool
 
 
 def convert_many(
@@ -141,10 +150,10 @@ def batch(
         raise UsageError("give the format as `to`")
     if scheduler and executor:
         raise UsageError("give a scheduler or an executor, not both")
-    _, _, settings, endpoint_url, anonymous = _task(Job("", "", **options))
-    tasks = _core.plan_batch(
-        as_paths(inputs), to, out_dir, settings, Call(None, None, endpoint_url, anonymous)
-    )
+    _, _, settings, endpoint_url, anonymous, web = _task(Job("", "", **options))
+    call = Call(None, None, endpoint_url, anonymous)
+    call.web = web
+    tasks = _core.plan_batch(as_paths(inputs), to, out_dir, settings, call)
     transforms = [options.get("transform")] * len(tasks)
     if scheduler is None:
         return _run(tasks, transforms, executor, resume, max_jobs, threads, progress)
@@ -156,8 +165,9 @@ def _task(job: Job) -> Task:
     options = {field.name: getattr(job, field.name) for field in fields(job)}
     for name in ["input", "output", "transform", "endpoint_url", "anonymous"]:
         del options[name]
+    web = web_access({name: options.pop(name) for name in ["headers", "connections", "allow_missing"]})
     options |= {"include": as_list(job.include), "exclude": as_list(job.exclude)}
-    return job.input, job.output, options, job.endpoint_url, job.anonymous
+    return job.input, job.output, options, job.endpoint_url, job.anonymous, web
 
 
 def _run(

@@ -1,7 +1,7 @@
 """The arguments that many functions share."""
 
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, Protocol, TypeAlias, TypedDict
 
@@ -10,13 +10,14 @@ from tilecask._archive import Archive
 from tilecask._errors import UsageError
 from tilecask._reports import Entry
 from tilecask._types import Compression, Content, OutputFormat
+from tilecask._web import web_access
 
 StrPath: TypeAlias = str | os.PathLike[str]
 Input: TypeAlias = StrPath | Archive
 Key: TypeAlias = str | os.PathLike[str] | Entry
 Transform: TypeAlias = Callable[[str, bytes], bytes | bytearray | memoryview | None]
-Task: TypeAlias = tuple[StrPath, StrPath, dict[str, object], str | None, bool]
-"""A job as the core takes it: input, output, options, endpoint URL, and whether it is anonymous."""
+Task: TypeAlias = tuple[StrPath, StrPath, dict[str, object], str | None, bool, dict[str, Any]]
+"""A job as the core takes it: input, output, options, endpoint URL, whether it is anonymous, web options."""
 
 
 class SeekableFile(Protocol):
@@ -38,7 +39,16 @@ class Progress:
 OnProgress: TypeAlias = Callable[[Progress], object]
 
 
-class WriteOptions(TypedDict, total=False):
+class WebOptions(TypedDict, total=False):
+    """The options for an `http(s)://` input. All but `headers` are only for a hosted tileset."""
+
+    headers: Mapping[str, str] | None
+    connections: int | None
+    allow_missing: bool
+    resume: bool
+
+
+class WriteOptions(WebOptions, total=False):
     """The options of every function that makes one container of another."""
 
     format: OutputFormat | None
@@ -65,7 +75,9 @@ class Call:
         progress: OnProgress | None = None,
         endpoint_url: str | None = None,
         anonymous: bool = False,
+        web: WebOptions | None = None,
     ) -> None:
+        self.web = web_access(web or {})
         self.threads = threads
         self.progress = None if progress is None else lambda *counts: progress(Progress(*counts))
         self.endpoint_url = endpoint_url

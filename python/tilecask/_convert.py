@@ -1,7 +1,19 @@
 from collections.abc import Iterable
+from typing import Unpack
 
 from tilecask import _core
-from tilecask._call import Call, Input, OnProgress, StrPath, Transform, as_list, checked, reading, writing
+from tilecask._call import (
+    Call,
+    Input,
+    OnProgress,
+    StrPath,
+    Transform,
+    WebOptions,
+    as_list,
+    checked,
+    reading,
+    writing,
+)
 from tilecask._reports import Report, report
 from tilecask._types import Compression, Content, Geometry, OutputFormat
 
@@ -34,6 +46,7 @@ def convert(
     progress: OnProgress | None = None,
     endpoint_url: str | None = None,
     anonymous: bool = False,
+    **web: Unpack[WebOptions],
 ) -> Report:
     """Pack, unpack or change the format of a container, as `tilecask convert` does.
 
@@ -48,7 +61,7 @@ def convert(
     options |= {"include": as_list(include), "exclude": as_list(exclude), "exact": exact, "lossy": lossy}
     options |= {"upgrade": upgrade, "strict": strict, "geometry": geometry, "precision": precision}
     options |= {"max_texture": max_texture, "quality": quality}
-    call = Call(threads, progress, endpoint_url, anonymous)
+    call = Call(threads, progress, endpoint_url, anonymous, web)
     return report(
         _core.convert(
             call.input(input, options),

@@ -1,7 +1,8 @@
 from dataclasses import dataclass
+from typing import Unpack
 
 from tilecask import _core
-from tilecask._call import Call, Input, OnProgress
+from tilecask._call import Call, Input, OnProgress, WebOptions
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,10 +30,11 @@ def diff(
     progress: OnProgress | None = None,
     endpoint_url: str | None = None,
     anonymous: bool = False,
+    **web: Unpack[WebOptions],
 ) -> Diff:
     """Compare two containers byte for byte, as `tilecask diff` does. `decode` sets gzip layers aside."""
     options = {"decode": decode, "name_encoding": name_encoding}
-    call = Call(threads, progress, endpoint_url, anonymous)
+    call = Call(threads, progress, endpoint_url, anonymous, web)
     first, second = call.inputs([a, b], options)
     fields = _core.diff(first, second, options, call)
     return Diff(

@@ -1,5 +1,7 @@
+from typing import Unpack
+
 from tilecask import _core
-from tilecask._call import Call, Input, reading
+from tilecask._call import Call, Input, WebOptions, reading
 from tilecask._types import Info
 
 
@@ -11,8 +13,9 @@ def info(
     threads: int | None = None,
     endpoint_url: str | None = None,
     anonymous: bool = False,
+    **web: Unpack[WebOptions],
 ) -> Info:
     """Say what a file is and what it holds, with the fields of `tilecask info --json`."""
     options = reading(root, name_encoding)
-    call = Call(threads, None, endpoint_url, anonymous)
+    call = Call(threads, None, endpoint_url, anonymous, web)
     return _core.info(call.input(path, options), options, call)

@@ -1,9 +1,10 @@
 import os
 from collections.abc import Iterable
+from typing import Unpack
 
 from tilecask import _core
 from tilecask._archive import Archive
-from tilecask._call import Call, Input, OnProgress, StrPath, reading, writing
+from tilecask._call import Call, Input, OnProgress, StrPath, WebOptions, reading, writing
 from tilecask._reports import Report, report
 from tilecask._types import Compression, ContainerFormat, Content
 
@@ -25,6 +26,7 @@ def merge(
     progress: OnProgress | None = None,
     endpoint_url: str | None = None,
     anonymous: bool = False,
+    **web: Unpack[WebOptions],
 ) -> Report:
     """Put several tilesets under one new root, each unchanged in a folder, as `tilecask merge` does.
 
@@ -33,6 +35,6 @@ def merge(
     options = reading(root, name_encoding) | writing(
         format, compression, level, content, verify, dry_run, overwrite
     )
-    call = Call(threads, progress, endpoint_url, anonymous)
+    call = Call(threads, progress, endpoint_url, anonymous, web)
     given = [inputs] if isinstance(inputs, str | os.PathLike | Archive) else inputs
     return report(_core.merge(call.inputs(given, options), output, options, call))

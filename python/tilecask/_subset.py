@@ -1,7 +1,8 @@
 from collections.abc import Iterable
+from typing import Unpack
 
 from tilecask import _core
-from tilecask._call import Call, Input, OnProgress, StrPath, reading, writing
+from tilecask._call import Call, Input, OnProgress, StrPath, WebOptions, reading, writing
 from tilecask._reports import Report, report
 from tilecask._types import Compression, ContainerFormat, Content
 
@@ -25,6 +26,7 @@ def subset(
     progress: OnProgress | None = None,
     endpoint_url: str | None = None,
     anonymous: bool = False,
+    **web: Unpack[WebOptions],
 ) -> Report:
     """Write a smaller tileset, with every file that it needs and no other, as `tilecask subset` does.
 
@@ -35,5 +37,5 @@ def subset(
     )
     options["bbox"] = bbox if bbox is None or isinstance(bbox, str) else ",".join(map(str, bbox))
     options["max_depth"] = max_depth
-    call = Call(threads, progress, endpoint_url, anonymous)
+    call = Call(threads, progress, endpoint_url, anonymous, web)
     return report(_core.subset(call.input(input, options), output, options, call))

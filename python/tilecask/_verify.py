@@ -1,7 +1,8 @@
 from dataclasses import dataclass, field
+from typing import Unpack
 
 from tilecask import _core
-from tilecask._call import Call, Input, OnProgress, reading
+from tilecask._call import Call, Input, OnProgress, WebOptions, reading
 from tilecask._reports import Finding, findings
 from tilecask._types import Format
 
@@ -42,6 +43,7 @@ def verify(
     progress: OnProgress | None = None,
     endpoint_url: str | None = None,
     anonymous: bool = False,
+    **web: Unpack[WebOptions],
 ) -> Verification:
     """Check a container, a folder or a tile, as `tilecask verify` does.
 
@@ -52,7 +54,7 @@ def verify(
         "strict": strict,
         "require_level": require_level,
     }
-    call = Call(threads, progress, endpoint_url, anonymous)
+    call = Call(threads, progress, endpoint_url, anonymous, web)
     fields = _core.verify(call.input(path, options), options, call)
     fields["missing"] = tuple(fields.get("missing", ()))
     return Verification(**{**fields, "findings": findings(fields["findings"])})

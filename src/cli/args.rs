@@ -11,6 +11,7 @@ use crate::container::Format;
 use crate::engine::{Content, Method, OutputOptions};
 use crate::formats::target;
 use crate::input::OpenOptions;
+use crate::storage::WebAccess;
 
 /// Takes the names that Python's options use for the same value.
 pub fn one_of<T: DeserializeOwned + Clone + Send + Sync + 'static>(
@@ -37,6 +38,31 @@ pub struct Common {
     /// Do not sign S3 requests
     #[arg(long, global = true)]
     pub anonymous: bool,
+    #[command(flatten)]
+    pub web: WebArgs,
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Options for http(s):// inputs")]
+pub struct WebArgs {
+    /// Send 'Name: value' to the input's host, and to no other; may be repeated
+    #[arg(long, global = true, value_name = "HEADER")]
+    header: Vec<String>,
+    /// The most requests at once for a hosted tileset [default: 64]
+    #[arg(long, global = true, value_name = "N", value_parser = clap::value_parser!(i64).range(1..))]
+    connections: Option<i64>,
+    /// Go on without the files that a hosted tileset lacks
+    #[arg(long, global = true)]
+    allow_missing: bool,
+    /// Continue an interrupted download of a hosted tileset
+    #[arg(long, global = true)]
+    resume: bool,
+}
+
+impl From<WebArgs> for WebAccess {
+    fn from(WebArgs { header, connections, allow_missing, resume }: WebArgs) -> Self {
+        Self { headers: header, connections, allow_missing, resume, ..Self::default() }
+    }
 }
 
 #[derive(clap::Args)]

@@ -49,7 +49,7 @@ pub struct Args {
     /// How many inputs to work on at once [default: two for each thread]
     #[arg(short, long, value_name = "N", conflicts_with = "scheduler")]
     jobs: Option<NonZeroUsize>,
-    /// Skip each job whose output is complete, and was made from the same input with the same options
+    /// Skip each job whose output is complete, and was made from the same input with the same options; continue interrupted downloads
     #[arg(long)]
     resume: bool,
     /// Run the jobs on this Dask scheduler's workers

@@ -31,10 +31,11 @@ pub struct Session {
 }
 
 impl Session {
-    pub fn new(Common { json, quiet, threads, endpoint_url, anonymous }: Common) -> Self {
+    pub fn new(Common { json, quiet, threads, endpoint_url, anonymous, web }: Common) -> Self {
         let threads = threads.map(usize::from);
         let job = Job::new(threads);
-        let (signals, access) = (Signals::cancelling(&job), Access { endpoint_url, anonymous });
+        let (signals, access) =
+            (Signals::cancelling(&job), Access { endpoint_url, anonymous, web: web.into() });
         Self { json, quiet, access, threads, job, signals, notes_shown: Cell::new(0) }
     }
 

@@ -103,6 +103,8 @@ pub struct Doubts {
     pub index: Option<Finding>,
     /// Which encoding was guessed for names that declare none.
     pub names: Option<Finding>,
+    /// Whether the user has allowed files that the tileset refers to to be missing.
+    pub may_lack_files: bool,
 }
 
 /// `Source::stream_stored_from`, for a stream that cannot seek.

@@ -52,8 +52,7 @@ pub fn read(opened: &Opened, options: &ReadOptions, job: &Job) -> Result<Arc<dyn
     }
     let blob = opened.blob()?;
     if blob.is_remote() && opened.head.trim_ascii_start().starts_with(b"{") {
-        let cause =
-            "not a container: it is JSON, and loose files can only be read from a local folder or from S3";
+        let cause = "not a container: it is JSON";
         return Err(Error::invalid(cause).in_file(blob.name()));
     }
     if let Some(what) = foreign::identify(opened) {

@@ -25,6 +25,11 @@ impl Opened {
         Ok(Self { location: location.clone(), blob, head: head.into() })
     }
 
+    /// A folder that cannot be opened as one, since it is on a web host.
+    pub fn hosted_folder(location: Location) -> Self {
+        Self { location, blob: None, head: Arc::default() }
+    }
+
     pub fn is_folder(&self) -> bool {
         self.blob.is_none()
     }

@@ -3,6 +3,7 @@
 use std::fmt::Debug;
 use std::sync::Arc;
 
+use super::hosted::Hosted;
 use super::root::{self, relative_root};
 use super::{Overlay, tidy};
 use crate::base::{Findings, Job, Key, Result};
@@ -32,6 +33,8 @@ pub struct Files {
     pub wrapper: Option<String>,
     /// Whether the container's own listing is lost, so that its entries had to be searched for.
     pub is_salvaged: bool,
+    /// `source` again, if it is a hosted tileset.
+    pub hosted: Option<Arc<Hosted>>,
     /// Whether the user has asked for the keys as stored.
     pub is_exact: bool,
 }
@@ -57,7 +60,23 @@ impl Files {
         let root = root
             .filter(|_| !reader.is_exact)
             .map(|root| relative_root(&root, &opened.location).unwrap_or(root));
-        Ok(Self { source, opened, profile, root, wrapper: None, is_salvaged, is_exact: reader.is_exact })
+        Ok(Self {
+            source,
+            opened,
+            profile,
+            root,
+            wrapper: None,
+            is_salvaged,
+            hosted: None,
+            is_exact: reader.is_exact,
+        })
+    }
+
+    /// `location` is that of its root.
+    pub(super) fn of_hosted(hosted: Hosted, location: &Location, root: Option<String>) -> Self {
+        let (hosted, opened) = (Arc::new(hosted), Opened::hosted_folder(location.beside("")));
+        let (source, profile, hosted) = (hosted.clone(), Profile::Tileset, Some(hosted));
+        Self { source, opened, profile, root, wrapper: None, is_salvaged: false, hosted, is_exact: false }
     }
 
     pub fn location(&self) -> &Location {
@@ -81,7 +100,7 @@ impl Files {
 
     /// Leaves a tileset's litter out, and strips its wrapper folder.
     pub fn tidy(self, job: &Job) -> Result<Self> {
-        if self.profile != Profile::Tileset || self.is_taken_as_stored() {
+        if self.profile != Profile::Tileset || self.is_taken_as_stored() || self.hosted.is_some() {
             return Ok(self);
         }
         let (source, wrapper) = tidy::tidy(self.source.clone(), self.root.as_deref(), job)?;
@@ -103,6 +122,7 @@ impl Files {
         if self.is_exact {
             return if required { root::require_stored(&*self.source).map(|()| None) } else { Ok(None) };
         }
+        self.hosted.iter().try_for_each(|hosted| hosted.list(job).map(drop))?;
         root::to_add(&*self.source, self.root.as_deref(), required, job)
     }
 

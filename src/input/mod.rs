@@ -8,6 +8,7 @@ mod files;
 mod globs;
 pub mod gltf;
 mod hash_checked;
+pub mod hosted;
 pub mod model;
 mod open;
 mod options;

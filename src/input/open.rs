@@ -2,9 +2,10 @@
 
 use std::sync::Arc;
 
+use super::hosted::{Hosted, is_named_as_root};
 use super::{Files, OpenOptions, Profile, gltf};
 use crate::base::text::ends_with_ignore_case;
-use crate::base::{Context, Job, Result, limits};
+use crate::base::{Context, ErrorKind, Job, Result, limits};
 use crate::codec::gzip;
 use crate::container::{Format, Source};
 use crate::formats::detect::{self, Signature};
@@ -46,7 +47,25 @@ impl Input {
         reader: &ReadOptions,
         job: &Job,
     ) -> Result<Self> {
-        let (mut opened, mut root) = (Opened::new(location)?, options.root.clone());
+        let hosted = || -> Result<_> {
+            let files = |it| Self::Files(Files::of_hosted(it, location, options.root.clone()));
+            Ok(Hosted::open(location, reader, job)?.map(files))
+        };
+        // A root is fetched whole, so its host need not know of `Range`.
+        if is_named_as_root(location)
+            && let Some(input) = hosted()?
+        {
+            return Ok(input);
+        }
+        let mut opened = match Opened::new(location) {
+            Err(error) if error.kind() == ErrorKind::Io => {
+                // A service may give a root under a name with no extension, and only whole.
+                let may_be_root = !location.file_name().contains('.');
+                return may_be_root.then(|| hosted().ok().flatten()).flatten().ok_or(error);
+            }
+            opened => opened?,
+        };
+        let mut root = options.root.clone();
         match detect::signature(&opened) {
             Signature::Container => {}
             Signature::Bfast => return Ok(Self::Model(Single { opened, format: Format::BFAST })),
@@ -60,6 +79,11 @@ impl Input {
                 }
                 let is_json =
                     kind_within(&opened.head) == Kind::Json || is_broken_root(&opened, reader, job)?;
+                if kind_within(&opened.head) == Kind::Json
+                    && let Some(input) = hosted()?
+                {
+                    return Ok(input);
+                }
                 // A JSON file on this machine or on S3 stands for its folder, with itself as the root.
                 if let Some(folder) = location.folder_around().filter(|_| is_json) {
                     opened = Opened::new(&folder)?;

@@ -38,6 +38,9 @@ pub fn subset(from: &Location, to: &Location, options: &SubsetOptions, job: &Job
     let filter = options.filter()?;
     let output = Output::new(to, &options.output)?;
     let input = output.open_input(from, &options.open, job)?;
+    if let Some(hosted) = &input.hosted {
+        hosted.fetch_for(|source, job| subset::plan(source, input.location(), filter, job).map(drop), job)?;
+    }
     let source = Cache::if_remote(input.rooted(true, job)?, job)?;
     let plan = subset::plan(&*source, input.location(), filter, job)?;
     output.admit_absolute(plan.absolute.as_ref()).in_file(source.name())?;

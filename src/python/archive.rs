@@ -45,17 +45,24 @@ impl Container {
 
 #[pymethods]
 impl Container {
+    /// A hosted tileset is downloaded now, so that a forked child only reads, unless it is opened `for_one_read`.
     #[new]
+    #[pyo3(signature = (origin, root, name_encoding, for_one_read = false))]
     fn new(
         py: Python<'_>,
         origin: &Origin,
         root: Option<String>,
         name_encoding: Option<String>,
+        for_one_read: bool,
     ) -> PyResult<Self> {
         let (location, options) = (origin.location(), OpenOptions { root, name_encoding });
         Call::default().run(py, |job| {
             let Browsed { shown: source, stored } = Browsed::open(&location, &options, job)?;
-            Ok(Self { has_hashes: archive3d::is_archive(&*source)?, source, stored })
+            let is_hosted = location.host().is_some() && source.format().capabilities.is_folder;
+            if is_hosted && !for_one_read {
+                source.list(job)?;
+            }
+            Ok(Self { has_hashes: !is_hosted && archive3d::is_archive(&*source)?, source, stored })
         })
     }
 

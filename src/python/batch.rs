@@ -15,14 +15,20 @@ use crate::base::{Error, Job, Result};
 use crate::input::expand;
 use crate::ops::batch::{self, Outcome, Settings, Task};
 use crate::ops::convert::ConvertOptions;
-use crate::storage::{Access, Location};
+use crate::storage::{Access, Location, WebAccess};
 
-/// A task as plain data that pickles: input, output, options, endpoint URL, and whether it is anonymous.
-type Wire<'py, Text> = (Text, Text, Bound<'py, PyAny>, Option<String>, bool);
+/// A task as plain data that pickles: input, output, options, endpoint URL, whether it is anonymous, and `WebAccess`.
+type Wire<'py, Text> = (Text, Text, Bound<'py, PyAny>, Option<String>, bool, Bound<'py, PyAny>);
 
 fn from_wire(tasks: Vec<Wire<'_, PathBuf>>) -> PyResult<Vec<Task>> {
-    let task = |(input, output, options, endpoint_url, anonymous): Wire<'_, PathBuf>| {
-        let access = Access { endpoint_url, anonymous };
+    let mut shared = WebAccess::default();
+    let task = |(input, output, options, endpoint_url, anonymous, web): Wire<'_, PathBuf>| {
+        // Tasks with the same settings share one cap on connections.
+        let web: WebAccess = from_python(&web)?;
+        if web != shared {
+            shared = web;
+        }
+        let access = Access { endpoint_url, anonymous, web: shared.clone() };
         let (input, output) = (Location::parse(input, &access)?, Location::parse(output, &access)?);
         Ok(Task { input, output, options: from_python(&options)?, function: None, access })
     };
@@ -36,8 +42,15 @@ fn to_wire<'py>(py: Python<'py>, tasks: &[Task], absolute: bool) -> PyResult<Vec
         None => Ok(location.full_text()),
     };
     let wire = |task: &Task| {
-        let Access { endpoint_url, anonymous } = task.access.clone();
-        Ok((text(&task.input)?, text(&task.output)?, to_python(py, &task.options)?, endpoint_url, anonymous))
+        let Access { endpoint_url, anonymous, web } = task.access.clone();
+        Ok((
+            text(&task.input)?,
+            text(&task.output)?,
+            to_python(py, &task.options)?,
+            endpoint_url,
+            anonymous,
+            to_python(py, &web)?,
+        ))
     };
     tasks.iter().map(wire).collect()
 }

@@ -10,7 +10,7 @@ use super::gil::call_python;
 use super::origin::Given;
 use super::values::{from_python, interpreter_gone, to_python, warn};
 use crate::base::{Error, Job, Progress, Result};
-use crate::storage::{Access, Location};
+use crate::storage::{Access, Location, WebAccess};
 
 /// `tilecask._call.Call`: the arguments that are about the call rather than the data.
 #[derive(Default, FromPyObject)]
@@ -20,11 +20,13 @@ pub struct Call {
     progress: Option<Py<PyAny>>,
     endpoint_url: Option<String>,
     anonymous: bool,
+    #[pyo3(from_py_with = from_python)]
+    web: WebAccess,
 }
 
 impl Call {
     pub fn access(&self) -> Access {
-        Access { endpoint_url: self.endpoint_url.clone(), anonymous: self.anonymous }
+        Access { endpoint_url: self.endpoint_url.clone(), anonymous: self.anonymous, web: self.web.clone() }
     }
 
     pub fn locate(&self, given: impl Into<Given>) -> Result<Location> {

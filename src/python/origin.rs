@@ -9,6 +9,7 @@ use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
 
 use super::gil::{briefly, call_python};
+use super::values::from_python;
 use crate::base::{Error, Result};
 use crate::storage::{Access, Blob, Location, Version};
 
@@ -63,8 +64,16 @@ impl Origin {
 #[pymethods]
 impl Origin {
     #[new]
-    fn new(py: Python<'_>, path: PathBuf, endpoint_url: Option<String>, anonymous: bool) -> PyResult<Self> {
-        let given = Location::parse(path, &Access { endpoint_url, anonymous })?;
+    fn new(
+        py: Python<'_>,
+        path: PathBuf,
+        endpoint_url: Option<String>,
+        anonymous: bool,
+        web: &Bound<'_, PyAny>,
+    ) -> PyResult<Self> {
+        // Reading options imports `json`, which takes longer than opening an archive.
+        let web = web.is_truthy()?.then(|| from_python(web)).transpose()?.unwrap_or_default();
+        let given = Location::parse(path, &Access { endpoint_url, anonymous, web })?;
         let local_version = py.detach(|| {
             let file = given.as_path()?.metadata().ok().filter(|file| file.is_file())?;
             Some(Version::from(&file))

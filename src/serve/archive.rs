@@ -119,6 +119,10 @@ impl Archive {
     }
 
     fn open(&self, job: &Job) -> Result<Arc<dyn Source>> {
+        if crate::input::hosted::is_named_as_root(&self.location) {
+            let cause = "not a container: it is JSON; convert a hosted tileset, and serve the result";
+            return Err(Error::invalid(cause).in_file(&self.location));
+        }
         let input = Input::open(&self.location, &self.options, None, job)?.into_files(&self.options, job)?;
         // A JSON file would stand for the folder around it.
         if *input.location() != self.location {

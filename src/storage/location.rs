@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::{fs, io};
 
-use super::remote::{self, Access, Object, RemoteFile, RemoteFolder};
+use super::remote::{self, Access, Host, Object, RemoteFile, RemoteFolder};
 use super::{Blob, LocalFile, Version};
 use crate::base::{Context, Error, ErrorKind, Result};
 
@@ -73,6 +73,20 @@ impl Location {
     pub fn as_remote_folder(&self) -> Option<RemoteFolder> {
         let Self::Remote(object) = self else { return None };
         RemoteFolder::at(object)
+    }
+
+    /// The host of an `http(s)://` URL.
+    pub fn host(&self) -> Option<Host> {
+        let Self::Remote(object) = self else { return None };
+        object.host()
+    }
+
+    /// The same place. If it is a hosted tileset, an earlier download of it is continued.
+    pub fn resuming(&self) -> Self {
+        match self.clone() {
+            Self::Remote(object) => Self::Remote(object.resuming()),
+            other => other,
+        }
     }
 
     /// Whether it is known for a folder without a request: a local one, a bucket, or a prefix with its last slash.

@@ -123,7 +123,8 @@ impl Visitor for CopyPolicy<'_> {
     }
 
     fn finding(&mut self, finding: Finding) -> Result<()> {
-        if is_inherited(&finding) {
+        let is_allowed = finding.code == "reference-missing" && self.source.doubts().may_lack_files;
+        if is_allowed || is_inherited(&finding) {
             self.warn(finding);
             return Ok(());
         }

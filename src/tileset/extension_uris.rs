@@ -84,7 +84,7 @@ fn scope_within(outer: Scope, name: Option<&str>) -> Scope {
 }
 
 /// Where the closing quote is, of the string that opens at `start`.
-fn string_end(bytes: &[u8], start: usize) -> Option<usize> {
+pub(super) fn string_end(bytes: &[u8], start: usize) -> Option<usize> {
     let mut at = start + 1;
     loop {
         at += memchr2(b'"', b'\\', bytes.get(at..)?)?;

@@ -9,6 +9,7 @@ pub mod merge;
 mod reference;
 mod referenced_keys;
 mod referenced_names;
+pub mod relink;
 mod resources;
 pub mod rework;
 mod rewrite;

@@ -126,7 +126,7 @@ def test_a_url_survives_pathlib_and_may_hold_any_character(server):
 
 @pytest.mark.parametrize(
     ("name", "cause"),
-    [("absent.3tz", "404"), ("empty.3tz", "it is empty"), ("loose/tileset.json", "local folder")],
+    [("absent.3tz", "404"), ("empty.3tz", "it is empty")],
 )
 def test_what_is_no_archive_is_named(server, name, cause):
     message = refusal("ls", f"{server.url}/{name}")

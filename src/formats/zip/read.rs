@@ -226,7 +226,7 @@ impl Source for ZipSource {
     }
 
     fn doubts(&self) -> Doubts {
-        Doubts { index: None, names: self.name_guess.clone() }
+        Doubts { names: self.name_guess.clone(), ..Doubts::default() }
     }
 
     fn notes(&self) -> Vec<Finding> {

@@ -48,8 +48,8 @@ pub fn run(task: &Task, settings: &Settings, job: &Job) -> Result<Option<Report>
             None => {}
         }
     }
-    let mut report = match convert_through(&task.input, &task.output, &options, task.function.as_deref(), job)
-    {
+    let input = if settings.resume { task.input.resuming() } else { task.input.clone() };
+    let mut report = match convert_through(&input, &task.output, &options, task.function.as_deref(), job) {
         Err(error) if resumes && error.kind() == ErrorKind::Exists && !options.output.dry_run => {
             if !is_what_it_would_write(task, job)? {
                 return Err(error);

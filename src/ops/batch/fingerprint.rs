@@ -10,6 +10,7 @@ use crate::base::text::ends_with_ignore_case;
 use crate::base::{Error, Job, Key, Result};
 use crate::engine::OutputOptions;
 use crate::formats::{ReadOptions, detect, registry};
+use crate::input::hosted;
 use crate::ops::convert::ConvertOptions;
 use crate::storage::Location;
 use crate::tileset::{Kind, Scan, read_kind, uri};
@@ -80,6 +81,9 @@ pub fn of_input(location: &Location, job: &Job) -> Result<Option<String>> {
 }
 
 fn of_remote_input(location: &Location, job: &Job) -> Result<Option<String>> {
+    if hosted::is_named_as_root(location) {
+        return Ok(hosted::root_digest(location)?.map(|root| of_text(&format!("{location}\0{root}"))));
+    }
     let has_extension = |extension| ends_with_ignore_case(&location.file_name(), extension);
     let state = match (location.version()?, location.folder_around()) {
         (None, Some(_)) => of_output(location, job)?,

@@ -51,6 +51,8 @@ fn stem(input: &Location) -> Result<String> {
         name = folder.file_name().or(real(folder).file_name()).unwrap_or_default().to_string_lossy().into();
     } else if let Some(folder) = input.folder_around().filter(|_| is_json) {
         name = folder.file_name();
+    } else if is_json && input.host().is_some() && !input.beside("").file_name().is_empty() {
+        name = input.beside("").file_name();
     } else if !input.is_named_as_folder() {
         name = registry::stem(&name).into();
     }

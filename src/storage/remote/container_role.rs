@@ -62,7 +62,8 @@ impl ContainerRole {
             Error::usage("AWS_CONTAINER_AUTHORIZATION_TOKEN holds a line break or another control character")
         })?;
         authorization.iter_mut().for_each(|value| value.set_sensitive(true));
-        Ok(Self { uri, transport: Transport { authorization } })
+        let headers = authorization.into_iter().map(|value| (http::header::AUTHORIZATION, value)).collect();
+        Ok(Self { uri, transport: Transport { headers } })
     }
 
     async fn keys(&self) -> Result<Arc<AwsCredential>> {

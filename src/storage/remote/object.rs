@@ -13,6 +13,7 @@ use object_store::path::Path;
 use percent_encoding::percent_decode_str;
 
 use super::fault::{Fault, root_cause};
+use super::host::Host;
 use super::retry::retries;
 use super::runtime::Task;
 use super::s3;
@@ -63,6 +64,7 @@ pub struct Object {
 
 impl Object {
     pub fn parse(text: &str, access: &Access) -> Result<Self> {
+        access.web.check()?;
         Ok(Self {
             url: Url::parse(text)?,
             access: access.clone(),
@@ -136,19 +138,35 @@ impl Object {
         }
     }
 
-    fn connect(&self, region: Option<&str>) -> Result<Store> {
-        let mut url = match &self.url {
-            Url::S3 { bucket, .. } => return s3::connect(bucket, &self.access, region).map(Store::Bucket),
-            Url::Web(url) => url.clone(),
-        };
+    /// Its web host, unless it is on S3.
+    pub fn host(&self) -> Option<Host> {
+        let Url::Web(mut url) = self.url.clone() else { return None };
         let login = format!("{}:{}", url.username(), url.password().unwrap_or_default());
         let basic =
             format!("Basic {}", BASE64_STANDARD.encode(percent_decode_str(&login).collect::<Vec<_>>()));
-        let mut authorization = HeaderValue::try_from(basic).ok().filter(|_| login != ":");
-        authorization.iter_mut().for_each(|value| value.set_sensitive(true));
+        // `parse` has checked them.
+        let mut headers = self.access.web.header_map().unwrap_or_default();
+        if let Some(mut value) = HeaderValue::try_from(basic).ok().filter(|_| login != ":") {
+            value.set_sensitive(true);
+            headers.entry(http::header::AUTHORIZATION).or_insert(value);
+        }
         url.set_password(None).and(url.set_username("")).ok();
+        Some(Host { url, access: self.access.web.clone(), headers })
+    }
+
+    /// The same object, whose download goes on from where an earlier one stopped.
+    pub fn resuming(mut self) -> Self {
+        self.access.web.resume = true;
+        self
+    }
+
+    fn connect(&self, region: Option<&str>) -> Result<Store> {
+        if let Url::S3 { bucket, .. } = &self.url {
+            return s3::connect(bucket, &self.access, region).map(Store::Bucket);
+        }
+        let Host { url, headers, .. } = self.host().ok_or_else(|| Error::usage("it is not a web URL"))?;
         let builder = HttpBuilder::new().with_url(url).with_retry(retries());
-        let store = builder.with_http_connector(Transport { authorization }).build();
+        let store = builder.with_http_connector(Transport { headers }).build();
         Ok(Store::Web(Arc::new(store.map_err(|error| Error::usage(root_cause(&error)))?)))
     }
 }

@@ -6,7 +6,7 @@ use std::{env, fs};
 use async_trait::async_trait;
 use futures_util::StreamExt;
 use http::Method;
-use http::header::{self, HeaderValue};
+use http::header::{self, HeaderMap, HeaderValue};
 use object_store::ClientOptions;
 use object_store::client::{
     HttpClient, HttpConnector, HttpError, HttpErrorKind, HttpRequest, HttpResponse, HttpResponseBody,
@@ -37,8 +37,8 @@ pub struct RawBody(pub Vec<u8>);
 
 #[derive(Clone, Debug, Default)]
 pub struct Transport {
-    /// From a URL's user name and password.
-    pub authorization: Option<HeaderValue>,
+    /// Sent with each request, but never to another origin.
+    pub headers: HeaderMap,
 }
 
 impl HttpConnector for Transport {
@@ -52,7 +52,7 @@ impl HttpService for Transport {
     async fn call(&self, mut request: HttpRequest) -> Result<HttpResponse, HttpError> {
         let client = client(request.method()).map_err(|error| permanent(error.into()))?;
         let headers = request.headers_mut();
-        headers.extend(self.authorization.clone().map(|value| (header::AUTHORIZATION, value)));
+        headers.extend(self.headers.clone());
         headers.insert(header::ACCEPT_ENCODING, HeaderValue::from_static("identity"));
         let range = headers.get(header::RANGE).cloned();
         let wants_raw_body = request.extensions().get::<RawBody>().is_some();
@@ -89,7 +89,7 @@ fn permanent(fault: Fault) -> HttpError {
     HttpError::new(HttpErrorKind::Unknown, fault)
 }
 
-fn client(method: &Method) -> Result<&'static Client> {
+pub fn client(method: &Method) -> Result<&'static Client> {
     static READING: PerProcess<Client> = PerProcess::new();
     static WRITING: PerProcess<Client> = PerProcess::new();
     // A read timeout would also run while a body is being sent.

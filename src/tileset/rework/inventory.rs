@@ -57,6 +57,7 @@ impl<'a> Inventory<'a> {
         let entries = source.list(job)?;
         let marks = entries.iter().map(|_| AtomicU16::new(0)).collect();
         let inventory = Self { entries, up: UpAxis::Y, outward: None, marks, placements: Vec::new() };
+        let wanted = Wanted { every_file: wanted.every_file && !source.doubts().may_lack_files, ..wanted };
         let mut taker = Taker { inventory, wanted, outward: 0 };
         let options = walk::Options { listed: true, every_placement: wanted.placements };
         walk::walk(source, &Key::TILESET, options, job, &mut taker)?;

@@ -77,6 +77,14 @@ pub fn in_parallel<T: Send, R: Send>(
     if !worth_it || (job.threads() == 1 && !source.is_remote()) {
         return items.into_iter().map(work).collect();
     }
-    let pool = if source.is_remote() { job.waiting_pool() } else { job.pool() };
-    pool?.install(|| items.into_par_iter().map(work).collect::<Vec<_>>()).into_iter().collect()
+    // In a remote folder each item is a request of its own, so none should wait behind another.
+    let (pool, run) = match source.is_remote() {
+        true if source.format().capabilities.is_folder => (job.transfer_pool(), 1),
+        true => (job.waiting_pool(), usize::MAX),
+        false => (job.pool(), usize::MAX),
+    };
+    pool?
+        .install(|| items.into_par_iter().with_max_len(run).map(work).collect::<Vec<_>>())
+        .into_iter()
+        .collect()
 }
