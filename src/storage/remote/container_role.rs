@@ -70,7 +70,7 @@ impl ContainerRole {
         // One for the process, since each input has a store of its own.
         static HELD: PerProcess<Mutex<Option<Lease>>> = PerProcess::new();
         let mut held = HELD.get(|| Ok(Mutex::default()))?.lock().await;
-        let source = (self.uri.clone(), self.transport.authorization.clone());
+        let source = (self.uri.clone(), self.transport.headers.get(http::header::AUTHORIZATION).cloned());
         if let Some(lease) =
             held.as_ref().filter(|lease| lease.source == source && Utc::now() < lease.renewal)
         {
