@@ -1,10 +1,10 @@
 import os
 from collections.abc import Iterable
-from typing import Literal
+from typing import Literal, Unpack
 
 from tilecask import _core
 from tilecask._archive import Archive
-from tilecask._call import Call, Input, OnProgress, StrPath, reading, writing
+from tilecask._call import Call, Input, OnProgress, StrPath, WebOptions, reading, writing
 from tilecask._reports import Report, report
 from tilecask._types import Content
 
@@ -28,6 +28,7 @@ def publish(
     progress: OnProgress | None = None,
     endpoint_url: str | None = None,
     anonymous: bool = False,
+    **web: Unpack[WebOptions],
 ) -> Report:
     """Write a site for any static host to a folder or an `s3://` prefix, as `tilecask publish` does.
 
@@ -38,6 +39,6 @@ def publish(
         format, compression, level, content, verify, dry_run, overwrite
     )
     options |= {"loose": loose, "cesium": None if cesium is None else os.fspath(cesium)}
-    call = Call(threads, progress, endpoint_url, anonymous)
+    call = Call(threads, progress, endpoint_url, anonymous, web)
     given = [inputs] if isinstance(inputs, str | os.PathLike | Archive) else inputs
     return report(_core.publish(call.inputs(given, options), output, options, call))

@@ -1,7 +1,8 @@
 from dataclasses import dataclass
+from typing import Unpack
 
 from tilecask import _core
-from tilecask._call import Call, Input, OnProgress, StrPath, reading, writing
+from tilecask._call import Call, Input, OnProgress, StrPath, WebOptions, reading, writing
 from tilecask._reports import Finding, Report, findings
 from tilecask._types import Compression, ContainerFormat, Content
 
@@ -32,6 +33,7 @@ def repair(
     progress: OnProgress | None = None,
     endpoint_url: str | None = None,
     anonymous: bool = False,
+    **web: Unpack[WebOptions],
 ) -> RepairReport:
     """Write a sound copy of a damaged container, as `tilecask repair` does.
 
@@ -41,6 +43,6 @@ def repair(
         format, compression, level, content, verify, dry_run, overwrite
     )
     options["exact"] = exact
-    call = Call(threads, progress, endpoint_url, anonymous)
+    call = Call(threads, progress, endpoint_url, anonymous, web)
     fields = _core.repair(call.input(input, options), output, options, call)
     return RepairReport(**{**fields, "notes": findings(fields["notes"]), "lost": findings(fields["lost"])})

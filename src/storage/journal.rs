@@ -6,8 +6,8 @@ use std::collections::HashMap;
 use std::fs::{self, File};
 use std::io::{self, BufReader, BufWriter, Read, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
-use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Arc, Mutex};
 
 use flate2::{CrcReader, CrcWriter};
 use sha2::{Digest, Sha256};
@@ -116,6 +116,11 @@ impl Journal {
         Ok(Extent { offset, size })
     }
 
+    /// One download, as a file of its own.
+    pub fn part(self: &Arc<Self>, extent: Extent) -> Arc<dyn Blob> {
+        Arc::new(Part(self.clone(), extent))
+    }
+
     /// Sets whether the file stays when this is dropped. Gives its path, if it has one.
     pub fn keep(&self, is_kept: bool) -> Option<&Path> {
         self.is_kept.store(is_kept, Relaxed);
@@ -164,6 +169,23 @@ impl Blob for Journal {
         #[cfg(windows)]
         let _alone = lock(&self.end);
         read_exact_at(&self.file, offset, buffer).in_file(&self.name)
+    }
+}
+
+struct Part(Arc<Journal>, Extent);
+
+impl Blob for Part {
+    fn name(&self) -> &str {
+        self.0.name()
+    }
+
+    fn size(&self) -> u64 {
+        self.1.size
+    }
+
+    fn read_at(&self, offset: u64, buffer: &mut [u8]) -> Result<()> {
+        (self as &dyn Blob).range(offset, buffer.len() as u64)?;
+        self.0.read_at(self.1.offset + offset, buffer)
     }
 }
 

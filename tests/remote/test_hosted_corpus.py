@@ -45,11 +45,13 @@ def test_it_comes_back_as_the_files_that_it_refers_to(server, tmp_path, name, dr
         assert tilecask.verify(f"{server.url}/{quote(name)}").ok == tilecask.verify(folder).ok
 
 
-@pytest.mark.parametrize("name", ["3tz_basic", "3tz_direct", "3tz_inner_subdirs"])
+@pytest.mark.parametrize("name", corpus_names("linked/*/tileset.json"))
 def test_linked_archives_come_whole(server, tmp_path, name):
-    folder, server.mischief = corpus(f"linked/{name}"), None
-    url = f"{server.url}/linked/{name}/tileset.json"
+    folder, server.mischief = corpus(name).parent, None
+    url = f"{server.url}/{name}"
     tilecask.convert(url, tmp_path / "back")
     back = contents(tmp_path / "back")
-    assert back.items() <= contents(folder).items() and any(re.search(r"\.3tz$", key) for key in back)
+    assert back.items() <= contents(folder).items() and any(
+        re.search(r"\.3tz$", key, re.IGNORECASE) for key in back
+    )
     assert tilecask.verify(tmp_path / "back") and tilecask.verify(url)

@@ -1,12 +1,16 @@
 //! The walk that downloads a whole tileset, and notes what it could not have.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::sync::Arc;
 
 use super::addresses::Parts;
 use super::mirror::Mirror;
 use crate::base::{Error, ErrorKind, Finding, Job, Key, Result, Severity, text};
 use crate::container::{Entry, Source};
+use crate::formats::ReadOptions;
+use crate::formats::zip::ZipSource;
+use crate::formats::zip::directory::Directory;
+use crate::storage::Blob;
 use crate::tileset::Role;
 use crate::tileset::uri::{self, Target};
 use crate::tileset::walk::{self, Address, Follow, Link, Options, Unresolved, Visitor};
@@ -31,12 +35,14 @@ struct Crawler<'a> {
     missing: BTreeMap<String, (Error, String)>,
     other_hosts: BTreeSet<String>,
     notes: Vec<Finding>,
+    /// `None` for one that is missing or damaged.
+    archives: HashMap<Key, Option<Arc<dyn Source>>>,
 }
 
 /// Gives warnings. If `is_strict`, a file that cannot be had or followed is an error instead.
 pub fn crawl(mirror: &Mirror, is_strict: bool, job: &Job) -> Result<Vec<Finding>> {
-    let (missing, other_hosts, notes) = Default::default();
-    let mut crawler = Crawler { mirror, is_strict, missing, other_hosts, notes };
+    let (missing, other_hosts, notes, archives) = Default::default();
+    let mut crawler = Crawler { mirror, is_strict, missing, other_hosts, notes, archives };
     walk::walk(mirror, &Key::TILESET, Options::default(), job, &mut crawler)?;
     if is_strict {
         crawler.require_all()?;
@@ -68,7 +74,8 @@ impl Crawler<'_> {
 
 impl Visitor for Crawler<'_> {
     fn file(&mut self, link: &Link, file: &Address, _: &Entry) -> Result<Follow> {
-        let is_leaf = matches!(self.mirror.known(&file.key), Some(Ok(it)) if !it.may_refer);
+        let is_leaf =
+            file.archive.is_none() && matches!(self.mirror.known(&file.key), Some(Ok(it)) if !it.may_refer);
         Ok(if is_leaf && link.role != Role::Subtree && link.referrer.is_some() {
             Follow::Skip
         } else {
@@ -76,13 +83,27 @@ impl Visitor for Crawler<'_> {
         })
     }
 
-    /// A linked archive is downloaded whole, and not looked into.
+    /// A linked archive is downloaded whole, and looked into for the archives that it links in turn.
     fn archive(&mut self, _: &Link, path: &str) -> Result<Option<Arc<dyn Source>>> {
-        Key::new(path).map_or(Ok(None), |key| self.mirror.get(&key)).map(|_| None)
+        let Ok(key) = Key::new(path) else { return Ok(None) };
+        if !self.archives.contains_key(&key) {
+            let open = |blob: Arc<dyn Blob>| -> Result<Arc<dyn Source>> {
+                Ok(Arc::new(ZipSource::open(
+                    blob.clone(),
+                    &Directory::find(&*blob)?,
+                    &ReadOptions::default(),
+                )?))
+            };
+            let file = self.mirror.get(&key)?.map(|file| self.mirror.journal.part(file.original));
+            self.archives.insert(key.clone(), file.and_then(|blob| open(blob).ok()));
+        }
+        Ok(self.archives[&key].clone())
     }
 
     fn unresolved(&mut self, link: &Link, why: &Unresolved) -> Result<()> {
         let path = match why {
+            // What an archive lacks, it lacks on the host too.
+            Unresolved::Missing(file) if file.archive.is_some() => return Ok(()),
             Unresolved::Missing(file) => file.key.as_str(),
             Unresolved::Elsewhere(Target::Archive { archive, .. }) => archive,
             Unresolved::Elsewhere(Target::Absolute) => {
