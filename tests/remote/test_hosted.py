@@ -280,3 +280,16 @@ def test_large_tiles_are_not_held_together(host, tmp_path):
 def test_an_unknown_keyword_is_refused(host):
     with pytest.raises(TypeError, match="header"):
         tilecask.info(host.root, header={})
+
+
+def test_a_broken_body_goes_on_where_it_stopped(tmp_path):
+    files = {"tileset.json": tileset_json("a.glb"), "a.glb": model(noise(1 << 20))}
+    with counted(write_folder(tmp_path / "site", files)) as server:
+        server.mischief = lambda request: "cut" if "glb" in request.path and request.number < 14 else None
+        tilecask.convert(f"{server.url}/tileset.json", tmp_path / "out")
+    assert contents(tmp_path / "out") == files and server.bytes_sent < 2 << 20
+
+
+def test_publish_takes_a_root(host, tmp_path):
+    tilecask.publish(host.root, tmp_path / "site", connections=2)
+    assert contents(tmp_path / "site/town.3tz") == TOWN
