@@ -1,5 +1,4 @@
-from collections.abc import Iterable
-from typing import Unpack
+from collections.abc import Iterable, Mapping
 
 from tilecask import _core
 from tilecask._call import (
@@ -46,7 +45,10 @@ def convert(
     progress: OnProgress | None = None,
     endpoint_url: str | None = None,
     anonymous: bool = False,
-    **web: Unpack[WebOptions],
+    headers: Mapping[str, str] | None = None,
+    connections: int | None = None,
+    allow_missing: bool = False,
+    resume: bool = False,
 ) -> Report:
     """Pack, unpack or change the format of a container, as `tilecask convert` does.
 
@@ -61,6 +63,7 @@ def convert(
     options |= {"include": as_list(include), "exclude": as_list(exclude), "exact": exact, "lossy": lossy}
     options |= {"upgrade": upgrade, "strict": strict, "geometry": geometry, "precision": precision}
     options |= {"max_texture": max_texture, "quality": quality}
+    web = WebOptions(headers=headers, connections=connections, allow_missing=allow_missing, resume=resume)
     call = Call(threads, progress, endpoint_url, anonymous, web)
     return report(
         _core.convert(

@@ -198,7 +198,7 @@ def test_an_exception_from_progress_stops_the_batch(tmp_path):
 def test_a_job_takes_every_option_of_convert():
     of_convert, of_job = (inspect.signature(it).parameters for it in (tilecask.convert, tilecask.Job))
     assert {name: it.default for name, it in of_job.items()} == {
-        name: it.default for name, it in of_convert.items() if name not in ("threads", "progress")
+        name: it.default for name, it in of_convert.items() if name not in ("threads", "progress", "resume")
     }
     assert set(tilecask._batch._JobOptions.__annotations__) == set(of_job) - {"input", "output", "format"}
 

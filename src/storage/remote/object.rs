@@ -55,7 +55,7 @@ impl Deref for Store {
 #[derive(Clone)]
 pub struct Object {
     url: Url,
-    access: Access,
+    access: Box<Access>,
     /// The store as it was first set up, and then for the region that the server named.
     stores: Arc<[OnceLock<Store>; 2]>,
     /// The version that `Location::open` found first, through this or any clone of it.
@@ -67,7 +67,7 @@ impl Object {
         access.web.check()?;
         Ok(Self {
             url: Url::parse(text)?,
-            access: access.clone(),
+            access: Box::new(access.clone()),
             stores: Arc::default(),
             first_opened: Arc::default(),
         })
