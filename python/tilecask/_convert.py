@@ -1,7 +1,18 @@
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 from tilecask import _core
-from tilecask._call import Call, Input, OnProgress, StrPath, Transform, as_list, checked, reading, writing
+from tilecask._call import (
+    Call,
+    Input,
+    OnProgress,
+    StrPath,
+    Transform,
+    WebOptions,
+    as_list,
+    checked,
+    reading,
+    writing,
+)
 from tilecask._reports import Report, report
 from tilecask._types import Compression, Content, Geometry, OutputFormat
 
@@ -34,6 +45,10 @@ def convert(
     progress: OnProgress | None = None,
     endpoint_url: str | None = None,
     anonymous: bool = False,
+    headers: Mapping[str, str] | None = None,
+    connections: int | None = None,
+    allow_missing: bool = False,
+    resume: bool = False,
 ) -> Report:
     """Pack, unpack or change the format of a container, as `tilecask convert` does.
 
@@ -48,7 +63,8 @@ def convert(
     options |= {"include": as_list(include), "exclude": as_list(exclude), "exact": exact, "lossy": lossy}
     options |= {"upgrade": upgrade, "strict": strict, "geometry": geometry, "precision": precision}
     options |= {"max_texture": max_texture, "quality": quality}
-    call = Call(threads, progress, endpoint_url, anonymous)
+    web = WebOptions(headers=headers, connections=connections, allow_missing=allow_missing, resume=resume)
+    call = Call(threads, progress, endpoint_url, anonymous, web)
     return report(
         _core.convert(
             call.input(input, options),

@@ -62,14 +62,15 @@ impl ContainerRole {
             Error::usage("AWS_CONTAINER_AUTHORIZATION_TOKEN holds a line break or another control character")
         })?;
         authorization.iter_mut().for_each(|value| value.set_sensitive(true));
-        Ok(Self { uri, transport: Transport { authorization } })
+        let headers = authorization.into_iter().map(|value| (http::header::AUTHORIZATION, value)).collect();
+        Ok(Self { uri, transport: Transport { headers } })
     }
 
     async fn keys(&self) -> Result<Arc<AwsCredential>> {
         // One for the process, since each input has a store of its own.
         static HELD: PerProcess<Mutex<Option<Lease>>> = PerProcess::new();
         let mut held = HELD.get(|| Ok(Mutex::default()))?.lock().await;
-        let source = (self.uri.clone(), self.transport.authorization.clone());
+        let source = (self.uri.clone(), self.transport.headers.get(http::header::AUTHORIZATION).cloned());
         if let Some(lease) =
             held.as_ref().filter(|lease| lease.source == source && Utc::now() < lease.renewal)
         {
