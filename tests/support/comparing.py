@@ -61,11 +61,14 @@ def _furthest(points, others):
 
 
 def movement(decoder, before, after):
-    """The furthest that a vertex of either lies, in the world, from one with the same properties in the other."""
+    """How far at most, in the world, a vertex of either lies from one with its properties in the other."""
     worst = 0.0
     for old, new in zip(contents(before), contents(after), strict=True):
         old, new = _by_properties(decoder, *old), _by_properties(decoder, *new)
-        assert old.keys() == new.keys(), (next(iter(old.keys() - new), None), next(iter(new.keys() - old), None))
+        assert old.keys() == new.keys(), (
+            next(iter(old.keys() - new), None),
+            next(iter(new.keys() - old), None),
+        )
         for key in old:
             worst = max(worst, _furthest(old[key], new[key]), _furthest(new[key], old[key]))
     return worst
@@ -75,7 +78,10 @@ def new_errors(decoder, before, after):
     """What Khronos's validator finds in a glTF of `after`, and not in those that it was made from."""
     found = []
     for pair in zip(contents(before), contents(after), strict=True):
-        old, new = ([it for tile in tiles if tile.model for it in decoder.errors(tile.model, tile.folder)] for tiles, *_ in pair)
+        old, new = (
+            [it for tile in tiles if tile.model for it in decoder.errors(tile.model, tile.folder)]
+            for tiles, *_ in pair
+        )
         found += [error for error in new if error["code"] not in {it["code"] for it in old}]
     return found
 
@@ -83,14 +89,18 @@ def new_errors(decoder, before, after):
 def _as_doubles(value):
     """JavaScript reads no more of a batch table's integers."""
     if isinstance(value, dict):
-        return float(value["bigint"]) if "bigint" in value else {name: _as_doubles(it) for name, it in value.items()}
+        return (
+            float(value["bigint"])
+            if "bigint" in value
+            else {name: _as_doubles(it) for name, it in value.items()}
+        )
     if isinstance(value, list):
         return [_as_doubles(it) for it in value]
     return float(value) if type(value) is int else value
 
 
 def picks(drawing, folder):
-    """What CesiumJS picked in the tileset in `folder`, under the original names, and with JSON text parsed."""
+    """What CesiumJS picked in the tileset in `folder`, under the original names, with JSON text parsed."""
     models = [tile.model for tiles, *_ in contents(folder) for tile in tiles if tile.model]
     known = {id: it for model in models for id, it in definitions(split(model)[0]).items()}
 

@@ -24,7 +24,9 @@ def model(*nodes, positions=POINTS, **fields):
 
 
 def turned(count, seed=0):
-    axes = np.array([matrix(rotation=it)[:3, :3] for it in np.random.default_rng(seed).normal(size=(count, 4))], "f4")
+    axes = np.array(
+        [matrix(rotation=it)[:3, :3] for it in np.random.default_rng(seed).normal(size=(count, 4))], "f4"
+    )
     return {"NORMAL_RIGHT": axes[:, :, 0].copy(), "NORMAL_UP": axes[:, :, 1].copy()}
 
 
@@ -44,7 +46,11 @@ NODES = {
 @pytest.mark.parametrize("scales", [{}, STRETCH], ids=["even", "stretched"])
 @pytest.mark.parametrize("nodes", NODES)
 def test_instances_take_in_the_nodes(checked, client, nodes, scales):
-    done = checked(i3dm(model(*NODES[nodes]).glb(), NAMES, POSITION=SPOTS, **turned(4), **scales))
+    # CesiumJS clips an i3dm to bounds that ignore its nodes. Two unseen corners widen those.
+    positions = np.vstack([POINTS, np.full((3, 3), 20, "f4"), np.full((3, 3), -20, "f4")])
+    done = checked(
+        i3dm(model(*NODES[nodes], positions=positions).glb(), NAMES, POSITION=SPOTS, **turned(4), **scales)
+    )
     # CesiumJS lights a sheared instance wrongly, so only the shapes are compared.
     is_sheared = "shear" in nodes or (scales and nodes != "mirrored")
     share, old, new = difference(client, done.before, done.after, levels=120 if is_sheared else 10)
@@ -74,7 +80,9 @@ def test_both_centres_and_east_north_up(drawn):
 
 def test_earth_centred_floats_get_an_origin(checked):
     gltf = model({"translation": [0.123, 0.456, 0.789]})
-    [node] = instanced(checked(i3dm(gltf.glb(), POSITION=(SPOTS + EARTH).astype("f4"), EAST_NORTH_UP=True)).json)
+    [node] = instanced(
+        checked(i3dm(gltf.glb(), POSITION=(SPOTS + EARTH).astype("f4"), EAST_NORTH_UP=True)).json
+    )
     assert np.linalg.norm(node["translation"]) == pytest.approx(np.linalg.norm(EARTH), abs=10)
 
 
@@ -86,13 +94,20 @@ def test_instances_all_over_the_earth_get_several_origins(checked):
     assert 5 <= len(instanced(checked(tile).json)) < 20
 
 
+def test_floats_that_need_no_rounding_stay_in_one_node(checked):
+    spots = np.random.default_rng(2).uniform(-3e5, 3e5, (40, 3)).astype("f4")
+    assert len(instanced(checked(i3dm(model().glb(), POSITION=spots, RTC_CENTER=EARTH.tolist())).json)) == 1
+
+
 def test_a_model_far_from_its_own_origin(checked):
     gltf = model({"translation": (-EARTH).tolist()}, positions=(POINTS + EARTH).astype("f4"))
     checked(i3dm(gltf.glb(), NAMES, POSITION=SPOTS, RTC_CENTER=EARTH.tolist(), EAST_NORTH_UP=True))
 
 
 @pytest.mark.parametrize("dtype", ["u1", "u2", "u4"])
-@pytest.mark.parametrize("batches", [{"a": [True, False]}, {"a": [1, 2, 3, 4]}, {"a": np.array([5, 6], "f8")}])
+@pytest.mark.parametrize(
+    "batches", [{"a": [True, False]}, {"a": [1, 2, 3, 4]}, {"a": np.array([5, 6], "f8")}]
+)
 def test_instances_may_share_batch_ids(checked, dtype, batches):
     done = checked(i3dm(model().glb(), batches, POSITION=SPOTS, BATCH_ID=np.array([1, 0, 1, 1], dtype)))
     assert not done.warnings

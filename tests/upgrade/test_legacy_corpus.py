@@ -33,7 +33,7 @@ def test_cesium_draws_and_picks_the_same(client, tmp_path, name):
 
 
 def test_earth_centred_points_look_as_they_would_without_shaking(client, tmp_path):
-    """A GPU misplaces such floats by half a metre, so the comparison is with the same points round a centre."""
+    """A GPU misplaces such floats by half a metre, so compare with the same points round a centre."""
     before, after = upgraded(SHAKES, tmp_path)
     [([tile], *_)] = comparing.contents(before)
     points, colors = tile.positions(None), tile.each(None, "RGB", "u1", 3).astype("u1")
@@ -53,7 +53,9 @@ def test_what_cesium_cannot_draw_covers_what_the_peer_makes_of_it(client, tmp_pa
 
 
 def test_the_comparisons_notice_a_difference(client, decoder):
-    one, moved, other = (corpus(f"legacy/Instanced{it}") for it in ("WithBatchTable", "ScaleNonUniform", "WithoutBatchTable"))
+    one, moved, other = (
+        corpus(f"legacy/Instanced{it}") for it in ("WithBatchTable", "ScaleNonUniform", "WithoutBatchTable")
+    )
     assert comparing.movement(decoder, one, moved) > 1
     assert comparing.difference(client, one, moved)[0] > 0.1
     _, old, new = comparing.difference(client, one, other)

@@ -5,8 +5,8 @@ use memchr::memmem;
 use super::conversion::Conversion;
 use super::materials::{self, COMMON};
 use super::{gltf1, rebase};
+use crate::base::Result;
 use crate::base::json::decode_text;
-use crate::base::{ErrorKind, Result};
 use crate::formats::gltf::extensions::{RTC, TECHNIQUES};
 use crate::formats::gltf::json::{self, fields};
 use crate::formats::gltf::{self, Document, Glb, MAGIC};
@@ -35,7 +35,7 @@ pub fn read<'a>(file: &'a [u8], uri: Option<&str>, conversion: &mut Conversion<'
         Err(error) => {
             let (text, body) = gltf::json_and_body(file)?;
             let mut json = gltf1::parse(text)?;
-            if !gltf1::is_old(&json) || (error.kind() == ErrorKind::Invalid && !json["meshes"].is_object()) {
+            if !gltf1::is_old(&json) {
                 return Err(error);
             }
             uri.into_iter().for_each(|uri| rebase::rebase(&mut json, uri));

@@ -7,8 +7,10 @@ use crate::formats::gltf::{Accessor, Component, Shape};
 use crate::geometry::Matrix;
 use crate::model::upgrade::conversion::TOLERANCE;
 
-/// Translations further than this from their node's origin would make the model shake on a screen.
-const STEADY: f64 = 16_384.0;
+/// Translations of up to so many metres do not shake on a screen, so need no other origin.
+const NEAR: f64 = 16_384.0;
+/// Larger ones are as good as Earth-centred, even where a float holds them exactly.
+const FAR: f64 = 1e6;
 
 pub struct Group {
     /// Of its node, which keeps it in double precision.
@@ -33,12 +35,13 @@ pub fn of(poses: &[Pose], reach: DVec3, is_mirrored: bool) -> Vec<Group> {
         else {
             continue;
         };
-        let suits = |origin: &DVec3| {
+        let suits = |&(origin, most): &(DVec3, f64)| {
             let fits =
-                |it: DVec3| it.abs().max_element() <= STEADY && it.distance(it.as_vec3().into()) <= TOLERANCE;
-            translations().all(|it| fits(it - *origin))
+                |it: DVec3| it.abs().max_element() <= most && it.distance(it.as_vec3().into()) <= TOLERANCE;
+            translations().all(|it| fits(it - origin))
         };
-        match [DVec3::ZERO, (low * 0.5 + high * 0.5).round()].into_iter().find(suits) {
+        let center = (low * 0.5 + high * 0.5).round();
+        match [(DVec3::ZERO, NEAR), (center, FAR), (DVec3::ZERO, FAR)].into_iter().find(suits) {
             None if members.len() > 1 => {
                 let (axis, half) = ((high - low).max_position(), members.len() / 2);
                 members.sort_by(|&a, &b| poses[a].translation[axis].total_cmp(&poses[b].translation[axis]));
@@ -48,7 +51,7 @@ pub fn of(poses: &[Pose], reach: DVec3, is_mirrored: bool) -> Vec<Group> {
                 waiting.extend([rest, members]);
             }
             origin => {
-                let origin = origin.unwrap_or(low);
+                let origin = origin.map_or(low, |(origin, _)| origin);
                 members.sort_unstable();
                 let member = |at: usize| (at, poses[at].seen_from(origin));
                 let transform = mirror.after(&Matrix::new(DMat3::IDENTITY, origin));

@@ -53,6 +53,9 @@ pub fn convert(
         let is_mirrored = inner.is_mirrored();
         let mut reach = reach(document, &alike, conversion)?;
         let mut poses = Pose::all(&outer, &inner, is_mirrored);
+        if !poses.iter().all(|pose| pose.translation.is_finite() && pose.scale.as_vec3().is_finite()) {
+            return Err(Error::invalid(format!("the transform of node {} is not finite", alike[0].node)));
+        }
         if poses.iter().any(|pose| pose.is_sheared(reach)) {
             // A mirror stays outside, where clients see it and turn the faces round.
             let left = if is_mirrored { MIRROR } else { DMat3::IDENTITY };
