@@ -27,6 +27,7 @@ class Job:
     root: str | None = None
     include: str | Sequence[str] | None = None
     exclude: str | Sequence[str] | None = None
+    exact: bool = False
     name_encoding: str | None = None
     lossy: bool = False
     upgrade: bool = False
@@ -76,6 +77,7 @@ class _JobOptions(TypedDict, total=False):
     root: str | None
     include: str | Sequence[str] | None
     exclude: str | Sequence[str] | None
+    exact: bool
     name_encoding: str | None
     lossy: bool
     upgrade: bool

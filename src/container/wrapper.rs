@@ -1,6 +1,6 @@
 //! A `Source` that lies over another, and overrides only what it changes.
 
-use super::{Doubts, Entry, Format, Source, Stream, Visit, search};
+use super::{Doubts, Entry, Format, Matters, Source, Stream, Visit, search};
 use crate::base::{Finding, Job, Key, Result};
 use crate::codec::Compression;
 
@@ -49,8 +49,8 @@ pub trait Wrapper: Send + Sync {
         self.inner().method_of(entry)
     }
 
-    fn require_unchanged(&self, job: &Job) -> Result<()> {
-        self.inner().require_unchanged(job)
+    fn require_unchanged(&self, matters: Matters<'_>, job: &Job) -> Result<()> {
+        self.inner().require_unchanged(matters, job)
     }
 
     /// They follow the inner notes.
@@ -74,6 +74,10 @@ impl<W: Wrapper> Source for W {
 
     fn doubts(&self) -> Doubts {
         self.inner().doubts()
+    }
+
+    fn is_marked(&self) -> bool {
+        self.inner().is_marked()
     }
 
     fn notes(&self) -> Vec<Finding> {
@@ -116,7 +120,7 @@ impl<W: Wrapper> Source for W {
         Wrapper::method_of(self, entry)
     }
 
-    fn require_unchanged(&self, job: &Job) -> Result<()> {
-        Wrapper::require_unchanged(self, job)
+    fn require_unchanged(&self, matters: Matters<'_>, job: &Job) -> Result<()> {
+        Wrapper::require_unchanged(self, matters, job)
     }
 }

@@ -6,6 +6,7 @@ use pyo3::pybacked::PyBackedBytes;
 use pyo3::types::PyBytes;
 
 use super::call::Call;
+use super::gil::call_python;
 use super::origin::Given;
 use crate::base::{Error, Key, Result};
 use crate::ops;
@@ -42,8 +43,8 @@ pub fn run_transform(
     failed: impl FnOnce(PyErr) -> Error,
 ) -> Result<Option<Vec<u8>>> {
     let called = Python::try_attach(|py| {
-        let new = transform.call1(py, (key.as_str(), PyBytes::new(py, bytes)));
-        let new = new.and_then(|new| Ok(new.extract::<Option<PyBackedBytes>>(py)?));
+        let new = call_python(transform.bind(py), (key.as_str(), PyBytes::new(py, bytes)));
+        let new = new.and_then(|new| Ok(new.extract::<Option<PyBackedBytes>>()?));
         new.map(|new| new.map(|bytes| bytes.to_vec())).map_err(failed)
     });
     called.ok_or_else(Error::interrupted)?

@@ -7,6 +7,8 @@ use std::time::UNIX_EPOCH;
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
+use crate::base::Error;
+
 /// It changes when the file is replaced or written to. Compare two, or keep one as JSON or as text.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Version {
@@ -31,6 +33,11 @@ impl Version {
     pub fn is_vague(&self) -> bool {
         matches!(self.mark.as_str(), "" | "0")
     }
+}
+
+/// The error for an edit whose file is no longer the version that the edit started from.
+pub(super) fn overtaken() -> Error {
+    Error::io("something else changed it during the edit, so it is left as it is")
 }
 
 impl From<&Metadata> for Version {

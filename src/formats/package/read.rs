@@ -1,30 +1,32 @@
 //! Reading a package: its listing, and finding a key.
 
 use std::collections::{HashMap, HashSet};
-use std::path::Path;
 use std::sync::{Arc, OnceLock};
 
-use rusqlite::Row;
+use rusqlite::{Connection, Row};
 
 use super::database::Database;
+use super::key_index::{self, Differences};
+use super::logs::Snapshot;
 use super::rows::{Rows, size_of, stored_key};
 use super::schema::Schema;
 use super::{keys, salvage};
 use crate::base::{Context, Finding, Findings, Job, Key, Result, text, tolerate};
-use crate::container::{self, Entry, Format, Source, Stream, Visit};
+use crate::container::{self, Entry, Format, Matters, Source, Stream, Visit};
 use crate::formats::listing::{self, remember};
 use crate::formats::{ReadOptions, ReferencedNames};
+use crate::storage::Blob;
 
 pub struct PackageSource {
     name: String,
     rows: Arc<Rows>,
     referenced: Option<ReferencedNames>,
     faults: Option<Findings>,
+    is_repair: bool,
     /// Whether some key is stored in a spelling that a direct query would miss.
     has_odd_keys: OnceLock<Result<bool>>,
     listing: OnceLock<Result<Listing>>,
-    /// Last, so that the file is closed before it is removed.
-    _copy: Option<Box<dyn Send + Sync>>,
+    snapshot: Arc<Snapshot>,
 }
 
 struct Listing {
@@ -33,43 +35,34 @@ struct Listing {
 }
 
 impl PackageSource {
-    /// Opens the file at `path`, which messages call `name`.
-    pub fn open(path: &Path, name: &str, options: &ReadOptions) -> Result<Self> {
-        let package = Self::open_whatever_its_types(path, name, options)?;
-        let whole = package.rows.database.require_whole().in_file(name);
-        if tolerate(options.faults.as_ref(), "container-truncated", whole)?.is_none() {
-            let twin = package.rows.database.twin().in_file(name)?;
-            package.rows.twin.get_or_init(|| twin);
-        }
-        if options.faults.is_none() {
-            package.rows.schema.require_types().in_file(name)?;
-        }
-        Ok(Self { faults: options.faults.clone(), ..package })
-    }
-
-    /// For saving what can be saved.
-    pub fn open_whatever_its_types(path: &Path, name: &str, options: &ReadOptions) -> Result<Self> {
-        let database = Database::open(path).in_file(name)?;
+    /// Reads the database in `file`, which is the snapshot's own file or was made from it.
+    pub(super) fn open(file: Arc<dyn Blob>, snapshot: Snapshot, options: &ReadOptions) -> Result<Self> {
+        let (database, name) = (Database::new(file), snapshot.file.name());
         let schema = database.lease().and_then(|connection| Schema::read(&connection)).in_file(name)?;
         schema.require_columns().in_file(name)?;
-        Ok(Self::over(Arc::new(Rows::new(database, schema)), name, options.referenced))
+        let rows = Rows::new(database, schema);
+        let whole = rows.database.require_whole().in_file(name);
+        if tolerate(options.faults.as_ref(), "container-truncated", whole)?.is_none() {
+            rows.twin.get_or_init(|| rows.database.twin());
+        }
+        if options.faults.is_none() {
+            rows.schema.require_types().in_file(name)?;
+        }
+        let package = Self::over(Arc::new(rows), Arc::new(snapshot), options.referenced);
+        Ok(Self { faults: options.faults.clone(), is_repair: options.is_repair, ..package })
     }
 
-    fn over(rows: Arc<Rows>, name: &str, referenced: Option<ReferencedNames>) -> Self {
+    fn over(rows: Arc<Rows>, snapshot: Arc<Snapshot>, referenced: Option<ReferencedNames>) -> Self {
         Self {
-            name: name.into(),
+            name: snapshot.file.name().into(),
             rows,
             referenced,
             faults: None,
+            is_repair: false,
             has_odd_keys: OnceLock::new(),
             listing: OnceLock::new(),
-            _copy: None,
+            snapshot,
         }
-    }
-
-    /// Keeps the file that was opened for as long as this lives.
-    pub fn holding(self, copy: impl Send + Sync + 'static) -> Self {
-        Self { _copy: Some(Box::new(copy)), ..self }
     }
 
     fn listing(&self, job: &Job) -> Result<&Listing> {
@@ -116,16 +109,35 @@ impl PackageSource {
         if !escaped.is_empty() {
             notes = self.settle_escapes(&mut entries, escaped);
         }
+        self.compare_with_index(&connection, &mut entries, job)?;
         notes.extend(listing::settle(&mut entries, self, faults)?);
         Ok(Listing { entries, notes })
     }
 
+    fn compare_with_index(&self, connection: &Connection, entries: &mut Vec<Entry>, job: &Job) -> Result<()> {
+        // `verify` has asked the index for each key already.
+        if self.faults.is_some() && !self.is_repair {
+            return Ok(());
+        }
+        let differences = Differences::find(connection, &self.rows.schema, entries, job)?;
+        let Some(faults) = self.faults.as_ref().filter(|_| !differences.is_empty()) else {
+            return differences.require_none(entries);
+        };
+        let referenced = self.referenced.map(|referenced| (referenced.keys)(&self.draft(entries), job));
+        differences.settle(connection, entries, referenced.transpose()?.unwrap_or_default(), faults, job)
+    }
+
+    /// The package with `entries` as its listing, for reading the references of its files.
+    fn draft(&self, entries: &[Entry]) -> Self {
+        let mut entries = entries.to_vec();
+        entries.sort_by(|a, b| a.key.cmp(&b.key));
+        let listing = Ok(Listing { entries, notes: Vec::new() }).into();
+        Self { listing, ..Self::over(self.rows.clone(), self.snapshot.clone(), None) }
+    }
+
     /// Some writers store file names unencoded. Keeps a key literal where references resolve only that way.
     fn settle_escapes(&self, entries: &mut [Entry], escaped: HashMap<usize, Key>) -> Vec<Finding> {
-        let mut draft = entries.to_vec();
-        draft.sort_by(|a, b| a.key.cmp(&b.key));
-        let listing = Ok(Listing { entries: draft, notes: Vec::new() }).into();
-        let draft = Self { listing, ..Self::over(self.rows.clone(), &self.name, None) };
+        let draft = self.draft(entries);
         let (names, spellings) = self
             .referenced
             .map(|referenced| ((referenced.names)(&draft), (referenced.spellings)(&draft)))
@@ -178,9 +190,13 @@ impl PackageSource {
             return Ok(None);
         }
         let connection = self.rows.database.lease()?;
-        let mut statement =
-            connection.prepare_cached(&self.rows.describe("WHERE key = ?1 COLLATE BINARY"))?;
+        // In this form the key comes from the row, and not from the index, which may lead to another row.
+        let filter = "WHERE _rowid_ = (SELECT _rowid_ FROM media WHERE key = ?1 COLLATE BINARY)";
+        let mut statement = connection.prepare_cached(&self.rows.describe(filter))?;
         if let Some(row) = statement.query([key.as_str()])?.next()? {
+            if stored_key(row)? != key.as_str() {
+                return Err(key_index::mismatch());
+            }
             return Ok(Some(Some(Entry::plain(key.clone(), size_of(row)?, row.get::<_, i64>(1)? as u64))));
         }
         let has_odd_keys = remember(&self.has_odd_keys, || {
@@ -242,6 +258,10 @@ impl Source for PackageSource {
             Some(answer) => Ok(answer),
             None => Ok(container::search(self.entries()?, key).cloned()),
         }
+    }
+
+    fn require_unchanged(&self, _: Matters<'_>, _: &Job) -> Result<()> {
+        self.snapshot.require_unchanged()
     }
 
     fn notes(&self) -> Vec<Finding> {

@@ -18,8 +18,11 @@ pub fn convert(
     job: &Job,
 ) -> Result<Report> {
     let filter = Filter::new(options)?;
-    let reader =
-        ReadOptions { excluded: filter.exclude.clone().into(), ..options.open.for_reader(Some(to))? };
+    let reader = ReadOptions {
+        excluded: filter.exclude.clone().into(),
+        is_exact: options.exact,
+        ..options.open.for_reader(Some(to))?
+    };
     let refuse = |what: &str| {
         Err(Error::unsupported(format!("{what}; only tilesets, tiles and glTFs are upgraded or optimized"))
             .in_file(from))

@@ -3,8 +3,8 @@
 use md5::{Digest, Md5};
 
 use super::object::Object;
+use super::parts::part_size;
 use super::read::RemoteFile;
-use super::upload::part_size;
 use crate::base::limits::MIB;
 use crate::base::{Result, waiting};
 use crate::storage::{Blob, Version};

@@ -7,19 +7,19 @@ use http::StatusCode;
 use object_store::aws::AmazonS3;
 use object_store::multipart::{MultipartStore, PartId};
 use object_store::path::Path;
-use object_store::{GetOptions, MultipartId, PutMode, PutOptions, PutPayload};
+use object_store::{GetOptions, MultipartId, PutMode, PutOptions, PutPayload, UpdateVersion};
 
+use super::compare::reads_as;
 use super::fault::Fault;
 use super::media::{self, Media};
 use super::object::Object;
+use super::parts::{PART, part_size};
 use super::retry::patiently;
 use super::runtime::Task;
-use crate::base::limits::MIB;
 use crate::base::{Context, Error, Finding, Job, Result};
-use crate::storage::Blob;
+use crate::storage::version::overtaken;
+use crate::storage::{Blob, Version};
 
-const PART: u64 = 8 * MIB;
-const MOST_PARTS: u64 = 10_000;
 const AT_ONCE: usize = 6;
 /// How long a failed or interrupted upload waits for the server to discard its parts.
 const ABORT_TIMEOUT: Duration = Duration::from_secs(5);
@@ -57,29 +57,44 @@ pub fn media_of(file: &dyn Blob, to: &Object) -> Result<Media> {
     Ok(Media::of(&to.file_name(), &file.read_up_to(0, media::HEAD)?))
 }
 
-/// The size of the parts of a file that goes up in parts.
-pub fn part_size(size: u64) -> u64 {
-    PART.max(size.div_ceil(MOST_PARTS))
-}
-
 /// `may_appear` is called just before the object becomes visible, and can still stop that.
-pub fn upload(file: &dyn Blob, to: &Object, job: &Job, may_appear: &dyn Fn() -> Result<()>) -> Result<()> {
+///
+/// The server is asked to refuse it unless the object is still the version that is `replaced`.
+pub fn upload(
+    file: &dyn Blob,
+    to: &Object,
+    replaced: Option<&Version>,
+    job: &Job,
+    may_appear: &dyn Fn() -> Result<()>,
+) -> Result<()> {
     job.plan(0, file.size());
-    Ok(send(file, to, false, job, may_appear)?)
+    // The store cannot put a condition on joining parts.
+    if let Some(old) = replaced.filter(|old| !old.is_vague() && file.size() <= PART) {
+        let mode = PutMode::Update(UpdateVersion { e_tag: Some(format!("\"{}\"", old.mark)), version: None });
+        let Err(fault) = send(file, to, mode, job, may_appear) else { return Ok(()) };
+        match fault.status().map(|status| status.as_u16()) {
+            // It may be our own, from a try whose answer was lost.
+            Some(409 | 412) if reads_as(file, to)? => return Ok(()),
+            Some(409 | 412) => return Err(overtaken()),
+            // This server takes no conditions.
+            Some(400 | 501) => {}
+            _ => return Err(fault.into()),
+        }
+    }
+    Ok(send(file, to, PutMode::Overwrite, job, may_appear)?)
 }
 
-/// `upload`, of bytes that the job has planned. With `must_be_new`, an object that is there gives status 412.
+/// `upload`, of bytes that the job has planned. An object that `mode` may not replace gives status 412.
 pub fn send(
     file: &dyn Blob,
     to: &Object,
-    must_be_new: bool,
+    mode: PutMode,
     job: &Job,
     may_appear: &dyn Fn() -> Result<()>,
 ) -> Result<(), Fault> {
     let (path, size, attributes) = (to.path()?, file.size(), media_of(file, to)?.attributes());
     if size <= PART {
         let bytes = PutPayload::from(file.read(0, size)?);
-        let mode = if must_be_new { PutMode::Create } else { PutMode::Overwrite };
         let options = PutOptions { mode, ..attributes.into() };
         may_appear()?;
         to.ask(|store| {
@@ -100,7 +115,7 @@ pub fn send(
     let completed = upload.send_parts(file, job).map_err(Fault::from).and_then(|parts| {
         may_appear()?;
         // The store cannot put a condition on joining parts.
-        if must_be_new && to.current()?.is_some() {
+        if mode == PutMode::Create && to.current()?.is_some() {
             return Err(Fault::Refused { status: StatusCode::PRECONDITION_FAILED, code: None, region: None });
         }
         Ok(upload.complete(parts)?)
