@@ -61,7 +61,7 @@ def _furthest(points, others):
 
 
 def movement(decoder, before, after):
-    """The furthest that a vertex of either lies, in the world, from one with the same properties in the other."""
+    """How far at most, in the world, a vertex of either lies from one with its properties in the other."""
     worst = 0.0
     for old, new in zip(contents(before), contents(after), strict=True):
         old, new = _by_properties(decoder, *old), _by_properties(decoder, *new)
@@ -100,7 +100,7 @@ def _as_doubles(value):
 
 
 def picks(drawing, folder):
-    """What CesiumJS picked in the tileset in `folder`, under the original names, and with JSON text parsed."""
+    """What CesiumJS picked in the tileset in `folder`, under the original names, with JSON text parsed."""
     models = [tile.model for tiles, *_ in contents(folder) for tile in tiles if tile.model]
     known = {id: it for model in models for id, it in definitions(split(model)[0]).items()}
 

@@ -55,7 +55,7 @@ class Decoder:
         return [] if is_old(split(file)[0]) else self.ask("errors", file=file, folder=folder)
 
     def vertices(self, file, folder):
-        """For each primitive and instance: its vertices in glTF's axes, their batch ids, and their properties."""
+        """For each primitive and instance: its vertices in glTF's axes, their batch ids and properties."""
         document, binary = split(file)
         if is_old(document):
             yield from _old_vertices(document, binary)
@@ -91,7 +91,7 @@ def decoder():
 
 
 def definitions(document, owner=None):
-    """The properties of the class that `owner` has, or of all classes, by id. Each has its original `name`."""
+    """The properties of `owner`'s class, or of all classes, by id. Each has its original `name`."""
     classes = extension(document, METADATA).get("schema", {}).get("classes", {})
     chosen = [classes[owner["class"]]] if owner else classes.values()
     found = {id: it for one in chosen for id, it in one.get("properties", {}).items()}

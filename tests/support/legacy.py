@@ -150,7 +150,7 @@ class OldGltf:
 
     def texture(self, color):
         embedded = {"bufferView": self.view(png(color)), "mimeType": "image/png"}
-        image = self.add("images", uri="data:,", extensions={"KHR_binary_glTF": embedded})
+        image = self.add("images", uri=f"data:,{color}", extensions={"KHR_binary_glTF": embedded})
         return self.add("textures", source=image, sampler=self.add("samplers"))
 
     def text(self):

@@ -14,10 +14,6 @@ CLOUD = np.random.default_rng(4).uniform(-5, -2, (50, 3)).astype("f4")
 HEAT = {"heat": np.arange(50, dtype="f4")}
 
 
-def aligned(glb):
-    return tilecask.cmpt.pack([glb])[16:]
-
-
 def test_every_kind_of_tile_nested(drawn):
     old = OldGltf()
     old.mesh(BATCHID=np.zeros(12, "u2"))
@@ -32,7 +28,7 @@ def test_every_kind_of_tile_nested(drawn):
             RTC_CENTER=[0, 4, 0],
         ),
         b3dm(1, {"old": [1]}, old.glb(), RTC_CENTER=[-3, 0, 0]),
-        aligned(textured("blue", translation=[-3, 0, -4]).glb()),
+        b3dm(0, None, textured("blue", translation=[-3, 0, -4]).glb()),
     ]
     done = drawn(cmpt(*tiles), radius=6)
     assert done.json["asset"]["copyright"] == "A; B;C"

@@ -46,7 +46,11 @@ NODES = {
 @pytest.mark.parametrize("scales", [{}, STRETCH], ids=["even", "stretched"])
 @pytest.mark.parametrize("nodes", NODES)
 def test_instances_take_in_the_nodes(checked, client, nodes, scales):
-    done = checked(i3dm(model(*NODES[nodes]).glb(), NAMES, POSITION=SPOTS, **turned(4), **scales))
+    # CesiumJS clips an i3dm to bounds that ignore its nodes. Two unseen corners widen those.
+    positions = np.vstack([POINTS, np.full((3, 3), 20, "f4"), np.full((3, 3), -20, "f4")])
+    done = checked(
+        i3dm(model(*NODES[nodes], positions=positions).glb(), NAMES, POSITION=SPOTS, **turned(4), **scales)
+    )
     # CesiumJS lights a sheared instance wrongly, so only the shapes are compared.
     is_sheared = "shear" in nodes or (scales and nodes != "mirrored")
     share, old, new = difference(client, done.before, done.after, levels=120 if is_sheared else 10)
@@ -88,6 +92,11 @@ def test_instances_all_over_the_earth_get_several_origins(checked):
     volume = {"QUANTIZED_VOLUME_OFFSET": [-6.4e6] * 3, "QUANTIZED_VOLUME_SCALE": [12.8e6] * 3}
     tile = i3dm(model().glb(), {"n": list(range(40))}, POSITION_QUANTIZED=spots.astype("u2"), **volume)
     assert 5 <= len(instanced(checked(tile).json)) < 20
+
+
+def test_floats_that_need_no_rounding_stay_in_one_node(checked):
+    spots = np.random.default_rng(2).uniform(-3e5, 3e5, (40, 3)).astype("f4")
+    assert len(instanced(checked(i3dm(model().glb(), POSITION=spots, RTC_CENTER=EARTH.tolist())).json)) == 1
 
 
 def test_a_model_far_from_its_own_origin(checked):

@@ -33,7 +33,7 @@ def test_cesium_draws_and_picks_the_same(client, tmp_path, name):
 
 
 def test_earth_centred_points_look_as_they_would_without_shaking(client, tmp_path):
-    """A GPU misplaces such floats by half a metre, so the comparison is with the same points round a centre."""
+    """A GPU misplaces such floats by half a metre, so compare with the same points round a centre."""
     before, after = upgraded(SHAKES, tmp_path)
     [([tile], *_)] = comparing.contents(before)
     points, colors = tile.positions(None), tile.each(None, "RGB", "u1", 3).astype("u1")

@@ -64,7 +64,7 @@ def test_properties_of_points_become_attributes_that_styles_find(drawn):
         "id2": COLORS["RGB"],
         "low": LEVELS.view("i1"),
     }
-    style = {"pointSize": 5, "color": "${heat_} + ${Id} > 256.0 ? color('red') : color('blue')"}
+    style = {"pointSize": "(${heat_} + ${Id} + ${id2}.x) / 100.0"}
     metadata = drawn(pnts(columns, POSITION=SPOTS), style=style).json["extensions"][METADATA]
     assert "propertyTables" not in metadata and len(metadata["propertyAttributes"][0]["properties"]) == 4
 
@@ -76,7 +76,13 @@ def test_names_that_clash_as_attributes(checked):
 
 def test_what_no_attribute_holds_goes_into_a_table(checked, client):
     columns = {"time": 1e9 + LEVELS / 7, "id": LEVELS.astype("u4") + 2**31, "label": list(map(str, LEVELS))}
-    done = checked(pnts(columns | {"heat": LEVELS, "gaps": np.full(256, np.nan, "f4")}, POSITION=SPOTS))
+    done = checked(
+        pnts(
+            columns | {"heat": LEVELS, "gaps": np.full(256, np.nan, "f4")},
+            POSITION=SPOTS,
+            CONSTANT_RGBA=[255] * 4,
+        )
+    )
     metadata = done.json["extensions"][METADATA]
     assert metadata["propertyAttributes"][0]["properties"].keys() == {"heat"}
     assert len(metadata["propertyTables"][0]["properties"]) == 5
