@@ -5,16 +5,17 @@ import json
 import posixpath
 import re
 import shutil
+import subprocess
 import zipfile
 from urllib.parse import unquote
 
 import pytest
 import tilecask
-from support.command import refusal, run, run_json
+from support.command import TILECASK, refusal, run, run_json
 from support.containers import LARGE, SAMPLE, codes, glb, names_in, noise, write_3tz
 from support.files import contents, tileset_json, write_folder, write_zip
 from support.hosting import WORKER
-from support.outside import corpus, corpus_names
+from support.outside import corpus, corpus_names, program
 from support.zips import methods_in, write_mixed_zip
 
 OWN = ["_tilecask", "index.html"]
@@ -186,6 +187,24 @@ def test_a_failure_leaves_the_site_as_it_was(city, site, tmp_path):
     refusal("publish", city, damaged, "-o", site, "--force")
     assert "city/tiles: it is in the way" in refusal("publish", city, "-o", site, "--force", "--loose")
     assert (contents(tmp_path / "elsewhere"), contents(site)) == before
+
+
+def test_the_page_arrives_last_and_a_failure_then_takes_all_back(city, site, tmp_path):
+    run("publish", city, "-o", site, "--loose")
+    before, trial = contents(site), shutil.copytree(site, tmp_path / "trial")
+    write_folder(city, {"tiles/0.glb": b"new", "more/1.glb": b"more", "z.glb": b"z"})
+
+    def traced(output, *options):
+        words = [program("strace"), "-f", "-o", "log", "-e", "trace=/^rename", *options, TILECASK]
+        words += ["publish", city, "-o", output, "--loose", "--force"]
+        return subprocess.run(words, capture_output=True, text=True)
+
+    assert traced(trial).returncode == 0
+    targets = re.findall(r'rename.*"(.*?)"', (tmp_path / "log").read_text())
+    assert targets[-2:] == [f"{trial}/city/tileset.json", f"{trial}/index.html"]
+    failed = traced(site, "-e", f"inject=/^rename:error=EIO:when={len(targets)}")
+    assert failed.returncode == 1 and "site/index.html" in failed.stderr
+    assert contents(site) == before
 
 
 @pytest.mark.parametrize(

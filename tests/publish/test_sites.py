@@ -9,6 +9,7 @@ import pytest
 import tilecask
 from support.browser import chromium, new_page, settled
 from support.cesium import Client
+from support.files import write_folder
 from support.hosting import CORS, TYPES, first_visit
 from support.outside import corpus, node_package
 from support.servers import nginx, s3, use_s3
@@ -26,15 +27,17 @@ def browser():
 
 
 @contextmanager
-def hosts(tmp_path, monkeypatch, inputs, **options):
-    """The same site on nginx and on S3, each as its folder and its URL."""
-    site, bucket = tmp_path / "site", tmp_path / "buckets/maps"
-    bucket.mkdir(parents=True)
-    tilecask.publish(inputs, site, **options)
-    with nginx(site, TYPES) as plain, s3(bucket.parent, public=True) as endpoint:
+def hosts(tmp_path, monkeypatch, inputs, own_files=None, **options):
+    """The URLs of the same site on nginx, which serves `tmp_path / "site"`, and on S3."""
+    site, buckets = tmp_path / "site", tmp_path / "buckets"
+    for folder in [site, buckets / "maps/v1"]:
+        folder.mkdir(parents=True)
+        write_folder(folder, own_files or {})
+    with nginx(site, TYPES) as plain, s3(buckets, public=True, cache="1h") as endpoint:
         use_s3(monkeypatch, endpoint)
-        tilecask.publish(inputs, "s3://maps/v1", **options)
-        yield [(site, plain), (bucket / "v1", f"{endpoint}/maps/v1")]
+        for output in [site, "s3://maps/v1"]:
+            tilecask.publish(inputs, output, overwrite=True, **options)
+        yield [plain, f"{endpoint}/maps/v1"]
 
 
 def clients_page(elsewhere):
@@ -65,11 +68,9 @@ def compare_with_loose(browser, tmp_path, monkeypatch, names):
     drawn = {"cesium": [], "three": []}
     with ExitStack() as stack:
         elsewhere = stack.enter_context(nginx(tmp_path / "elsewhere", TYPES + CORS))
-        sites = stack.enter_context(hosts(tmp_path, monkeypatch, inputs.values(), compression="deflate"))
-        pages = []
-        for folder, url in sites:
-            (folder / "clients.html").write_text(clients_page(elsewhere))
-            pages.append(stack.enter_context(first_visit(browser, f"{url}/clients.html")))
+        own = {"clients.html": clients_page(elsewhere).encode()}
+        sites = stack.enter_context(hosts(tmp_path, monkeypatch, inputs.values(), own, compression="deflate"))
+        pages = [stack.enter_context(first_visit(browser, f"{url}/clients.html")) for url in sites]
 
         def cesium(page, url):
             drawing = Client(page, {}, []).draw(url, **CESIUM)
@@ -83,7 +84,7 @@ def compare_with_loose(browser, tmp_path, monkeypatch, names):
 
         for name, link in inputs.items():
             # What holds archives stays a folder.
-            path = link.name if (sites[0][0] / link.name).is_dir() else f"{link.name}.3tz"
+            path = link.name if (tmp_path / "site" / link.name).is_dir() else f"{link.name}.3tz"
             for client in (cesium, three):
                 loose = client(pages[0], f"{elsewhere}/corpus/{quote(name)}/tileset.json")
                 if loose["covered"]:
@@ -115,7 +116,7 @@ def test_the_whole_corpus_draws(browser, tmp_path, monkeypatch):
 def test_the_viewer_works_on_the_first_visit_with_no_other_host(browser, tmp_path, monkeypatch, loose):
     inputs = [corpus("linked/3tz_chained"), corpus("tilesets/simpleTileset-gzip")]
     with hosts(tmp_path, monkeypatch, inputs, loose=loose, cesium=node_package("cesium")) as sites:
-        for _, url in sites:
+        for url in sites:
             with new_page(browser, 704, 160) as page:
                 page.goto(f"{url}/index.html")
                 assert settled(page) == ("ready", 4, 0)

@@ -71,11 +71,14 @@ def nginx(folder, directives="", certificate=None):
 
 
 @contextmanager
-def s3(folder, public=False):
-    """Serve each folder in `folder` as a bucket, and yield the endpoint. Unless `public`, it wants `KEYS`."""
+def s3(folder, public=False, cache="0s"):
+    """Serve each folder in `folder` as a bucket, and yield the endpoint. Unless `public`, it wants `KEYS`.
+
+    With a `cache` time, it is far quicker for many uploads at once, but may not see files put in `folder`.
+    """
     port = free_port()
     words = [program("rclone"), "serve", "s3", folder, "--addr", f"127.0.0.1:{port}", "--config", os.devnull]
-    words += ["--dir-cache-time", "0s", *([] if public else ["--auth-key", ",".join(KEYS.values())])]
+    words += ["--dir-cache-time", cache, *([] if public else ["--auth-key", ",".join(KEYS.values())])]
     with _listening(words, port, env={"HOME": str(folder)}):
         yield f"http://127.0.0.1:{port}"
 
