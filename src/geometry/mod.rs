@@ -8,6 +8,7 @@ pub mod enclose;
 mod extent;
 mod matrix;
 mod overhang;
+pub mod octahedral;
 mod volume;
 
 pub use bbox::Bbox;
