@@ -6,6 +6,7 @@ pub mod bfast;
 pub mod cmpt;
 pub mod folder;
 pub mod gltf;
+pub mod metadata;
 pub mod package;
 pub mod tar;
 pub mod tz;

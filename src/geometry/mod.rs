@@ -7,8 +7,8 @@ pub mod earth;
 pub mod enclose;
 mod extent;
 mod matrix;
-mod overhang;
 pub mod octahedral;
+mod overhang;
 mod volume;
 
 pub use bbox::Bbox;

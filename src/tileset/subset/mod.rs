@@ -7,7 +7,6 @@ mod parts;
 mod plan;
 mod select;
 mod stated_volumes;
-mod table;
 
 pub use filter::Filter;
 pub use plan::{Plan, plan};

@@ -5,10 +5,11 @@ use std::collections::HashMap;
 use bytes::Bytes;
 use serde_json::{Map, Value, json};
 
-use super::table::{Column, whole};
 use crate::base::{Error, Result, limits};
 use crate::codec::gzip;
 use crate::container::{Entry, Source};
+use crate::formats::gltf::json::as_whole;
+use crate::formats::metadata::{PropertyColumn, Schema};
 use crate::tileset::subtree::{self, Availability};
 use crate::tileset::tileset_header::value;
 use crate::tileset::{Kind, sniff, uri};
@@ -46,10 +47,11 @@ impl<'a> Parts<'a> {
         Ok(Self { source, entry, json: value(&json)?, is_gzipped, binary, fetched: HashMap::new() })
     }
 
-    fn view(&mut self, index: &Value) -> Result<Bytes> {
+    fn view(&mut self, index: usize) -> Result<Bytes> {
         let absent = || Error::invalid(format!("buffer view {index} is absent, or overruns its buffer"));
-        let view = whole(index).and_then(|index| self.json["bufferViews"].get(index)).ok_or_else(absent)?;
-        let buffer = whole(&view["buffer"]).and_then(|at| self.json["buffers"].get(at)).ok_or_else(absent)?;
+        let view = self.json["bufferViews"].get(index).ok_or_else(absent)?;
+        let buffer =
+            as_whole(&view["buffer"]).and_then(|at| self.json["buffers"].get(at)).ok_or_else(absent)?;
         let bytes = match buffer["uri"].as_str() {
             None => self.binary.as_ref().ok_or_else(absent)?,
             Some(text) if self.fetched.contains_key(text) => &self.fetched[text],
@@ -59,20 +61,21 @@ impl<'a> Parts<'a> {
                 self.fetched.entry(text.into()).or_insert(bytes.into())
             }
         };
-        let (offset, length) = (whole(&view["byteOffset"]).unwrap_or(0), whole(&view["byteLength"]));
+        let (offset, length) = (as_whole(&view["byteOffset"]).unwrap_or(0), as_whole(&view["byteLength"]));
         length.and_then(|length| subtree::part(bytes, offset as u64, length as u64)).ok_or_else(absent)
     }
 
     pub fn table(&self, index: &Value) -> Result<Value> {
-        let table = whole(index).and_then(|index| self.json["propertyTables"].get(index));
+        let table = as_whole(index).and_then(|index| self.json["propertyTables"].get(index));
         let table = table.filter(|table| table.is_object()).cloned();
         table.ok_or_else(|| Error::invalid(format!("it has no property table {index}")))
     }
 
-    pub fn column(&mut self, table: &Value, name: &str, schema: &Value) -> Result<Column> {
+    pub fn column(&mut self, table: &Value, name: &str, schema: &Schema) -> Result<PropertyColumn<Bytes>> {
         let class = table["class"].as_str().unwrap_or_default();
-        let definition = &schema["classes"][class]["properties"][name];
-        Column::new(&table["properties"][name], definition, schema, &mut |index| self.view(index))
+        let property = schema.class(class).and_then(|class| class.property(name));
+        property
+            .and_then(|it| PropertyColumn::new(&table["properties"][name], it, &mut |index| self.view(index)))
             .map_err(|error| error.during(format_args!("property '{name}' of class '{class}'")))
     }
 
@@ -81,7 +84,7 @@ impl<'a> Parts<'a> {
         mut self,
         old: &subtree::Subtree,
         kept: &Kept,
-        schema: &Value,
+        schema: &Schema,
         buffer_uri: &str,
     ) -> Result<(Vec<u8>, Option<Vec<u8>>)> {
         if self.json["extensions"].get("3DTILES_metadata").is_some() {
@@ -192,7 +195,13 @@ impl Builder {
     }
 
     /// Adds a table with some rows of an old one, and gives its index.
-    fn table(&mut self, old: &mut Parts<'_>, index: &Value, rows: &[usize], schema: &Value) -> Result<Value> {
+    fn table(
+        &mut self,
+        old: &mut Parts<'_>,
+        index: &Value,
+        rows: &[usize],
+        schema: &Schema,
+    ) -> Result<Value> {
         let before = old.table(index)?;
         let mut table = before.clone();
         table["count"] = rows.len().into();

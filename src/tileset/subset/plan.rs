@@ -3,7 +3,6 @@
 use std::collections::{BTreeMap, HashMap};
 
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
-use serde_json::Value;
 
 use super::explicit::{self, Edit};
 use super::parts::{Kept, Parts};
@@ -12,6 +11,7 @@ use super::{Filter, implicit};
 use crate::base::{Context, Error, Finding, Job, Key, Result, limits, text};
 use crate::codec::{deflate, gzip};
 use crate::container::{Entry, Source};
+use crate::formats::metadata::Schema;
 use crate::storage::Location;
 use crate::tileset::subtree::Subtree;
 use crate::tileset::tiles::Tiling;
@@ -138,7 +138,7 @@ impl Planner<'_> {
         Ok(levels.filter(|&levels| tree.is_cut && levels < tiling.available_levels()))
     }
 
-    fn write_subtree(&mut self, key: &Key, old: &Subtree, kept: &Kept, schema: &Value) -> Result<()> {
+    fn write_subtree(&mut self, key: &Key, old: &Subtree, kept: &Kept, schema: &Schema) -> Result<()> {
         if !old.tiles.get(0) {
             return Err(Error::invalid("the tile at its root is not available, which 3D Tiles forbids"));
         }

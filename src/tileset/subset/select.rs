@@ -10,6 +10,7 @@ use super::Filter;
 use super::stated_volumes::StatedVolumes;
 use crate::base::{Context, Error, Finding, Key, Result};
 use crate::container::{Entry, Source};
+use crate::formats::metadata::Schema;
 use crate::geometry::Volume;
 use crate::geometry::enclose::is_local;
 use crate::tileset::subtree::{Cell, Subtree};
@@ -33,7 +34,7 @@ pub struct Tree {
     tiling: Tiling,
     pub templates: Vec<String>,
     /// Of its tileset.
-    pub schema: Rc<Value>,
+    pub schema: Rc<Schema>,
     /// Whether its tiles' metadata can give them bounding volumes of their own.
     may_state_volumes: bool,
     pub cells: HashSet<Cell>,
@@ -111,10 +112,10 @@ impl Visitor for Selector<'_> {
         }
         let schema_of =
             |key| TilesetHeader::read(self.source, &self.selection.files[key])?.schema(self.source, key);
-        let schema = match schema_of(&file.key)? {
-            Value::Null => Rc::new(schema_of(&Key::TILESET)?),
-            own => Rc::new(own),
-        };
+        let schema = Rc::new(Schema::parse(&match schema_of(&file.key)? {
+            Value::Null => schema_of(&Key::TILESET)?,
+            own => own,
+        }));
         let may_state_volumes = self.filter.bbox.is_some() && StatedVolumes::are_in(&schema);
         let trees = tilings.map(|(tile, tiling)| {
             let (cells, subtrees, volumes) = Default::default();

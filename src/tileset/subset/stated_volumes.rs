@@ -1,11 +1,12 @@
 //! Bounding volumes that a subtree's metadata states for its tiles.
 
-use serde_json::Value;
+use bytes::Bytes;
 
 use super::parts::{Parts, Ranks};
-use super::table::Column;
 use crate::base::Result;
 use crate::container::{Entry, Source};
+use crate::formats::gltf::json::fields;
+use crate::formats::metadata::{ComponentType, PropertyColumn, Schema};
 use crate::geometry::Volume;
 use crate::tileset::subtree::{Cell, Subtree, tiles_above};
 
@@ -15,33 +16,34 @@ const VOLUMES: [&str; 3] = ["TILE_BOUNDING_BOX", "TILE_BOUNDING_REGION", "TILE_B
 pub struct StatedVolumes {
     ranks: Ranks,
     /// Absent if the numbers are not plain 64-bit floats.
-    column: Option<Column>,
+    column: Option<PropertyColumn<Bytes>>,
 }
 
 impl StatedVolumes {
-    pub fn are_in(schema: &Value) -> bool {
-        let classes = schema["classes"].as_object().into_iter().flatten();
-        let mut properties = classes.filter_map(|(_, class)| class["properties"].as_object()).flatten();
-        properties.any(|(_, property)| VOLUMES.iter().any(|name| property["semantic"] == *name))
+    pub fn are_in(schema: &Schema) -> bool {
+        let mut properties =
+            schema.classes().flat_map(|(_, class)| class.properties()).flat_map(|(_, it)| it);
+        properties.any(|property| VOLUMES.iter().any(|name| property.json["semantic"] == *name))
     }
 
     pub fn read(
         source: &dyn Source,
         entry: &Entry,
         subtree: &Subtree,
-        schema: &Value,
+        schema: &Schema,
     ) -> Result<Option<Self>> {
         let mut parts = Parts::read(source, entry)?;
         let Some(table) = parts.json.get("tileMetadata").map(|index| parts.table(index)).transpose()? else {
             return Ok(None);
         };
-        let class = &schema["classes"][table["class"].as_str().unwrap_or_default()]["properties"];
-        let properties = || table["properties"].as_object().into_iter().flatten();
-        let with = |semantic| properties().find(|(name, _)| class[name]["semantic"] == semantic);
-        let Some((name, stated)) = VOLUMES.into_iter().find_map(with) else { return Ok(None) };
+        let Ok(class) = schema.class(table["class"].as_str().unwrap_or_default()) else { return Ok(None) };
+        let stored =
+            || fields(&table["properties"]).filter_map(|(id, it)| Some((id, it, class.property(id).ok()?)));
+        let with = |semantic| stored().find(|(.., property)| property.json["semantic"] == semantic);
+        let Some((name, stated, property)) = VOLUMES.into_iter().find_map(with) else { return Ok(None) };
         let is_scaled =
-            [stated, &class[name]].iter().any(|it| it.get("scale").or(it.get("offset")).is_some());
-        let is_plain = class[name]["componentType"] == "FLOAT64" && !is_scaled;
+            [stated, &property.json].iter().any(|it| it.get("scale").or(it.get("offset")).is_some());
+        let is_plain = matches!(property.numbers(), Some((ComponentType::F64, _))) && !is_scaled;
         let column = is_plain.then(|| parts.column(&table, name, schema)).transpose()?;
         Ok(Some(Self { ranks: Ranks::new(&subtree.tiles), column }))
     }
