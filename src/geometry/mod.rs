@@ -9,10 +9,12 @@ mod extent;
 mod matrix;
 pub mod octahedral;
 mod overhang;
+pub mod placement;
 mod volume;
 
 pub use bbox::Bbox;
 pub use enclose::enclose;
 pub use extent::extent;
 pub use matrix::Matrix;
+pub use placement::is_placed;
 pub use volume::Volume;

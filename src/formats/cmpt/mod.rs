@@ -16,6 +16,7 @@ mod points;
 mod read;
 mod replace;
 mod source;
+mod table_check;
 mod tables;
 #[cfg(test)]
 mod tests;
