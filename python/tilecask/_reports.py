@@ -28,9 +28,12 @@ class Finding:
     message: str
     referrer: str | None = None
     """The entry that refers to `key`, if that is how it was reached."""
+    path: str | None = None
+    """From a deep check: a JSON Pointer to the place in `key`. It is empty for the whole of it."""
 
     def __str__(self) -> str:
-        return self.message if self.key is None else f"'{self.key}': {self.message}"
+        message = f"{self.path}: {self.message}" if self.path else self.message
+        return message if self.key is None else f"'{self.key}': {message}"
 
 
 @dataclass(frozen=True, slots=True)

@@ -34,6 +34,7 @@ def verify(
     path: Input,
     *,
     quick: bool = False,
+    deep: bool = False,
     strict: bool = False,
     require_level: int | None = None,
     root: str | None = None,
@@ -45,10 +46,12 @@ def verify(
 ) -> Verification:
     """Check a container, a folder or a tile, as `tilecask verify` does.
 
+    With `deep`, it also checks the rules of 3D Tiles, and what in a glTF would break drawing.
     Damage of any kind is a finding. It raises only if the file cannot be reached.
     """
     options = reading(root, name_encoding) | {
         "quick": quick,
+        "deep": deep,
         "strict": strict,
         "require_level": require_level,
     }

@@ -33,11 +33,14 @@ pub struct Finding {
     pub message: String,
     /// The entry that refers to `key`, if that is how it was reached.
     pub referrer: Option<String>,
+    /// A JSON Pointer to the place in `key` that is concerned. It is empty for the whole of it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub path: Option<String>,
 }
 
 impl Finding {
     pub fn new(severity: Severity, code: &'static str, message: impl Into<String>) -> Self {
-        Self { code, severity, key: None, message: message.into(), referrer: None }
+        Self { code, severity, key: None, message: message.into(), referrer: None, path: None }
     }
 
     pub fn note(code: &'static str, message: impl Into<String>) -> Self {
@@ -57,6 +60,11 @@ impl Finding {
         self
     }
 
+    pub fn in_json(mut self, path: impl Display) -> Self {
+        self.path = Some(path.to_string());
+        self
+    }
+
     pub fn referred_by(mut self, referrer: impl Display) -> Self {
         self.referrer = Some(referrer.to_string());
         self
@@ -67,6 +75,9 @@ impl Display for Finding {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         if let Some(key) = &self.key {
             write!(f, "'{key}': ")?;
+        }
+        if let Some(path) = self.path.as_ref().filter(|path| !path.is_empty()) {
+            write!(f, "{path}: ")?;
         }
         f.write_str(&self.message)
     }

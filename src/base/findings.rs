@@ -22,8 +22,8 @@ struct List {
 impl Findings {
     pub fn add(&self, finding: Finding) {
         let list = &mut *lock(&self.0);
-        let Finding { code, key, message, referrer, severity } = &finding;
-        let hash = list.seen.hasher().hash_one((code, key, message, referrer));
+        let Finding { code, key, message, referrer, path, severity } = &finding;
+        let hash = list.seen.hasher().hash_one((code, key, message, referrer, path));
         if list.seen.contains(&hash) {
             return;
         }
@@ -40,6 +40,13 @@ impl Findings {
 
     pub fn add_all(&self, findings: impl IntoIterator<Item = Finding>) {
         findings.into_iter().for_each(|finding| self.add(finding));
+    }
+
+    /// Counts findings that were left out before they came here.
+    pub fn omit(&self, code: &'static str, count: u64) {
+        if count > 0 {
+            *lock(&self.0).omitted.entry(code).or_default() += count;
+        }
     }
 
     pub fn has(&self, code: &str) -> bool {

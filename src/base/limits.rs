@@ -30,6 +30,16 @@ pub const CLAIMED_TILES: u64 = 1 << 24;
 pub const LISTED_ERRORS: u64 = 100_000;
 pub const LISTED_WARNINGS: u64 = 1000;
 
+/// The most findings of one code that `verify --deep` lists for one file.
+pub const LISTED_IN_A_FILE: u64 = 1000;
+
+/// How many times over `verify --deep` goes through a file's data, if that is more than `ALWAYS_EXPANDED`.
+pub const RECHECKS: u64 = 64;
+
+/// A JPEG or WebP is decoded if it has this many pixels and `EXPANSION` for each byte, up to `DECODED_PIXELS`.
+pub const ALWAYS_DECODED_PIXELS: u64 = 2048 * 2048;
+pub const DECODED_PIXELS: u64 = 8192 * 8192;
+
 /// The most buffers in a BFAST file, and the most bytes that their names may take.
 pub const BFAST_BUFFERS: u64 = 1 << 20;
 pub const BFAST_NAMES: u64 = 64 * MIB;

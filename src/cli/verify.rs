@@ -8,12 +8,12 @@ use crate::base::{ErrorKind, Finding, Result, Severity};
 use crate::ops::verify::{Verification, VerifyOptions, verify};
 
 const EXAMPLES: &str = "\
-It checks the container, every file's bytes, and every reference. It does not validate glTF or JSON schemas.
+It checks the container, every file's bytes, and every reference. With --deep it also checks what is in them.
 The exit status is 3 if it finds an error.
 
 Examples:
   tilecask verify city.3tz
-  tilecask verify city/ --strict
+  tilecask verify city/ --deep --strict
   tilecask verify *.3dtiles --quick --json";
 
 /// How many findings of one code the text shows.
@@ -29,6 +29,9 @@ pub struct Args {
     /// Check structure and the tile tree only, and not the files' bytes
     #[arg(long)]
     quick: bool,
+    /// Also check the rules of 3D Tiles, and what in a glTF would break drawing
+    #[arg(long, conflicts_with = "quick")]
+    deep: bool,
     /// Count warnings as errors
     #[arg(long)]
     strict: bool,
@@ -40,8 +43,8 @@ pub struct Args {
 }
 
 pub fn run(args: Args, session: &Session) -> Result<Status> {
-    let Args { paths, quick, strict, require_level, open } = args;
-    let options = VerifyOptions { open: open.into(), quick, strict, require_level };
+    let Args { paths, quick, deep, strict, require_level, open } = args;
+    let options = VerifyOptions { open: open.into(), quick, deep, strict, require_level };
     let locations = session.locate_containers(paths, &options.open)?;
     let mut status = Status::Done;
     for location in locations {
@@ -114,7 +117,9 @@ pub fn print_group(
     let line = |finding: &Finding, with_message: bool| {
         let referrer = finding.referrer.as_ref().map(|referrer| format!(" (from '{referrer}')"));
         let place = finding.key.as_ref().map(|key| format!("'{key}'{}", referrer.unwrap_or_default()));
-        let parts: Vec<_> = place.into_iter().chain(with_message.then(|| finding.message.clone())).collect();
+        let path = finding.path.clone().filter(|path| !path.is_empty());
+        let parts: Vec<_> =
+            place.into_iter().chain(path).chain(with_message.then(|| finding.message.clone())).collect();
         printable(&parts.join(": ")).into_owned()
     };
     if total == 1 {

@@ -21,13 +21,39 @@ pub fn read_all<T: Send>(
     source: &dyn Source,
     job: &Job,
     look: impl Fn(&Entry, Decoded<'_>) -> Result<T> + Sync,
+    take: impl FnMut(&Entry, Result<T, Finding>),
+) -> Result<()> {
+    let entries = source.list(job)?;
+    job.plan(entries.len() as u64, total_size(entries));
+    read_these(source, entries.into(), job, look, take)
+}
+
+/// `read_all`, through one of two sources that have the same entries, and then the other. `turn` says which.
+pub fn read_in_turn<T: Send>(
+    sources: [&dyn Source; 2],
+    turn: impl Fn(&Entry) -> usize,
+    job: &Job,
+    look: impl Fn(&Entry, Decoded<'_>) -> Result<T> + Sync,
     mut take: impl FnMut(&Entry, Result<T, Finding>),
 ) -> Result<()> {
-    let mut entries = Cow::Borrowed(source.list(job)?);
+    let entries = sources[0].list(job)?;
+    job.plan(entries.len() as u64, total_size(entries));
+    sources.into_iter().enumerate().try_for_each(|(number, source)| {
+        let own = entries.iter().filter(|entry| turn(entry) == number).cloned().collect();
+        read_these(source, own, job, &look, &mut take)
+    })
+}
+
+fn read_these<T: Send>(
+    source: &dyn Source,
+    mut entries: Cow<'_, [Entry]>,
+    job: &Job,
+    look: impl Fn(&Entry, Decoded<'_>) -> Result<T> + Sync,
+    mut take: impl FnMut(&Entry, Result<T, Finding>),
+) -> Result<()> {
     if !entries.is_sorted_by_key(|entry| entry.locator) {
         entries.to_mut().sort_by_key(|entry| entry.locator);
     }
-    job.plan(entries.len() as u64, total_size(&entries));
     // `look` may hold a large entry whole.
     let tasks = batches(source, &entries).map(|task| {
         task.map(|(batch, bytes)| {

@@ -4,7 +4,7 @@ use std::f64::consts::{FRAC_PI_2, PI, TAU};
 
 use glam::{DMat3, DVec3};
 
-use super::volume::{arc, box_from_parts, box_parts};
+use super::volume::{arc, box_from_parts, box_parts, half_width};
 use super::{Volume, earth};
 
 /// Unit vectors along a box's half axes. A flat box lacks some, which are then at right angles to the others.
@@ -35,6 +35,17 @@ fn outside_region(&[west, south, east, north, low, high]: &[f64; 6], point: DVec
     let along = (south - latitude).max(latitude - north) * (earth::RADIUS + height);
     let parts = DVec3::new(sideways, along, (low - height).max(height - high));
     if parts.max_element() > 0.0 { parts.max(DVec3::ZERO).length() } else { parts.max_element() }
+}
+
+/// The middle of a region and half its extent, in longitude, latitude and height.
+fn region_parts(&[west, south, east, north, low, high]: &[f64; 6]) -> (DVec3, DVec3) {
+    let half = DVec3::new(arc(west, east), north - south, high - low) / 2.0;
+    (DVec3::new(west, south, low) + half, half)
+}
+
+/// The metres in a unit of longitude, latitude and height, in the middle of a region.
+fn metres_in(region: &[f64; 6]) -> DVec3 {
+    DVec3::new(earth::RADIUS * region_parts(region).0.y.cos(), earth::RADIUS, 1.0)
 }
 
 impl Volume {
@@ -71,6 +82,63 @@ impl Volume {
             }
             Self::Unknown => 0.0,
         }
+    }
+
+    /// In metres, about the length of its diagonal.
+    pub fn size(&self) -> f64 {
+        match *self {
+            Self::Box(numbers) => 2.0 * numbers[3..].iter().map(|it| it * it).sum::<f64>().sqrt(),
+            Self::Sphere([.., radius]) => 2.0 * radius,
+            Self::Region(region) => 2.0 * (region_parts(&region).1 * metres_in(&region)).length(),
+            Self::Unknown => 0.0,
+        }
+    }
+
+    /// How far the nearest point of another volume lies outside this one at least, and about how far its farthest.
+    ///
+    /// Either is negative for a point inside. `None` unless both are regions, or neither is and they share a frame.
+    pub fn reach_of(&self, other: &Self) -> Option<[f64; 2]> {
+        let ball = |volume: &Self| match volume {
+            Self::Box(numbers) => {
+                let (centre, axes) = box_parts(numbers);
+                Some((centre, axes, 0.0))
+            }
+            Self::Sphere([x, y, z, radius]) => Some((DVec3::new(*x, *y, *z), DMat3::ZERO, *radius)),
+            _ => None,
+        };
+        // Along each of three directions: how far the other's centre is outside, and how far it extends.
+        let (outside, extent) = match (self, other) {
+            (Self::Region(own), Self::Region(other)) => {
+                let ((centre, half), (other_centre, other_half)) = (region_parts(own), region_parts(other));
+                let mut outside = (other_centre - centre).abs();
+                outside.x = if half.x < PI {
+                    outside.x.rem_euclid(TAU).min((-outside.x).rem_euclid(TAU))
+                } else {
+                    -TAU
+                };
+                ((outside - half) * metres_in(other), other_half * metres_in(other))
+            }
+            (Self::Box(numbers), _) => {
+                let ((centre, half_axes), (other_centre, other_axes, radius)) =
+                    (box_parts(numbers), ball(other)?);
+                let [a, b, c] = normals(&directions(&half_axes));
+                let across = DMat3::from_cols(a, b, c).transpose();
+                let half_size = |axes: DMat3| (across * axes).abs() * DVec3::ONE;
+                (
+                    (across * (other_centre - centre)).abs() - half_size(half_axes),
+                    half_size(other_axes) + radius,
+                )
+            }
+            _ => {
+                let ((centre, _, radius), (other_centre, axes, other_radius)) = (ball(self)?, ball(other)?);
+                let towards = (other_centre - centre).normalize_or(DVec3::X);
+                (
+                    DVec3::splat(centre.distance(other_centre) - radius),
+                    DVec3::splat(half_width(&axes, towards) + other_radius),
+                )
+            }
+        };
+        Some([outside - extent, outside + extent].map(DVec3::max_element))
     }
 
     /// The volume with every side moved out by `distance`.

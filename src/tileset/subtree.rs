@@ -16,9 +16,9 @@ use crate::base::{Error, Result};
 use crate::codec::gzip;
 use crate::container::{Entry, Source};
 
-const HEADER: usize = 24;
+pub const HEADER: usize = 24;
 /// So that every index within a subtree fits in 64 bits.
-const MAX_INDEX_BITS: u64 = 62;
+pub const MAX_INDEX_BITS: u64 = 62;
 
 /// A tile's place in an implicit tree.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -265,7 +265,7 @@ impl SubtreeFile {
 }
 
 /// The JSON and binary chunks of a file that `sniff` takes for a binary subtree.
-pub(super) fn chunks(bytes: &Bytes) -> Result<(Bytes, Bytes)> {
+pub fn chunks(bytes: &Bytes) -> Result<(Bytes, Bytes)> {
     if bytes[4] != 1 {
         return Err(Error::invalid(format!("there is no version {} of subtrees", bytes[4])));
     }
@@ -285,7 +285,7 @@ pub(super) fn read_buffer(source: &dyn Source, buffer: &Entry) -> Result<Vec<u8>
     Ok(plain.flatten().unwrap_or(stored))
 }
 
-pub(super) fn part(bytes: &Bytes, offset: u64, length: u64) -> Option<Bytes> {
+pub fn part(bytes: &Bytes, offset: u64, length: u64) -> Option<Bytes> {
     let end = offset.checked_add(length).filter(|&end| end <= bytes.len() as u64)?;
     Some(bytes.slice(offset as usize..end as usize))
 }

@@ -148,14 +148,20 @@ impl Tiles {
 
     /// Where a tile lies in the JSON: `root.children[2]`.
     fn path(&self, tile: usize) -> String {
-        let (mut path, mut at) = (String::from("root"), 0);
+        let steps = self.child_numbers(tile).into_iter();
+        steps.fold("root".into(), |path, child| path + &format!(".children[{child}]"))
+    }
+
+    /// The way from the root to a tile: which child to take at each level.
+    pub(super) fn child_numbers(&self, tile: usize) -> Vec<usize> {
+        let (mut path, mut at) = (Vec::new(), 0);
         while at < tile {
             let mut child = 0;
             at += 1;
             while self.end(at) <= tile {
                 (at, child) = (self.end(at), child + 1);
             }
-            path += &format!(".children[{child}]");
+            path.push(child);
         }
         path
     }

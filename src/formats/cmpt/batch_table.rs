@@ -148,7 +148,7 @@ fn from_text<'a, T: Deserialize<'a>>(text: &'a str) -> Result<T> {
 /// The rows that the features need, and the usual number if the table may have more.
 ///
 /// It may where instances have batch ids: some exporters write a row for each id, some for each instance.
-fn rows(features: &FeatureTable<'_>) -> Result<(usize, Option<usize>)> {
+pub fn rows(features: &FeatureTable<'_>) -> Result<(usize, Option<usize>)> {
     let (count, has_ids) = (features.count, features.has_batch_ids());
     match features.kind {
         TileType::I3dm if has_ids => {

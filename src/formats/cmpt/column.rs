@@ -23,7 +23,7 @@ pub enum Column<'a> {
 
 impl<'a> Column<'a> {
     /// The `count` values that a reference to the binary body names.
-    pub(super) fn binary(reference: &Value, body: &'a [u8], count: usize) -> Result<Self> {
+    pub fn binary(reference: &Value, body: &'a [u8], count: usize) -> Result<Self> {
         let shape = Shape::named(reference["type"].as_str().unwrap_or_default())?;
         Numbers::at(reference, body, count, NumberType::stated(reference, None)?, shape).map(Self::Binary)
     }

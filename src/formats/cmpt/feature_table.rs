@@ -14,7 +14,7 @@ use crate::base::{Error, Result};
 use crate::formats::gltf::json::{self, as_whole, required};
 use crate::formats::gltf::{Accessor, Shape, draco};
 
-pub(super) const DRACO: &str = "3DTILES_draco_point_compression";
+pub const DRACO: &str = "3DTILES_draco_point_compression";
 
 const SEMANTICS: [&str; 23] = [
     "BATCH_LENGTH",

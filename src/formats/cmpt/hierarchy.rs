@@ -13,7 +13,7 @@ use crate::base::{Error, Result};
 use crate::formats::gltf::Shape;
 use crate::formats::gltf::json::{self, as_whole, required, whole};
 
-pub(super) const HIERARCHY: &str = "3DTILES_batch_table_hierarchy";
+pub const HIERARCHY: &str = "3DTILES_batch_table_hierarchy";
 
 #[derive(Deserialize)]
 struct StatedClasses<'a> {

@@ -24,11 +24,12 @@ mod write;
 
 pub use align::ensure_whole;
 pub use allowance::Allowance;
-pub use batch_table::BatchTable;
+pub use batch_table::{BatchTable, rows as batch_rows};
 pub use cell::Cell;
 pub use check::check;
 pub use column::Column;
-pub use feature_table::{FeatureTable, Positions};
+pub use feature_table::{DRACO, FeatureTable, Positions};
+pub use hierarchy::HIERARCHY;
 pub use instances::Instance;
 pub use numbers::{NumberType, Numbers};
 pub use points::{Colors, Normals};

@@ -36,7 +36,7 @@ impl NumberType {
     ];
 
     /// The type that a reference to the binary body states, or else `default`.
-    pub(super) fn stated(reference: &Value, default: Option<Self>) -> Result<Self> {
+    pub fn stated(reference: &Value, default: Option<Self>) -> Result<Self> {
         let found = match &reference["componentType"] {
             Value::Null => default,
             stated => (Self::ALL.into_iter())

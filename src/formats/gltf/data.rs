@@ -41,7 +41,7 @@ pub(super) fn element_type(json: &Value) -> Result<(Component, Shape)> {
 
 impl<'a> Document<'a> {
     /// The bytes that an object names by its `buffer`, `byteOffset` and `byteLength`.
-    pub(super) fn range(&self, json: &Value) -> Result<&[u8]> {
+    pub fn range(&self, json: &Value) -> Result<&[u8]> {
         let (start, length) = (whole(json, "byteOffset")?.unwrap_or(0), required(json, "byteLength")?);
         let bytes = self.buffer(required(json, "buffer")?)?.get(start..).and_then(|rest| rest.get(..length));
         bytes.ok_or_else(|| Error::invalid("it runs past its buffer"))

@@ -25,8 +25,15 @@ impl Document<'_> {
     ///
     /// Accessors and views keep their numbers. `prune` then drops the compressed bytes.
     pub fn decompress(&mut self) -> Result<()> {
+        self.decompress_at().map_err(|(_, error)| error)
+    }
+
+    /// `decompress`, whose error comes with the path of what did not decode, such as `bufferViews/2`.
+    pub fn decompress_at(&mut self) -> Result<(), (String, Error)> {
         for view in 0..self.list("bufferViews").len() {
-            self.decode_view(view).map_err(|error| error.during(format_args!("buffer view {view}")))?;
+            self.decode_view(view).map_err(|error| {
+                (format!("bufferViews/{view}"), error.during(format_args!("buffer view {view}")))
+            })?;
         }
         let (mut filled, mut taken) = (Filled::new(), HashSet::new());
         for mesh in 0..self.list("meshes").len() {
@@ -34,8 +41,9 @@ impl Document<'_> {
                 let primitive = &self.list("meshes")[mesh]["primitives"][at];
                 if json::extension(primitive, DRACO).is_some() {
                     let plain = self.decode_primitive(primitive.clone(), &mut filled, &mut taken);
-                    self.json["meshes"][mesh]["primitives"][at] =
-                        plain.map_err(|error| error.during(format_args!("mesh {mesh}")))?;
+                    self.json["meshes"][mesh]["primitives"][at] = plain.map_err(|error| {
+                        (format!("meshes/{mesh}/primitives/{at}"), error.during(format_args!("mesh {mesh}")))
+                    })?;
                 }
             }
         }

@@ -93,6 +93,12 @@ impl<'a> Document<'a> {
         json::push(&mut self.json, "buffers", json)
     }
 
+    /// With a copy of each buffer that it borrows, and without the other chunks of its GLB.
+    pub fn into_owned(self) -> Document<'static> {
+        let data = self.data.into_iter().map(|data| Some(data?.into_owned().into())).collect();
+        Document { json: self.json, data, other_chunks: Vec::new(), is_pruned: self.is_pruned }
+    }
+
     /// The JSON, and for each buffer its bytes if they are held.
     pub fn into_parts(self) -> (Value, Vec<Option<Cow<'a, [u8]>>>) {
         (self.json, self.data)

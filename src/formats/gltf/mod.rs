@@ -11,6 +11,7 @@ mod document;
 pub mod draco;
 mod embed;
 pub mod extensions;
+mod extremes;
 pub mod json;
 pub mod meshopt;
 mod primitive;

@@ -17,6 +17,7 @@ pub struct Schema(HashMap<String, Class>);
 pub struct Class {
     properties: Vec<(String, Result<Property>)>,
     places: HashMap<String, usize>,
+    required: Vec<String>,
 }
 
 impl Schema {
@@ -29,6 +30,10 @@ impl Schema {
             Class {
                 properties: stated().map(|(id, it)| (id.clone(), Property::parse(it, &enums))).collect(),
                 places: stated().map(|(id, _)| id.clone()).zip(0..).collect(),
+                required: stated()
+                    .filter(|(_, it)| it["required"] == true)
+                    .map(|(id, _)| id.clone())
+                    .collect(),
             }
         };
         Self(fields(&json["classes"]).map(|(id, it)| (id.clone(), class(it))).collect())
@@ -47,6 +52,11 @@ impl Schema {
 impl Class {
     pub fn has(&self, id: &str) -> bool {
         self.places.contains_key(id)
+    }
+
+    /// The ids of the properties that every entity has.
+    pub fn required(&self) -> impl Iterator<Item = &str> {
+        self.required.iter().map(String::as_str)
     }
 
     pub fn property(&self, id: &str) -> Result<&Property> {

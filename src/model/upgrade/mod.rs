@@ -64,6 +64,13 @@ pub fn turn(file: &[u8], up: UpAxis, fetch: Fetch<'_>) -> Result<Option<Vec<u8>>
     }
 }
 
+/// A glTF 1.0 as a document of 2.0, with its own up axis and `CESIUM_RTC`. `None` for any other file.
+pub fn read_old(file: &[u8], fetch: Fetch<'_>) -> Option<Result<Document<'static>>> {
+    let (text, body) = gltf::json_and_body(file).ok()?;
+    let json = gltf1::parse(text).ok().filter(gltf1::is_old)?;
+    Some(gltf1::convert(&json, body, &mut Conversion::new(file.len(), UpAxis::Y, fetch)))
+}
+
 fn as_text(document: Document<'_>) -> Result<Vec<u8>> {
     let (mut json, binary) = document.into_gltf("")?;
     if !binary.is_empty() {

@@ -18,6 +18,8 @@ pub struct VerifyOptions {
     pub open: OpenOptions,
     /// Whether to leave the files' bytes unread, but for tileset JSON and subtrees.
     pub quick: bool,
+    /// Whether to check the rules of 3D Tiles and glTF too.
+    pub deep: bool,
     /// Whether warnings count as errors.
     pub strict: bool,
     /// The conformance level that an Archive-3D must reach.

@@ -2,6 +2,7 @@
 
 pub mod archive3d;
 mod check;
+pub mod deep;
 mod links;
 mod references;
 mod survey;
@@ -21,6 +22,9 @@ pub use self::tileset::check_tileset;
 pub fn verify(location: &Location, options: &VerifyOptions, job: &Job) -> Result<Verification> {
     if options.require_level.is_some_and(|level| level > 3) {
         return Err(Error::usage("the level to require is 0, 1, 2 or 3"));
+    }
+    if options.deep && options.quick {
+        return Err(Error::usage("a check cannot be both deep and quick"));
     }
     let findings = &Findings::default();
     let mut result = Verification { path: location.to_string(), ..Verification::default() };
@@ -56,6 +60,12 @@ fn examine(check: Check<'_>, result: &mut Verification) -> Result<()> {
     result.bytes = total_size(entries);
 
     let files = files.checked(findings, job)?;
+    if options.deep && !matches!(files.profile, Profile::Tileset) {
+        findings.add(Finding::note(
+            "deep-not-applicable",
+            "the deep rules are for tilesets, tiles and glTF, and this is none",
+        ));
+    }
     match files.profile {
         Profile::Archive3d => archive3d::check(check, &*files.source, &mut result.grade),
         Profile::Parts => {

@@ -2,6 +2,7 @@
 
 use std::io;
 
+use super::deep::Deep;
 use super::{Check, Verification};
 use crate::base::{Finding, Key, Result, limits};
 use crate::container::Entry;
@@ -39,5 +40,5 @@ pub fn check(check: Check<'_>, file: &Single, result: &mut Verification) -> Resu
             findings.add_all(finding.map(|finding| finding.at(path).referred_by(location.file_name())));
         }
     }
-    Ok(())
+    if check.options.deep { Deep::lone_file(check, blob) } else { Ok(()) }
 }

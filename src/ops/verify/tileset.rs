@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::Check;
+use super::deep::{self, Deep};
 use super::references::References;
 use super::survey::Survey;
 use crate::base::{Finding, Key, Result, text};
@@ -19,8 +20,6 @@ pub fn check_tileset(check: Check<'_>, source: Arc<dyn Source>, root: Option<&st
     let of_index = source.doubts().index;
     findings.add_all(source.notes().into_iter().filter(|note| Some(note) != of_index.as_ref()));
     let cache = Cache::new(source.clone(), job);
-    let survey =
-        if options.quick { Survey::quick(&*source, job)? } else { Survey::full(&*source, &cache, job)? };
 
     let lacks_root = search(entries, &Key::TILESET).is_none();
     let candidates =
@@ -30,6 +29,16 @@ pub fn check_tileset(check: Check<'_>, source: Arc<dyn Source>, root: Option<&st
         (None, [only]) => Some(only.clone()),
         (None, _) => (!lacks_root).then_some(Key::TILESET),
     };
+    // A deep check walks the tree before the survey too, so that each tile is examined as it is read.
+    let tree = if options.deep { Cache::if_remote(source.clone(), job)? } else { source.clone() };
+    let deep =
+        start.as_ref().filter(|_| options.deep).map(|start| deep::plan(check, &*tree, start)).transpose()?;
+    let survey = if options.quick {
+        Survey::quick(&*source, job)?
+    } else {
+        Survey::full(&*source, deep.as_ref(), &cache, job)?
+    };
+    deep.into_iter().for_each(Deep::finish);
     let mut references = References::new(check, &*source, survey)?;
     if let Some(start) = &start {
         walk::walk(

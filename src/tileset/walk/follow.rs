@@ -31,8 +31,10 @@ impl Walker<'_> {
             let Some(LocatedLink { pending, target, entry }) = located.pop_front() else { break };
             archives += usize::from(matches!(target, Target::Archive { .. }));
             let Some((place, entry)) = self.find_target(&pending, target, entry)? else { continue };
-            if let Some(tile) = pending.anchor.as_ref().filter(|_| pending.link.role == Role::Content) {
-                self.visitor.content(tile, &place.address)?;
+            match (&pending.anchor, pending.link.role) {
+                (Some(tile), Role::Content) => self.visitor.content(tile, &place.address)?,
+                (Some(root), Role::Subtree) => self.visitor.subtree_file(root, &place.address)?,
+                _ => {}
             }
             // An empty file has a finding of its own.
             if let Some(length) =

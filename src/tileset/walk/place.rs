@@ -85,6 +85,33 @@ impl Anchor {
         self.tileset.tiles.tiling(self.index)
     }
 
+    /// The tileset JSON that defines it.
+    pub fn tileset(&self) -> &Address {
+        &self.tileset.place.address
+    }
+
+    /// The other archive that holds that JSON, if the walked container does not.
+    pub fn container(&self) -> Option<&Arc<dyn Source>> {
+        self.tileset.place.container.as_ref()
+    }
+
+    /// Where it, or the root of its implicit tree, lies in that JSON: `/root/children/2`. It takes a step for each
+    /// sibling before it.
+    pub fn pointer(&self) -> String {
+        let steps = self.tileset.tiles.child_numbers(self.index).into_iter();
+        steps.fold("/root".into(), |path, child| path + &format!("/children/{child}"))
+    }
+
+    /// Whether that JSON gives it children.
+    pub fn has_children(&self) -> bool {
+        self.tileset.tiles.end(self.index) > self.index + 1
+    }
+
+    /// How many contents, or templates for them, that JSON gives it.
+    pub fn content_count(&self) -> usize {
+        self.tileset.tiles.contents(self.index).len()
+    }
+
     pub fn tile(&self) -> Tile<'_> {
         let mut volume = self.tileset.tiles.volume(self.index);
         if let Some((cell, tiling)) = self.cell.zip(self.tiling()) {

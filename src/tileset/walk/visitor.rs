@@ -116,6 +116,11 @@ pub trait Visitor {
         Ok(())
     }
 
+    /// A subtree's file that has been found, just before `file`, with the tile at its root.
+    fn subtree_file(&mut self, _root: &Anchor, _file: &Address) -> Result<()> {
+        Ok(())
+    }
+
     /// A file that is needed, once for each link to it.
     fn file(&mut self, _link: &Link, _file: &Address, _entry: &Entry) -> Result<Follow> {
         Ok(Follow::Read)

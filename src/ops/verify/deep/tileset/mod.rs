@@ -1,0 +1,8 @@
+//! The rules for a tileset JSON and its subtrees.
+
+mod availability;
+pub mod declarations;
+pub mod head;
+mod shapes;
+pub mod subtree;
+pub mod tiles;
