@@ -12,6 +12,7 @@ pub mod draco;
 pub mod draco_encoder;
 mod embed;
 pub mod extensions;
+mod extremes;
 pub mod json;
 pub mod meshopt;
 mod primitive;
