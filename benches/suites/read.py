@@ -31,6 +31,31 @@ with {module}.{opener}(sys.argv[1]) as archive:
     print((time.perf_counter() - start) / len(keys))
 """
 
+TILES = """
+import sys, time
+from tilecask import tiles
+start = time.perf_counter()
+assert sum(len(tile.keys) for tile in tiles(sys.argv[1]))
+print(time.perf_counter() - start)
+"""
+
+TILES_BY_JSON = """
+import json, os, sys, time
+def load(path):
+    with open(path) as file:
+        return visit(json.load(file)["root"], os.path.dirname(path))
+def visit(tile, folder):
+    count = 1
+    if "content" in tile and tile["content"]["uri"].endswith(".json"):
+        count += load(os.path.join(folder, tile["content"]["uri"]))
+    for child in tile.get("children", ()):
+        count += visit(child, folder)
+    return count
+start = time.perf_counter()
+assert load(os.path.join(sys.argv[1], "tileset.json"))
+print(time.perf_counter() - start)
+"""
+
 
 def both(script: str, *words: str) -> list[Side]:
     return [
@@ -73,5 +98,10 @@ def run(bench: Bench) -> None:
         many = workloads.many(bench)
         us, them = bench.race(*both(RANDOM, str(workloads.packed(bench, many)), str(many)))
         bench.speed(work, us, them, 4)
+    if bench.wants(work := "Every tile from Python, many"):
+        many = workloads.many(bench)
+        ours = Side("tilecask", python(TILES, workloads.packed(bench, many)), prints_seconds=True)
+        us, them = bench.race(ours, Side("json.load", python(TILES_BY_JSON, many), prints_seconds=True))
+        bench.speed(work, us, them, 1)
     if bench.wants(work := "Start-up: info on ten tiles"):
         start_up(bench, work)

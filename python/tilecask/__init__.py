@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from tilecask._repair import RepairReport, repair
     from tilecask._reports import Entry, Finding, Report, Tally
     from tilecask._rework import optimize, upgrade
+    from tilecask._rows import Feature, Tile, features, tiles
     from tilecask._serve import Server, serve
     from tilecask._subset import subset
     from tilecask._types import Info
@@ -52,6 +53,7 @@ else:
         "_merge": "merge",
         "_reports": "Entry Finding Report Tally",
         "_rework": "optimize upgrade",
+        "_rows": "Feature Tile features tiles",
         "_verify": "Verification verify",
         "_repair": "RepairReport repair",
         "_subset": "subset",
@@ -83,6 +85,7 @@ __all__ = [
     "Entry",
     "Error",
     "ExistsError",
+    "Feature",
     "Finding",
     "FormatError",
     "Info",
@@ -98,6 +101,7 @@ __all__ = [
     "Server",
     "StorageError",
     "Tally",
+    "Tile",
     "UnsupportedError",
     "UsageError",
     "Verification",
@@ -112,6 +116,7 @@ __all__ = [
     "convert_many",
     "create",
     "diff",
+    "features",
     "info",
     "ls",
     "merge",
@@ -121,6 +126,7 @@ __all__ = [
     "repair",
     "serve",
     "subset",
+    "tiles",
     "upgrade",
     "verify",
 ]

@@ -7,6 +7,7 @@ mod job;
 pub mod json;
 mod key;
 pub mod limits;
+pub mod spreadsheet;
 pub mod text;
 pub mod waiting;
 

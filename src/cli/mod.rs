@@ -19,6 +19,7 @@ mod model;
 mod optimize;
 mod publish;
 mod repair;
+mod rows;
 mod serve;
 mod subset;
 mod upgrade;
@@ -56,6 +57,8 @@ enum Command {
     Ls(ls::Args),
     Cat(cat::Args),
     Info(info::Args),
+    Tiles(rows::TilesArgs),
+    Features(rows::FeaturesArgs),
     Diff(diff::Args),
     Repair(repair::Args),
     Verify(verify::Args),
@@ -118,6 +121,8 @@ fn dispatch(command: Command, session: &Session, cluster: batch::Cluster) -> Res
         Command::Repair(args) => repair::run(args, session),
         Command::Diff(args) => diff::run(args, session),
         Command::Info(args) => info::run(args, session),
+        Command::Tiles(args) => rows::tiles(args, session),
+        Command::Features(args) => rows::features(args, session),
         Command::Batch(args) => batch::run(args, session, cluster),
         Command::Upgrade(args) => upgrade::run(args, session),
         Command::Optimize(args) => optimize::run(args, session),

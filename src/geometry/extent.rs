@@ -6,10 +6,11 @@ use super::{Bbox, Matrix, Volume, is_placed};
 
 /// West, south, east and north in degrees, of a root tile. `None` if it is not on the Earth.
 pub fn extent(volume: &Volume, transform: &Matrix) -> Option<[f64; 4]> {
-    if !is_placed(volume, transform) {
-        return None;
-    }
-    let volume = &volume.transformed(transform);
+    is_placed(volume, transform).then(|| sides_of(&volume.transformed(transform)))?
+}
+
+/// The same of a volume that is known to be in Earth-centred coordinates.
+pub(super) fn sides_of(volume: &Volume) -> Option<[f64; 4]> {
     let wrap = |longitude: f64| (longitude + 180.0).rem_euclid(360.0) - 180.0;
     let centre = match *volume {
         Volume::Region([west, south, east, north, ..]) => {

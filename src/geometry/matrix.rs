@@ -20,6 +20,10 @@ impl Matrix {
         Self(DMat4::from_cols_array(numbers))
     }
 
+    pub fn columns(&self) -> [f64; 16] {
+        self.0.to_cols_array()
+    }
+
     /// Scales, then rotates, then translates. Unlike glam's, this quaternion may have any length but zero.
     pub fn from_trs(translation: [f64; 3], [x, y, z, w]: [f64; 4], scale: [f64; 3]) -> Self {
         let s = 2.0 / (x * x + y * y + z * z + w * w);

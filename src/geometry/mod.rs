@@ -6,6 +6,7 @@ mod bbox;
 pub mod earth;
 pub mod enclose;
 mod extent;
+pub mod footprint;
 mod matrix;
 pub mod octahedral;
 mod overhang;

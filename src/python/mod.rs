@@ -16,6 +16,7 @@ mod info;
 mod merge;
 mod publish;
 mod repair;
+mod rows;
 mod serve;
 mod subset;
 mod verify;
@@ -53,6 +54,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     cmpt::register(module)?;
     convert::register(module)?;
     info::register(module)?;
+    rows::register(module)?;
     verify::register(module)?;
     repair::register(module)?;
     diff::register(module)?;

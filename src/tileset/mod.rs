@@ -14,6 +14,7 @@ pub mod rework;
 mod rewrite;
 mod scan;
 mod size_limits;
+pub mod stated_tiles;
 mod streams;
 pub mod subset;
 pub mod subtree;

@@ -42,6 +42,12 @@ impl Cell {
         Self { level: self.level - levels, at: self.at.map(|at| at >> levels) }
     }
 
+    /// Its index in Morton order, among the cells that are `levels` below one ancestor.
+    pub fn morton(self, levels: u32, axes: usize) -> u64 {
+        let bits = (0..levels as usize).flat_map(|bit| (0..axes).map(move |axis| (bit, axis)));
+        bits.map(|(bit, axis)| (self.at[axis] >> bit & 1) << (bit * axes + axis)).sum()
+    }
+
     /// The URI that a template gives for this cell.
     pub fn fill(self, template: &str) -> String {
         let [x, y, z] = self.at;

@@ -7,7 +7,7 @@ use serde::de::{self, DeserializeSeed, Deserializer, IgnoredAny, MapAccess, SeqA
 use serde_json::value::RawValue;
 
 use super::tile_faults::{Numbers, StatedVolume, is_no_error};
-use super::tiles::{Content, Node, Span, Tiles, Tiling};
+use super::tiles::{Content, Node, Refine, Span, Tiles, Tiling};
 use super::uri::path_of;
 use crate::base::Severity::{Error, Warning};
 use crate::base::limits;
@@ -34,6 +34,7 @@ enum Field {
     BoundingVolume,
     ViewerRequestVolume,
     GeometricError,
+    Refine,
     Transform,
     Content,
     Contents,
@@ -91,7 +92,17 @@ impl<'de> Visitor<'de> for TileSeed<'_> {
                         tiles.faults.check_volume(tile, "viewerRequestVolume", &stated);
                     }
                 }
-                Field::GeometricError => has_no_error = is_no_error(map.next_value::<&RawValue>()?),
+                Field::GeometricError => {
+                    let error = map.next_value::<&RawValue>()?;
+                    has_no_error = is_no_error(error);
+                    tiles.nodes[tile].error = error.get().parse().ok().filter(|it: &f64| it.is_finite());
+                }
+                Field::Refine => {
+                    // Old exporters write it in lower case.
+                    let text = map.next_value::<&RawValue>()?.get().trim_matches('"');
+                    let is_named = |it: &Refine| text.eq_ignore_ascii_case(it.name());
+                    tiles.nodes[tile].refine = [Refine::Add, Refine::Replace].into_iter().find(is_named);
+                }
                 Field::Transform => match map.next_value::<Option<Numbers>>()? {
                     Some(Numbers { count: count @ ..16, .. }) => {
                         return Err(de::Error::invalid_length(count, &"an array of length 16"));

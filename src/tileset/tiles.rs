@@ -29,6 +29,24 @@ pub(super) struct Node {
     pub(super) end: u32,
     pub(super) volume: Span,
     pub(super) contents: Span,
+    pub(super) error: Option<f64>,
+    pub(super) refine: Option<Refine>,
+}
+
+/// Whether a tile's children are drawn with it, or in its place.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Refine {
+    Add,
+    Replace,
+}
+
+impl Refine {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Add => "ADD",
+            Self::Replace => "REPLACE",
+        }
+    }
 }
 
 /// A document is smaller than 4 GiB, and so is every list that is made from it.

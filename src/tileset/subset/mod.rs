@@ -3,7 +3,7 @@
 mod explicit;
 mod filter;
 mod implicit;
-mod parts;
+pub(super) mod parts;
 mod plan;
 mod select;
 mod stated_volumes;

@@ -50,9 +50,7 @@ impl StatedVolumes {
 
     /// The volume of a tile at that level of the subtree.
     pub fn of(&self, cell: Cell, level: u32, axes: usize) -> Volume {
-        let bits = (0..level as usize).flat_map(|bit| (0..axes).map(move |axis| (bit, axis)));
-        let morton: u64 = bits.map(|(bit, axis)| (cell.at[axis] >> bit & 1) << (bit * axes + axis)).sum();
-        let row = self.ranks.row(tiles_above(level, axes) + morton);
+        let row = self.ranks.row(tiles_above(level, axes) + cell.morton(level, axes));
         let bytes = self.column.as_ref().and_then(|column| column.numbers(row)).unwrap_or_default();
         let numbers: Vec<_> = bytes.as_chunks().0.iter().take(13).map(|n| f64::from_le_bytes(*n)).collect();
         Volume::from_numbers(&numbers)

@@ -7,7 +7,7 @@ use super::{Address, Link, Visitor};
 use crate::base::{Error, Result, limits};
 use crate::geometry::Matrix;
 use crate::tileset::subtree::{Availability, Cell, Subtree, tiles_above};
-use crate::tileset::tiles::Tiling;
+use crate::tileset::tiles::{Refine, Tiling};
 use crate::tileset::{BufferLength, Role};
 
 /// A link that has yet to be followed.
@@ -37,6 +37,16 @@ impl Anchor {
             anchor: (role != Role::Extension).then(|| self.clone()),
             length: None,
         }
+    }
+
+    /// The links to those of its contents that the visitor wants.
+    fn content_links(
+        &self,
+        mut uris: Vec<String>,
+        visitor: &mut dyn Visitor,
+    ) -> Result<impl Iterator<Item = PendingLink> + use<'_>> {
+        visitor.contents(self, &mut uris)?;
+        Ok(uris.into_iter().map(|uri| self.pending(Role::Content, uri)))
     }
 
     /// The links in the tile's extensions. Below the root of an implicit tree, only templates give new ones.
@@ -76,6 +86,8 @@ impl ExplicitCursor {
             cell: tiles.tiling(index).map(|_| Cell::default()),
             depth: parent.as_ref().map_or(0, |parent| parent.depth + 1),
             transform: tiles.transform(index).map_or_else(|| outer.clone(), |own| Arc::new(outer.times(own))),
+            refine: (tiles.nodes[index].refine.or(parent.as_ref().map(|it| it.refine)))
+                .unwrap_or(Refine::Replace),
             parent,
         };
         if !visitor.tile(&anchor.tile())? {
@@ -87,7 +99,8 @@ impl ExplicitCursor {
             Some(tiling) => {
                 links.push(anchor.pending(Role::Subtree, Cell::default().fill(tiling.subtrees())))
             }
-            None => links.extend(tiles.contents(index).map(|uri| anchor.pending(Role::Content, uri.into()))),
+            None => links
+                .extend(anchor.content_links(tiles.contents(index).map(String::from).collect(), visitor)?),
         }
         if tiles.end(index) > index + 1 {
             self.above.push((tiles.end(index), Arc::new(anchor)));
@@ -161,11 +174,10 @@ impl ImplicitCursor {
             return Ok(true);
         }
         let index = tiles_above(level, self.axes) + morton;
-        for (template, content) in anchor.tileset.tiles.contents(anchor.index).zip(&self.subtree.contents) {
-            if content.get(index) {
-                links.push(anchor.pending(Role::Content, cell.fill(template)));
-            }
-        }
+        let templates = anchor.tileset.tiles.contents(anchor.index).zip(&self.subtree.contents);
+        let uris =
+            templates.filter(|(_, content)| content.get(index)).map(|(template, _)| cell.fill(template));
+        links.extend(anchor.content_links(uris.collect(), visitor)?);
         let level = level + 1;
         if u64::from(level) < self.levels_left {
             let (available, first) = match level == self.subtree_levels {

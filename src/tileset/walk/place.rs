@@ -7,7 +7,7 @@ use crate::base::Key;
 use crate::container::Source;
 use crate::geometry::{Matrix, Volume};
 use crate::tileset::subtree::Cell;
-use crate::tileset::tiles::{Tiles, Tiling};
+use crate::tileset::tiles::{Refine, Tiles, Tiling};
 
 /// A file of the container that is walked, or of an archive that it refers to.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -75,7 +75,9 @@ pub struct Anchor {
     pub(super) index: usize,
     pub(super) cell: Option<Cell>,
     pub(super) depth: u32,
-    pub(super) transform: Arc<Matrix>,
+    pub transform: Arc<Matrix>,
+    /// Its own, or the one that it inherits.
+    pub refine: Refine,
     /// The tile above, also in another tileset. All tiles of an implicit tree have the one above its root.
     pub(super) parent: Option<Arc<Anchor>>,
 }
@@ -110,6 +112,12 @@ impl Anchor {
     /// How many contents, or templates for them, that JSON gives it.
     pub fn content_count(&self) -> usize {
         self.tileset.tiles.contents(self.index).len()
+    }
+
+    /// As that JSON states it, halved for each implicit level.
+    pub fn geometric_error(&self) -> Option<f64> {
+        let level = self.cell.map_or(0, |cell| cell.level);
+        Some(self.tileset.tiles.nodes[self.index].error? * 0.5f64.powi(level as i32))
     }
 
     pub fn tile(&self) -> Tile<'_> {

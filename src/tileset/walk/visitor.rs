@@ -111,6 +111,12 @@ pub trait Visitor {
         Ok(())
     }
 
+    /// Once for each tile that is kept, when the URIs of its contents are known: in an implicit tree, after its
+    /// subtree. Only those that are left in `uris` are looked up.
+    fn contents(&mut self, _tile: &Anchor, _uris: &mut Vec<String>) -> Result<()> {
+        Ok(())
+    }
+
     /// A tile's content that has been found, just before `file`. The tile may be kept, for its lineage.
     fn content(&mut self, _tile: &Anchor, _file: &Address) -> Result<()> {
         Ok(())
