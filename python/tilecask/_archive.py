@@ -14,7 +14,7 @@ from tilecask import _core, _errors
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterator, Mapping
-    from typing import Any, BinaryIO, Self, TypeVar, overload
+    from typing import Any, BinaryIO, Literal, Self, TypeVar, overload
 
     from tilecask._call import Input, Key, SeekableFile
     from tilecask._reports import Entry, Finding
@@ -276,16 +276,20 @@ def ls(
     path: Input | SeekableFile,
     glob: str | None = None,
     *,
+    sort: Literal["key", "size"] = "key",
     root: str | None = None,
     name_encoding: str | None = None,
     endpoint_url: str | None = None,
     anonymous: bool = False,
 ) -> list[Entry]:
-    """List a container's entries, as `tilecask ls` does."""
+    """List a container's entries, as `tilecask ls` does: by key, or the largest first."""
+    if sort not in ("key", "size"):
+        raise _errors.UsageError(f"sort is 'key' or 'size', not {sort!r}")
     with open(
         path, root=root, name_encoding=name_encoding, endpoint_url=endpoint_url, anonymous=anonymous
     ) as it:
-        return it.entries(glob)
+        entries = it.entries(glob)
+    return sorted(entries, key=lambda entry: -entry.size) if sort == "size" else entries
 
 
 def cat(

@@ -1,6 +1,6 @@
 """The names that options take and results give, and the shape of what `info` says."""
 
-from typing import Literal, NotRequired, TypeAlias, TypedDict
+from typing import Any, Literal, NotRequired, TypeAlias, TypedDict
 
 ContainerFormat: TypeAlias = Literal["dir", "3tz", "3dtiles", "zip", "tar", "archive3d"]
 ModelFormat: TypeAlias = Literal["bfast-a3d", "a3dz", "glb"]
@@ -31,6 +31,55 @@ class Share(TypedDict):
     bytes: int
 
 
+class Needs(TypedDict):
+    """What a client must support."""
+
+    tile_formats: list[str]
+    implicit_tiling: bool
+    multiple_contents: bool
+    gltf_extensions: list[str]
+    gltf_extensions_required: list[str]
+    gzip_layers: bool
+    zstd: bool
+    sampled: bool
+    """Whether only some of the files were looked into, for extensions, gzip layers and inner tiles."""
+
+
+class LevelInfo(TypedDict):
+    depth: int
+    tiles: int
+    bytes: int
+    min_geometric_error: float | None
+    max_geometric_error: float | None
+
+
+class TableInfo(TypedDict):
+    rows: int
+    properties: list[str]
+
+
+class GltfInfo(TypedDict):
+    version: str | None
+    generator: str | None
+    meshes: int
+    primitives: int
+    vertices: int
+    materials: int
+    images: int
+    extensions: list[str]
+    property_tables: list[TableInfo]
+
+
+class PartInfo(TypedDict):
+    """A tile that is no Composite, or a glTF."""
+
+    path: list[int]
+    """Its index in each Composite on the way to it."""
+    feature_table: dict[str, Any] | None
+    batch_table: TableInfo | None
+    gltf: GltfInfo | None
+
+
 class TilesetInfo(TypedDict):
     version: str | None
     """The root's `asset.version`."""
@@ -42,6 +91,12 @@ class TilesetInfo(TypedDict):
     extensions: list[str]
     content: dict[str, Share]
     """By the type of every file, under its gzip layer."""
+    placed: bool
+    """Whether the root is on the Earth."""
+    heights: list[float] | None
+    """The least and the greatest: above the ellipsoid if it is placed, and otherwise along Z."""
+    needs: Needs
+    levels: list[LevelInfo]
 
 
 class Bounds(TypedDict):
@@ -88,7 +143,7 @@ class Archive3DInfo(TypedDict):
 
 
 class Info(TypedDict):
-    """What a file is, and what it holds. The last four keys are there only for that kind of input."""
+    """What a file is, and what it holds. The last five keys are there only for that kind of input."""
 
     path: str
     format: Format
@@ -101,4 +156,5 @@ class Info(TypedDict):
     tileset: NotRequired[TilesetInfo]
     model: NotRequired[ModelInfo]
     tile: NotRequired[TileInfo]
+    parts: NotRequired[list[PartInfo]]
     archive3d: NotRequired[Archive3DInfo]

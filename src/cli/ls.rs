@@ -6,6 +6,7 @@ use super::args::OpenArgs;
 use super::session::{Session, Status};
 use crate::base::Result;
 use crate::base::text::printable;
+use crate::container::Entry;
 use crate::input::browse;
 use crate::ops::list::list;
 
@@ -25,13 +26,22 @@ pub struct Args {
     /// Also show each entry's size, stored size and compression
     #[arg(short, long)]
     long: bool,
+    /// The order: by key, or the largest first
+    #[arg(long, default_value = "key", value_parser = ["key", "size"])]
+    sort: String,
     #[command(flatten)]
     open: OpenArgs,
 }
 
 pub fn run(args: Args, session: &Session) -> Result<Status> {
     let source = browse(&session.locate(args.path)?, &args.open.into(), &session.job)?;
-    let mut entries = list(&*source, args.glob.as_deref(), &session.job)?;
+    let mut entries: Box<dyn Iterator<Item = Entry>> =
+        Box::new(list(&*source, args.glob.as_deref(), &session.job)?);
+    if args.sort == "size" {
+        let mut all: Vec<_> = entries.collect();
+        all.sort_by_key(|entry| std::cmp::Reverse(entry.size));
+        entries = Box::new(all.into_iter());
+    }
     session.show(&source.notes());
     session.print(|out| {
         if session.json {

@@ -2,10 +2,14 @@
 
 mod archive3d;
 mod model;
+mod needs;
+mod parts;
 mod tileset;
 
 pub use archive3d::ArchiveInfo;
 pub use model::ModelInfo;
+pub use needs::Needs;
+pub use parts::{PartInfo, TableInfo};
 pub use tileset::TilesetInfo;
 
 use std::collections::BTreeMap;
@@ -13,11 +17,11 @@ use std::fmt::Debug;
 
 use serde::Serialize;
 
-use crate::base::{Context, Job, Result};
+use crate::base::{Context, Job, Result, limits};
 use crate::container::{Format, Source};
 use crate::formats::archive3d::Manifest;
 use crate::formats::cmpt::{self, Tree};
-use crate::input::{Input, OpenOptions, Profile, Single};
+use crate::input::{Input, OpenOptions, Profile, Single, gltf};
 use crate::storage::Location;
 
 #[derive(Clone, Debug, Serialize)]
@@ -37,6 +41,9 @@ pub struct Info {
     /// Of a tile file.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub tile: Option<Tree>,
+    /// Of a tile file or a glTF.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub parts: Option<Vec<PartInfo>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub archive3d: Option<ArchiveInfo>,
 }
@@ -55,6 +62,7 @@ pub fn info(location: &Location, options: &OpenOptions, job: &Job) -> Result<Inf
             tileset: None,
             model: Some(model::of_gltf(opened, job)?),
             tile: None,
+            parts: Some(parts::of(&gltf::read_document(opened, limits::GUNZIPPED, job)?, job)),
             archive3d: None,
         });
     }
@@ -64,7 +72,9 @@ pub fn info(location: &Location, options: &OpenOptions, job: &Job) -> Result<Inf
     let mut info = describe(&*source, job)?;
     info.model = model::of_a3d(&opened, info.format, job)?;
     if is_tile {
-        info.tile = Some(Tree::of(&cmpt::load(opened.blob()?)?.0).in_file(location)?);
+        let (bytes, _) = cmpt::load(opened.blob()?)?;
+        info.tile = Some(Tree::of(&bytes).in_file(location)?);
+        info.parts = Some(parts::of(&bytes, job));
     }
     if is_archive3d {
         info.archive3d = Some(ArchiveInfo::of(&*source, &Manifest::load(&*source)?)?);
@@ -96,6 +106,7 @@ pub fn describe(source: &dyn Source, job: &Job) -> Result<Info> {
         tileset: tileset::of(source, job)?,
         model: None,
         tile: None,
+        parts: None,
         archive3d: None,
     })
 }

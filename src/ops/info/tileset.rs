@@ -5,11 +5,16 @@ use std::fmt::Debug;
 
 use serde::Serialize;
 
+use super::needs::{FileGroups, Needs};
 use crate::base::{Finding, Job, Key, Result, Severity};
+use crate::codec::Compression;
 use crate::container::{Entry, Holds, Source, search};
 use crate::engine::kinds::kinds;
+use crate::geometry::{footprint, is_placed};
+use crate::tileset::stated_tiles::StatedTiles;
+use crate::tileset::subtree::Subtree;
 use crate::tileset::uri::Target;
-use crate::tileset::walk::{self, Address, Follow, Link, Tile, Unresolved, Visitor};
+use crate::tileset::walk::{self, Address, Anchor, Follow, Link, Tile, Unresolved, Visitor};
 use crate::tileset::{self, Document, Kind, Role};
 
 #[derive(Clone, Debug, Default, Serialize)]
@@ -26,6 +31,23 @@ pub struct TilesetInfo {
     pub extensions: BTreeSet<String>,
     /// By the type of every file, under its gzip layer.
     pub content: BTreeMap<&'static str, Share>,
+    /// Whether the root is on the Earth.
+    pub placed: bool,
+    /// The least and the greatest of the root's volume: above the ellipsoid if it is placed, and otherwise along Z.
+    pub heights: Option<[f64; 2]>,
+    pub needs: Needs,
+    /// One for each depth, from the root down.
+    pub levels: Vec<LevelInfo>,
+}
+
+#[derive(Clone, Copy, Debug, Default, Serialize)]
+pub struct LevelInfo {
+    pub depth: u32,
+    pub tiles: u64,
+    /// Of those tiles' contents.
+    pub bytes: u64,
+    pub min_geometric_error: Option<f64>,
+    pub max_geometric_error: Option<f64>,
 }
 
 #[derive(Clone, Copy, Debug, Default, Serialize)]
@@ -46,10 +68,20 @@ pub fn of(source: &dyn Source, job: &Job) -> Result<Option<TilesetInfo>> {
         None => tileset::root_candidates(source, "")?,
     };
     let [root] = &roots[..] else { return Ok(None) };
-    let mut counter =
-        Counter { entries, kinds: kinds(source, entries, job)?, info: TilesetInfo::default(), fault: None };
+    let mut counter = Counter {
+        entries,
+        kinds: kinds(source, entries, job)?,
+        info: TilesetInfo::default(),
+        fault: None,
+        stated: StatedTiles::new(source),
+        content_depth: 0,
+        groups: FileGroups::new(),
+        is_grouped: vec![false; entries.len()],
+    };
     walk::walk(source, root, walk::Options { listed: true, every_placement: false }, job, &mut counter)?;
-    let Counter { kinds, mut info, fault, .. } = counter;
+    let Counter { kinds, mut info, fault, groups, .. } = counter;
+    info.needs.look_into(source, &groups, job)?;
+    info.needs.zstd = entries.iter().any(|entry| source.as_listed(entry).compression == Compression::Zstd);
     if let Some(fault) = fault {
         let message = format!(
             "the tileset has errors, so tiles may be uncounted; `tilecask verify` lists them, and the first is {fault}"
@@ -68,6 +100,25 @@ struct Counter<'a> {
     kinds: Vec<Kind>,
     info: TilesetInfo,
     fault: Option<Finding>,
+    stated: StatedTiles<'a>,
+    /// Of the tile whose content or subtree is the next file.
+    content_depth: u32,
+    groups: FileGroups<'a>,
+    /// For each entry, whether it is in `groups`.
+    is_grouped: Vec<bool>,
+}
+
+impl Counter<'_> {
+    fn level(&mut self, depth: u32) -> &mut LevelInfo {
+        let levels = &mut self.info.levels;
+        levels.extend((levels.len() as u32..=depth).map(|depth| LevelInfo { depth, ..LevelInfo::default() }));
+        &mut levels[depth as usize]
+    }
+}
+
+/// Damaged metadata only leaves a tile the error of its cell.
+fn unless_damaged<T>(result: Result<T>) -> Result<Option<T>> {
+    result.map(Some).or_else(|error| if error.is_about_data() { Ok(None) } else { Err(error) })
 }
 
 impl Visitor for Counter<'_> {
@@ -87,14 +138,58 @@ impl Visitor for Counter<'_> {
             let round = |degrees: f64| (degrees * 1e8).round() / 1e8;
             self.info.extent =
                 crate::geometry::extent(&tile.volume, tile.transform).map(|sides| sides.map(round));
+            self.info.placed = is_placed(&tile.volume, tile.transform);
+            let heights = footprint::heights(&tile.volume.transformed(tile.transform), self.info.placed);
+            self.info.heights = heights.map(|both| both.map(|metres| (metres * 1e3).round() / 1e3));
         }
         self.info.tiles += 1;
+        self.level(tile.depth).tiles += 1;
+        self.info.needs.implicit_tiling |= tile.cell.is_some();
         self.info.depth = self.info.depth.max(tile.depth);
         Ok(true)
     }
 
-    fn file(&mut self, link: &Link, file: &Address, _: &Entry) -> Result<Follow> {
-        let kind = self.kinds.get(self.entries.partition_point(|entry| entry.key < file.key));
+    fn contents(&mut self, tile: &Anchor, _: &mut Vec<String>) -> Result<()> {
+        self.info.needs.multiple_contents |= tile.content_count() > 1;
+        if let Some(error) = unless_damaged(self.stated.of(tile))?.map_or(tile.geometric_error(), |it| it.1) {
+            let level = self.level(tile.tile().depth);
+            level.min_geometric_error = Some(level.min_geometric_error.map_or(error, |it| it.min(error)));
+            level.max_geometric_error = Some(level.max_geometric_error.map_or(error, |it| it.max(error)));
+        }
+        Ok(())
+    }
+
+    fn content(&mut self, tile: &Anchor, _: &Address) -> Result<()> {
+        self.content_depth = tile.tile().depth;
+        Ok(())
+    }
+
+    fn subtree_file(&mut self, root: &Anchor, _: &Address) -> Result<()> {
+        self.content_depth = root.tile().depth;
+        unless_damaged(self.stated.subtree_file(root)).map(drop)
+    }
+
+    fn subtree(&mut self, file: &Address, root: &Tile<'_>, subtree: &Subtree) -> Result<()> {
+        unless_damaged(self.stated.subtree(file, root, subtree)).map(drop)
+    }
+
+    fn file(&mut self, link: &Link, file: &Address, entry: &Entry) -> Result<Follow> {
+        let at = self.entries.partition_point(|entry| entry.key < file.key);
+        let kind = self.kinds.get(at).copied();
+        if link.role == Role::Content && link.referrer.is_some() {
+            let level = self.level(self.content_depth);
+            level.bytes = level.bytes.saturating_add(entry.size);
+            self.info
+                .needs
+                .tile_formats
+                .extend(kind.filter(|it| it.is_tile() || *it == Kind::Glb).map(Kind::name));
+        }
+        if let Some(kind) = kind.filter(|kind| kind.is_tileset_content())
+            && matches!(link.role, Role::Content | Role::Subtree)
+            && !std::mem::replace(&mut self.is_grouped[at], true)
+        {
+            self.groups.entry((self.content_depth, kind)).or_default().push(&self.entries[at]);
+        }
         let may_be_tileset = link.referrer.is_none() || matches!(kind, Some(Kind::Json | Kind::Unknown));
         let leads_to_tiles = link.role == Role::Subtree || (link.role == Role::Content && may_be_tileset);
         Ok(if leads_to_tiles { Follow::Read } else { Follow::Skip })
