@@ -13,8 +13,10 @@ def test_needs(tmp_path):
     assert needs(corpus("legacy/Composite")) == {"tile_formats": ["b3dm", "cmpt", "i3dm"]}
     assert needs(corpus("tilesets/SparseImplicitQuadtree"))["implicit_tiling"]
     assert needs(corpus("tilesets/MultipleContents"))["multiple_contents"]
-    tilecask.optimize(corpus("legacy/glTF2"), out := tmp_path / "a.3tz", content="gzip", compression="zstd")
-    assert needs(out)["gzip_layers"] and needs(out)["zstd"]
+    tilecask.optimize(corpus("legacy/glTF2"), out := tmp_path / "a.3tz", content="gzip")
+    assert needs(out)["gzip_layers"]
+    tilecask.convert(corpus("legacy/Composite"), out := tmp_path / "z.3tz", compression="zstd")
+    assert needs(out)["zstd"]
     tilecask.upgrade(corpus("legacy/InstancedWithBatchTable"), out := tmp_path / "b.3tz")
     assert "EXT_mesh_gpu_instancing" in needs(out)["gltf_extensions_required"]
     assert "EXT_structural_metadata (optional)" in run("info", out).stdout
