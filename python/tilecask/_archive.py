@@ -15,7 +15,7 @@ from tilecask._web import web_access
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterator, Mapping
-    from typing import Any, BinaryIO, Self, TypeVar, Unpack, overload
+    from typing import Any, BinaryIO, Literal, Self, TypeVar, Unpack, overload
 
     from tilecask._call import Input, Key, SeekableFile, WebOptions
     from tilecask._reports import Entry, Finding
@@ -287,17 +287,21 @@ def ls(
     path: Input | SeekableFile,
     glob: str | None = None,
     *,
+    sort: Literal["key", "size"] = "key",
     root: str | None = None,
     name_encoding: str | None = None,
     endpoint_url: str | None = None,
     anonymous: bool = False,
     **web: Unpack[WebOptions],
 ) -> list[Entry]:
-    """List a container's entries, as `tilecask ls` does."""
+    """List a container's entries, as `tilecask ls` does: by key, or the largest first."""
+    if sort not in ("key", "size"):
+        raise _errors.UsageError(f"sort is 'key' or 'size', not {sort!r}")
     with open(
         path, root=root, name_encoding=name_encoding, endpoint_url=endpoint_url, anonymous=anonymous, **web
     ) as it:
-        return it.entries(glob)
+        entries = it.entries(glob)
+    return sorted(entries, key=lambda entry: -entry.size) if sort == "size" else entries
 
 
 def cat(

@@ -29,6 +29,24 @@ pub(super) struct Node {
     pub(super) end: u32,
     pub(super) volume: Span,
     pub(super) contents: Span,
+    pub(super) error: Option<f64>,
+    pub(super) refine: Option<Refine>,
+}
+
+/// Whether a tile's children are drawn with it, or in its place.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Refine {
+    Add,
+    Replace,
+}
+
+impl Refine {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Add => "ADD",
+            Self::Replace => "REPLACE",
+        }
+    }
 }
 
 /// A document is smaller than 4 GiB, and so is every list that is made from it.
@@ -148,14 +166,20 @@ impl Tiles {
 
     /// Where a tile lies in the JSON: `root.children[2]`.
     fn path(&self, tile: usize) -> String {
-        let (mut path, mut at) = (String::from("root"), 0);
+        let steps = self.child_numbers(tile).into_iter();
+        steps.fold("root".into(), |path, child| path + &format!(".children[{child}]"))
+    }
+
+    /// The way from the root to a tile: which child to take at each level.
+    pub(super) fn child_numbers(&self, tile: usize) -> Vec<usize> {
+        let (mut path, mut at) = (Vec::new(), 0);
         while at < tile {
             let mut child = 0;
             at += 1;
             while self.end(at) <= tile {
                 (at, child) = (self.end(at), child + 1);
             }
-            path += &format!(".children[{child}]");
+            path.push(child);
         }
         path
     }

@@ -30,11 +30,18 @@ impl Document<'_> {
     ///
     /// Accessors and views keep their numbers. `prune` then drops the compressed bytes.
     pub fn decompress(&mut self) -> Result<()> {
+        self.decompress_at().map_err(|(_, error)| error)
+    }
+
+    /// `decompress`, whose error comes with the path of what did not decode, such as `bufferViews/2`.
+    pub fn decompress_at(&mut self) -> Result<(), (String, Error)> {
         let is_filtered =
             |view: &Value| json::fields(&view["extensions"]).any(|(_, it)| it["filter"] == "EXPONENTIAL");
         let filtered: Vec<_> = self.list("bufferViews").iter().map(is_filtered).collect();
         for view in 0..self.list("bufferViews").len() {
-            self.decode_view(view).map_err(|error| error.during(format_args!("buffer view {view}")))?;
+            self.decode_view(view).map_err(|error| {
+                (format!("bufferViews/{view}"), error.during(format_args!("buffer view {view}")))
+            })?;
         }
         self.restate_bounds(&filtered);
         let (mut filled, mut taken) = (Filled::new(), HashSet::new());
@@ -43,8 +50,9 @@ impl Document<'_> {
                 let primitive = &self.list("meshes")[mesh]["primitives"][at];
                 if json::extension(primitive, DRACO).is_some() {
                     let plain = self.decode_primitive(primitive.clone(), &mut filled, &mut taken);
-                    self.json["meshes"][mesh]["primitives"][at] =
-                        plain.map_err(|error| error.during(format_args!("mesh {mesh}")))?;
+                    self.json["meshes"][mesh]["primitives"][at] = plain.map_err(|error| {
+                        (format!("meshes/{mesh}/primitives/{at}"), error.during(format_args!("mesh {mesh}")))
+                    })?;
                 }
             }
         }

@@ -21,7 +21,7 @@ use self::conversion::Conversion;
 use super::UpAxis;
 use crate::base::{Error, Result};
 use crate::formats::cmpt::{self, TileType};
-use crate::formats::gltf::{self, Fetch};
+use crate::formats::gltf::{self, Document, Fetch};
 
 pub struct Upgraded {
     /// A GLB with Y up. A .gltf stays JSON, with any new data in a `data:` URI.
@@ -59,4 +59,11 @@ pub fn turn(file: &[u8], up: UpAxis, fetch: Fetch<'_>) -> Result<Option<Vec<u8>>
         None if gltf::is_gltf(file) => turn::text(file, up).map(Some),
         None => Ok(None),
     }
+}
+
+/// A glTF 1.0 as a document of 2.0, with its own up axis and `CESIUM_RTC`. `None` for any other file.
+pub fn read_old(file: &[u8], fetch: Fetch<'_>) -> Option<Result<Document<'static>>> {
+    let (text, body) = gltf::json_and_body(file).ok()?;
+    let json = gltf1::parse(text).ok().filter(gltf1::is_old)?;
+    Some(gltf1::convert(&json, body, &mut Conversion::new(file.len(), UpAxis::Y, fetch)))
 }

@@ -3,11 +3,10 @@
 mod explicit;
 mod filter;
 mod implicit;
-mod parts;
+pub(super) mod parts;
 mod plan;
 mod select;
 mod stated_volumes;
-mod table;
 
 pub use filter::Filter;
 pub use plan::{Plan, plan};
