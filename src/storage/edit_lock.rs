@@ -1,6 +1,6 @@
 //! Taking turns to read a file, change it and publish it in its own place.
 
-use std::io::ErrorKind::{PermissionDenied, ReadOnlyFilesystem, Unsupported};
+use std::io::ErrorKind::{NotFound, PermissionDenied, ReadOnlyFilesystem, Unsupported};
 use std::time::Duration;
 
 use super::scratch_dir::ScratchDir;
@@ -21,7 +21,7 @@ pub struct EditLock {
 }
 
 impl EditLock {
-    /// Waits for as long as another run holds it, or until the job is cancelled.
+    /// Waits for as long as another run holds it, or until the job is cancelled. The file need not exist yet.
     pub fn acquire(location: &Location, job: &Job) -> Result<Self> {
         let turn = wait_for_turn(location, job)?;
         Ok(Self { location: location.clone(), version: location.version()?, _turn: turn })
@@ -44,7 +44,14 @@ impl EditLock {
 fn wait_for_turn(location: &Location, job: &Job) -> Result<Option<ScratchDir>> {
     let Some(path) = location.as_path() else { return Ok(None) };
     // Every name of the file must lead to one lock.
-    let real = path.canonicalize().in_file(location)?;
+    let real = match path.canonicalize() {
+        Err(error) if error.kind() == NotFound => {
+            let path = std::path::absolute(path).in_file(location)?;
+            let folder = path.parent().unwrap_or(&path).canonicalize().in_file(location)?;
+            folder.join(location.file_name())
+        }
+        real => real.in_file(location)?,
+    };
     let (Some(parent), Some(name)) = (real.parent(), real.file_name()) else { return Ok(None) };
     loop {
         match ScratchDir::claim_turn(parent, &name.to_string_lossy()) {

@@ -10,7 +10,7 @@ from urllib.parse import unquote
 
 import pytest
 import tilecask
-from support.command import refusal, run, run_json
+from support.command import refusal, run, run_json, start
 from support.containers import LARGE, SAMPLE, codes, glb, names_in, noise, write_3tz
 from support.files import contents, tileset_json, write_folder, write_zip
 from support.hosting import WORKER
@@ -231,3 +231,14 @@ def test_names_stay_text_in_the_page(city, site):
     shutil.copytree(name, "other")
     run("publish", "other", "-o", site, "--force")
     assert settings(site)["names"] == ["other.3tz", f"{name}.3tz"]
+
+
+def test_runs_that_add_to_one_site_at_once_are_all_listed(city, site):
+    site.mkdir()
+    names = [shutil.copytree(city, f"part{number}") for number in range(6)]
+    runs = [start("publish", name, "-o", site, "--force") for name in names]
+    said = [process.communicate()[1] for process in runs]
+    assert [process.returncode for process in runs] == [0] * 6, said
+    archives, page = [f"{name}.3tz" for name in names], (site / "index.html").read_text()
+    assert [name for name in archives if name not in page] == []
+    assert names_in(site) == [*OWN, *archives, WORKER.name]

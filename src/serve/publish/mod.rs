@@ -22,7 +22,7 @@ use super::page::{self, VIEWER_PREFIX};
 use crate::base::{Error, Job, Result};
 use crate::engine::{Output, OutputOptions, Part, Report, Writer};
 use crate::formats::{ReadOptions, detect, target};
-use crate::storage::Location;
+use crate::storage::{EditLock, Location};
 
 /// `from` may have folders of archives, whose archives keep their places so that links between them hold.
 pub fn publish(from: &[Location], to: &Location, options: &PublishOptions, job: &Job) -> Result<Report> {
@@ -50,6 +50,9 @@ pub fn publish(from: &[Location], to: &Location, options: &PublishOptions, job: 
     }
     let mut index = Index::describe(&written, &draft, cesium.is_some(), job)?;
     // As late as can be, since another run may be adding to the site too.
+    let joins_folder = site.destination.overwrite && site.location().as_path().is_some_and(Path::is_dir);
+    let _lock =
+        joins_folder.then(|| EditLock::acquire(&site.location().join(index::NAME)?, job)).transpose()?;
     let is_ours = index.add_earlier(&site, job)?;
     for (name, text) in index.files(is_ours) {
         draft.put(&name, text.as_bytes())?;
