@@ -44,6 +44,14 @@ def test_the_command_names_the_tile_and_writes_nothing(tmp_path, cause):
     assert list(tmp_path.iterdir()) == [before]
 
 
+def test_only_a_known_kind_of_content_is_kept(upgrade):
+    for sound in [b'{"type": "FeatureCollection", "features": []}', b"voxl" + bytes(20)]:
+        assert upgrade(sound, name="tile.bin").report.upgrade.reasons == {"its format cannot be converted": 1}
+    for damaged in [b"", b"<html>404</html>", b"b3dx" + b3dm(1)[4:], row(1).text().encode()[:-9]]:
+        with pytest.raises(tilecask.FormatError, match=r"tile\.b3dm"):
+            upgrade(damaged, name="tile.b3dm")
+
+
 def generated():
     old = OldGltf()
     old.mesh(material=old.material(diffuse=old.texture("red")), BATCHID=np.zeros(12, "u2"))

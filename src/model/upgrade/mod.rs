@@ -34,7 +34,7 @@ pub struct Upgraded {
 pub fn upgrade(file: &[u8], up: UpAxis, fetch: Fetch<'_>) -> Result<Option<Upgraded>> {
     let mut conversion = Conversion::new(file.len(), up, fetch);
     let bytes = match TileType::of(file) {
-        None if !gltf::is_gltf(file) => return Err(Error::unsupported("its format cannot be converted")),
+        None if !gltf::is_gltf(file) => return Err(no_model(file)),
         kind @ (None | Some(TileType::Glb)) => {
             if up == UpAxis::Y && model::is_current(file)? {
                 return Ok(None);
@@ -58,5 +58,19 @@ pub fn turn(file: &[u8], up: UpAxis, fetch: Fetch<'_>) -> Result<Option<Vec<u8>>
         Some(_) => cmpt::replace_gltfs(file, &mut |model| turn::glb(model, up, fetch)),
         None if gltf::is_gltf(file) => turn::text(file, up).map(Some),
         None => Ok(None),
+    }
+}
+
+/// Voxels and GeoJSON are sound contents. Anything else, such as an empty file or a web page, is damage.
+fn no_model(file: &[u8]) -> Error {
+    if file.starts_with(b"voxl") || gltf1::parse(file).is_ok() {
+        return Error::unsupported("its format cannot be converted");
+    }
+    match &file[..file.len().min(4)] {
+        [] => Error::invalid("it is empty"),
+        head => Error::invalid(format!(
+            "it starts with '{}', and is no tile, GLB or valid JSON",
+            head.escape_ascii()
+        )),
     }
 }
