@@ -34,7 +34,7 @@ pub struct Upgraded {
 pub fn upgrade(file: &[u8], up: UpAxis, fetch: Fetch<'_>) -> Result<Option<Upgraded>> {
     let mut conversion = Conversion::new(file.len(), up, fetch);
     let bytes = match TileType::of(file) {
-        None if !gltf::is_gltf(file) => return Err(Error::unsupported("its format cannot be converted")),
+        None if !gltf::is_gltf(file) => return Err(no_model(file)),
         kind @ (None | Some(TileType::Glb)) => {
             if up == UpAxis::Y && model::is_current(file)? {
                 return Ok(None);
@@ -66,4 +66,18 @@ pub fn read_old(file: &[u8], fetch: Fetch<'_>) -> Option<Result<Document<'static
     let (text, body) = gltf::json_and_body(file).ok()?;
     let json = gltf1::parse(text).ok().filter(gltf1::is_old)?;
     Some(gltf1::convert(&json, body, &mut Conversion::new(file.len(), UpAxis::Y, fetch)))
+}
+
+/// Voxels and GeoJSON are sound contents. Anything else, such as an empty file or a web page, is damage.
+fn no_model(file: &[u8]) -> Error {
+    if file.starts_with(b"voxl") || gltf1::parse(file).is_ok() {
+        return Error::unsupported("its format cannot be converted");
+    }
+    match &file[..file.len().min(4)] {
+        [] => Error::invalid("it is empty"),
+        head => Error::invalid(format!(
+            "it starts with '{}', and is no tile, GLB or valid JSON",
+            head.escape_ascii()
+        )),
+    }
 }
