@@ -107,11 +107,11 @@ def besides_geometry(glb):
     for node in document.get("nodes", []):
         if instancing := node.get("extensions", {}).get("EXT_mesh_gpu_instancing"):
             instancing["attributes"] = set(instancing["attributes"])
-    tables = document.get("extensions", {}).get("EXT_structural_metadata", {}).get("propertyTables", [])
-    for holder in [
-        *document.get("images", []),
-        *(it for table in tables for it in table["properties"].values()),
-    ]:
+    extensions = document.get("extensions", {})
+    tables = extensions.get("EXT_structural_metadata", {}).get("propertyTables", [])
+    columns = [it for table in tables for it in table.get("properties", {}).values()]
+    shaders = extensions.get("KHR_techniques_webgl", {}).get("shaders", [])
+    for holder in [*document.get("images", []), *columns, *shaders]:
         for name in holder.keys() & {"bufferView", "values", "arrayOffsets", "stringOffsets"}:
             holder[name] = view(glb, holder[name])
     samplers = (it for animation in document.get("animations", []) for it in animation["samplers"])
@@ -148,7 +148,7 @@ class Judge:
     def check(self, before, after, bound=0.001):
         """Fail unless `after` is a faithful form of the GLB `before`, and say how they differ."""
         found = SimpleNamespace(**self.ask("compare", before, after))
-        assert found.vertices and found.moved <= bound
+        assert found.vertices and found.moved <= bound, found
         for name, drift in found.drift.items():
             assert drift <= DRIFT.get(name.rstrip("_0123456789"), 0), name
         assert besides_geometry(after) == besides_geometry(before)
