@@ -1,10 +1,12 @@
 //! What every verb that writes settles before it starts, and reports when it is done.
 
 use std::fmt::Debug;
+use std::sync::Arc;
 use std::time::Instant;
 
 use serde::Serialize;
 
+use super::inputs::Inputs;
 use super::transform::{self, Body, GzipLayer, Transform};
 use super::{Content, Method, OutputOptions, Tally, spare};
 use crate::base::{Context, Error, Finding, Job, Key, Result};
@@ -12,7 +14,7 @@ use crate::codec::{Compression, Encoding, deflate};
 use crate::container::{Format, Holds};
 use crate::formats::{archive3d, target};
 use crate::input::{Files, Input, OpenOptions};
-use crate::storage::{Destination, Location, OutputFile, Staged};
+use crate::storage::{Blob, Destination, EditLock, Location, OutputFile, Staged};
 
 /// An output whose options have been checked. Nothing is created yet.
 pub struct Output {
@@ -20,6 +22,9 @@ pub struct Output {
     pub destination: Destination,
     pub verify: bool,
     pub dry_run: bool,
+    pub inputs: Inputs,
+    /// Set if the output takes the place of its own input.
+    lock: Option<EditLock>,
     /// What `--content` asks for. It follows the verb's own transforms.
     pub(super) layer: Option<GzipLayer>,
     /// Of the entries that do not keep their own.
@@ -31,6 +36,8 @@ pub struct Output {
     methods: &'static [Compression],
     /// Whether files of types that are compressed already are stored.
     spares_compressed: bool,
+    /// Whether its files make an Archive-3D, whose root is its manifest.
+    pub(super) holds_archive3d: bool,
     started: Instant,
 }
 
@@ -90,12 +97,15 @@ impl Output {
             },
             verify: options.verify,
             dry_run: options.dry_run,
+            inputs: Inputs::default(),
+            lock: None,
             layer: (options.content != Content::Keep).then(|| GzipLayer::new(options.content, gzip_level)),
             encoding: Encoding::new(compression, level.or(deflates_tiles.then_some(deflate::TILE_LEVEL)))?,
             recompress: level.is_some(),
             method: options.compression,
             methods: capabilities.methods,
             spares_compressed: false,
+            holds_archive3d: is_archive3d,
             started: Instant::now(),
         })
     }
@@ -118,12 +128,22 @@ impl Output {
         require_fit_for_archive3d(self.encoding.compression(), self.layer.is_some())
             .in_file(self.location())?;
         let methods = if self.format.capabilities.compresses() { archive3d::FORMAT } else { self.format };
-        Ok(Self { methods: methods.capabilities.methods, ..self })
+        Ok(Self { methods: methods.capabilities.methods, holds_archive3d: true, ..self })
     }
 
     /// Makes each entry keep its method. New files get the one that was chosen, or that the name asks for.
     pub fn keeping_methods(self) -> Self {
         Self { method: Some(Method::Keep), ..self }
+    }
+
+    /// For an output that takes the place of its own input. It holds the lock until it has been published.
+    pub fn holding(self, lock: Option<EditLock>) -> Self {
+        Self { lock, ..self }
+    }
+
+    /// `keeping_methods`, with deflate for every method but these.
+    pub fn keeping_only(self, methods: &'static [Compression]) -> Self {
+        Self { methods, ..self.keeping_methods() }
     }
 
     pub fn location(&self) -> &Location {
@@ -145,6 +165,12 @@ impl Output {
         let files = Input::open(location, options, Some(self.location()), job)?.into_files(options, job)?;
         self.spare(files.location())?;
         self.check_early().map(|()| files)
+    }
+
+    /// Opens a file that the output is made from, and so must neither replace nor outdate.
+    pub fn open_file(&self, location: &Location) -> Result<Arc<dyn Blob>> {
+        self.spare(location)?;
+        location.open().inspect(|file| self.inputs.add_file(file))
     }
 
     /// Fails if the format forbids absolute references, and there is one: its URI, and the file that has it.
@@ -219,7 +245,12 @@ impl Output {
             job.note_all(self.destination.doubt_of_folder()?);
         }
         let output_bytes = staged.as_ref().map(Staged::size);
-        staged.map(|staged| staged.publish(job)).transpose()?;
+        let last_check = || {
+            self.lock.iter().try_for_each(EditLock::require_unchanged)?;
+            self.inputs.require_unchanged(job)
+        };
+        let replaced = self.lock.as_ref().and_then(EditLock::version);
+        staged.map(|staged| staged.replacing(replaced).publish_if(&last_check, job)).transpose()?;
         Ok(Report {
             input: input.0.into(),
             output: self.destination.location.to_string(),

@@ -3,9 +3,9 @@
 use std::fmt::Debug;
 use std::sync::Arc;
 
-use super::a3d::{Buffers, Model};
+use super::a3d::Buffers;
 use super::cmpt::{self, CmptSource};
-use super::{Opened, Probe, ReadOptions, bfast, registry};
+use super::{Opened, Probe, ReadOptions, bfast, foreign, registry, zip};
 use crate::base::{Error, Job, Result};
 use crate::container::Source;
 use crate::storage::Location;
@@ -37,7 +37,7 @@ pub fn open(location: &Location, options: &ReadOptions, job: &Job) -> Result<Arc
 /// The entries of a container, the buffers of a BFAST file, or the tiles in a tile.
 pub fn read(opened: &Opened, options: &ReadOptions, job: &Job) -> Result<Arc<dyn Source>> {
     let is_unknown = match signature(opened) {
-        Signature::Bfast => return Ok(Arc::new(Buffers::new(Model::open(opened.blob()?.clone())?)?)),
+        Signature::Bfast => return Ok(Arc::new(Buffers::open(opened.blob()?)?)),
         Signature::Tile => return Ok(Arc::new(CmptSource::open(opened.blob()?)?)),
         // A .vdim may end in something like a zip.
         signature => signature == Signature::Unknown && !opened.head.starts_with(b"VD"),
@@ -56,7 +56,24 @@ pub fn read(opened: &Opened, options: &ReadOptions, job: &Job) -> Result<Arc<dyn
             "not a container: it is JSON, and loose files can only be read from a local folder or from S3";
         return Err(Error::invalid(cause).in_file(blob.name()));
     }
+    if let Some(what) = foreign::identify(opened) {
+        let cause = format!(
+            "it is {what}, which this command does not read; it takes 3D Tiles, in a folder or an archive"
+        );
+        return Err(Error::invalid(cause).in_file(blob.name()));
+    }
     Err(unrecognised(&opened.head, blob.size()).in_file(blob.name()))
+}
+
+/// The same input, with the damaged names that can be put right corrected.
+pub fn mended(opened: Opened, options: &ReadOptions, job: &Job) -> Result<Opened> {
+    if !(zip::CONTAINER.has_signature)(&opened) && signature(&opened) != Signature::Unknown {
+        return Ok(opened);
+    }
+    match zip::mend::with_true_names(opened.blob()?, options, job)? {
+        Some(blob) => opened.through(blob),
+        None => Ok(opened),
+    }
 }
 
 /// What is left of a container that `read` could not open or list, if anything is.

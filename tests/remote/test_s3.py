@@ -1,11 +1,13 @@
 """Reading from a bucket and writing to one, against rclone's S3 server."""
 
+import hashlib
 import json
 import random
 import signal
 
 import pytest
 import tilecask
+from support import archive3d
 from support.clock import Clock
 from support.command import refusal, run, run_json, start
 from support.files import contents, tileset_json, write_folder
@@ -248,3 +250,18 @@ def test_a_bucket_is_followed_to_its_region(bucket, server):
     server.mischief = lambda request: None if "/eu-north-1/" in request.headers["Authorization"] else moved
     assert dict(tilecask.open(f"s3://{bucket.name}/in.3tz")) == SMALL
     assert sum("/us-east-1/" in request.headers["Authorization"] for request in server.requests) == 1
+
+
+@pytest.mark.parametrize(("status", "title"), [(412, "Old"), (501, "New")])
+def test_an_edit_replaces_only_the_version_that_it_read(bucket, server, status, title):
+    def refuse_conditions(request):
+        if request.method == "PUT" and (tag := request.headers.get("If-Match")):
+            conditions.add(tag)
+            return status
+
+    path, conditions = archive3d.write(bucket / "a.a3d", archive3d.hashed(project={"title": "Old"})), set()
+    server.mischief, tag = refuse_conditions, hashlib.md5(path.read_bytes()).hexdigest()
+    words = ["archive3d", "edit", f"s3://{bucket.name}/a.a3d", "--set", "project.title=New"]
+    said = run(*words, status=int(title == "Old")).stderr
+    assert ("something else changed it" in said) == (title == "Old") and conditions == {f'"{tag}"'}
+    assert archive3d.read_intact(path)[0]["project"]["title"] == title

@@ -4,7 +4,7 @@ use std::sync::{Arc, OnceLock};
 
 use crate::base::limits::{KIB, WHOLE_ENTRY};
 use crate::base::{Context, Error, Finding, Findings, Job, Key, Result, tolerate, waiting};
-use crate::container::{self, Entry, Format, Source, Stream, Visit};
+use crate::container::{self, Entry, Format, Matters, Source, Stream, Visit};
 use crate::formats::ReadOptions;
 use crate::formats::listing::remember;
 use crate::storage::{Blob, RemoteFolder, Section, Version, is_staging_name};
@@ -162,7 +162,7 @@ impl Source for RemoteFolderSource {
     }
 
     /// One that was never listed is judged by its root, which writers replace last.
-    fn require_unchanged(&self, _: &Job) -> Result<()> {
+    fn require_unchanged(&self, matters: Matters<'_>, _: &Job) -> Result<()> {
         let differs = |key: &Key| Err(changed().in_entry(key).in_file(&self.name));
         if let Some(root) = self.root.get()
             && !self.look_up(&root.key, 1)?.is_some_and(|(now, _)| is_same(root, &now))
@@ -173,7 +173,7 @@ impl Source for RemoteFolderSource {
         // Names that cannot be read were reported the first time.
         let (now, _) = self.list_now(Some(&Findings::default()))?;
         let lacks = |all: &[Entry], entry: &Entry| {
-            !container::search(all, &entry.key).is_some_and(|it| is_same(it, entry))
+            !container::search(all, &entry.key).is_some_and(|it| is_same(it, entry)) && matters(entry)
         };
         let odd =
             before.iter().find(|it| lacks(&now, it)).or_else(|| now.iter().find(|it| lacks(before, it)));
