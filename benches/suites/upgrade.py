@@ -73,7 +73,7 @@ def _geometry_bytes(glb: bytes, is_gzipped: bool) -> int:
 
 
 def _sizes(bench: Bench, work: str, codec: str) -> None:
-    """On the b3dm of a sample. Each gets, as its precision, the most that the peer's 16 bits can move a vertex."""
+    """On a sample of b3dm models. Our precision is the most that the peer's 16 bits can move a vertex."""
     rng, ours, theirs = np.random.default_rng(5), 0, 0
     folder, packed, out = (bench.scratch(name) for name in ("sample", "packed", "out.glb"))
     for path in (folder, packed):

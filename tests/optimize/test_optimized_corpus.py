@@ -3,15 +3,18 @@
 CesiumJS must draw the same picture: at most 2% of the covered pixels differ by over 8 levels of 255.
 """
 
+import io
 import struct
 
+import numpy as np
 import pytest
 import tilecask
+from PIL import Image
 from support import cesium
-from support.files import contents
-from support.geometry import CODECS, leaves
+from support.files import contents, write_folder
+from support.geometry import CODECS, Model, leaves, patch
 from support.outside import corpus, corpus_names
-from support.tilesets import found
+from support.tilesets import found, tileset
 
 pytestmark = pytest.mark.filterwarnings("ignore::tilecask.DataWarning")
 QUICK = ["legacy/Composite", "legacy/PointCloudDracoBatched", "tilesets/GpuInstancesMetadata"]
@@ -80,3 +83,29 @@ def test_cesium_draws_and_picks_the_same(client, tmp_path, name):
         assert after.differing(before) <= 0.02 and after.picks == before.picks, out.name
         # CesiumJS cannot draw every original.
         assert before.covered() or source == corpus(name)
+
+
+def test_cesium_draws_the_attributes_that_the_corpus_lacks(client, tmp_path):
+    """Tangents, float colours, repeating texture coordinates, morph targets, and positions past 16 bits."""
+    (attributes, triangles), model = patch(size=400, at=(-200, 0, -200)), Model()
+    tangents = np.cross(attributes["NORMAL"], [0, 0, 1])
+    tangents /= np.linalg.norm(tangents, axis=1, keepdims=True)
+    attributes["TANGENT"] = np.c_[tangents, -np.ones(576)].astype("f4")
+    attributes |= {"COLOR_0": abs(attributes["NORMAL"]), "TEXCOORD_0": attributes["POSITION"][:, ::2] / 150}
+    Image.radial_gradient("L").convert("RGB").save(image := io.BytesIO(), "PNG")
+    model.add("images", bufferView=model.view(np.frombuffer(image.getvalue(), "u1")), mimeType="image/png")
+    texture = {"index": model.add("textures", source=0)}
+    surface = {"baseColorTexture": texture, "metallicFactor": 0}
+    model.add("materials", pbrMetallicRoughness=surface, normalTexture={**texture, "scale": 0.3})
+    targets = [model.attributes({"POSITION": attributes["NORMAL"] * 40})]
+    morphed = model.primitive(attributes, triangles[500:], material=0, targets=targets)
+    model.node(mesh=model.add("meshes", primitives=[morphed], weights=[1]))
+    model.node(mesh=model.shape(attributes, triangles[:500], material=0))
+    root = {"boundingVolume": {"sphere": [0, 0, 0, 300]}, "content": {"uri": "a.glb"}}
+    files = {"tileset.json": tileset(root, geometricError=1e4), "a.glb": model.glb()}
+    before = client.draw(folder := write_folder(tmp_path / "in", files))
+    for codec in CODECS:
+        assert tilecask.optimize(folder, tmp_path / codec, geometry=codec).optimize.converted
+        assert (
+            before.covered() > 3000 and client.draw(tmp_path / codec, like=before).differing(before) <= 0.02
+        )
