@@ -1,4 +1,4 @@
-"""Optimizing in each format of tile, the reasons for keeping one, and files that other programs compressed."""
+"""Optimizing each format of tile, the reasons for keeping one, and files that others compressed."""
 
 import json
 import struct
