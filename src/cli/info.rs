@@ -42,8 +42,8 @@ fn describe(out: &mut dyn Write, info: &Info) -> io::Result<()> {
     info.tileset.iter().try_for_each(|tileset| describe_tileset(out, tileset))?;
     info.archive3d.iter().try_for_each(|archive| super::archive3d::describe(out, archive))?;
     info.model.iter().try_for_each(|model| super::model::describe(out, model))?;
-    info.tile.iter().try_for_each(|tile| super::cmpt::draw(out, tile, "\n", ""))?;
-    info.parts.iter().flatten().try_for_each(|part| describe_part(out, part))
+    info.parts.iter().flatten().try_for_each(|part| describe_part(out, part))?;
+    info.tile.iter().try_for_each(|tile| super::cmpt::draw(out, tile, "\n", ""))
 }
 
 fn describe_tileset(out: &mut dyn Write, tileset: &TilesetInfo) -> io::Result<()> {

@@ -5,6 +5,7 @@ import typing
 
 import pytest
 import tilecask
+from support import legacy
 from support.command import run
 from support.files import write_folder
 from support.outside import ROOT
@@ -34,11 +35,13 @@ def check(value, kind, seen):
         for item in value.values() if origin is dict else value:
             check(item, parts[-1], seen)
     else:
-        assert type(value) is kind
+        assert kind is typing.Any or type(value) is kind
 
 
 def test_info_has_just_the_declared_keys(tmp_path):
-    tile = cmpt(b3dm(model()), cmpt(i3dm("a.glb")))
+    tables = {"EXT_structural_metadata": {"propertyTables": [{"count": 1}]}}
+    glb = model(asset={"version": "2.0", "generator": "test"}, extensions=tables)
+    tile = cmpt(b3dm(model()), cmpt(i3dm("a.glb")), legacy.b3dm(1, {"a": [1]}, glb))
     root = {"boundingVolume": {"region": [0, 0, 0.1, 0.1, 0, 9]}, "content": {"uri": "a.glb"}}
     files = {"tileset.json": tileset(root, extensionsUsed=["X"]), "a.glb": model(), "b.cmpt": tile}
     folder, seen = write_folder(tmp_path / "in", files), set()
