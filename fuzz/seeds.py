@@ -151,6 +151,14 @@ def manifests(scratch):
     yield from [b"project.title=x", b'annotations[0].position={"x":1}', b'a["b.c"][0]=[1]']
 
 
+def ruled():
+    """Tilesets with metadata of every kind, and one for each kind of content."""
+    yield from corpus("validation/tilesets/*.json", "validation/extensions/*/*.json")
+    root = tiling.tileset(tiling.tile(tiling.region(0, 0, 9, 9), "a.glb"))
+    for content in [*tiles(), *corpus("validation/gltfExtensions/*/Valid*", "legacy/*/*.???[ms]")]:
+        yield bundle({"tileset.json": root, "a.glb": content})
+
+
 def seeds(scratch):
     archives, sets = list(zips(scratch)), list(tilesets())
     subtrees = [data for one in sets for data in one.values() if b"tileAvailability" in data][::7]
@@ -159,6 +167,7 @@ def seeds(scratch):
     return {
         "a3d": a3ds(scratch),
         "asset": [PLY, bundle(OBJ, "model.obj"), *(data[:600] for data in corpus("models/*.ply"))],
+        "deep": [*map(bundle, sets), *ruled()],
         "gltf": gltfs(),
         "key": names,
         "manifest": manifests(scratch),

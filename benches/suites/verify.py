@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from benches import workloads
-from benches.harness import Bench, Side, program, tilecask
+from benches.harness import Bench, Side, duration, program, tilecask
 
 
 def ours(path: Path, *options: str) -> Side:
@@ -17,6 +17,16 @@ def run(bench: Bench) -> None:
             us, them = bench.race(ours(archive), Side("7z t", [program("7z"), "t", "-tzip", archive]))
             bench.speed(work, us, them, 1)
             bench.memory(work, us, 256)
+        if bench.wants(work := f"Verify a 3TZ with --deep, {method}, city"):
+            archive = workloads.packed(bench, workloads.city(bench), compression=method)
+            # Not strict: the tiles of the workload do not lie where its regions are.
+            deep, plain = bench.race(Side("tilecask", tilecask("verify", archive, "--deep")), ours(archive))
+            ratio, detail = (
+                deep.seconds / plain.seconds,
+                f"{duration(deep.seconds)} against {duration(plain.seconds)}",
+            )
+            bench.record(work, "time against plain verify", ratio, "×", at_most=3, detail=detail)
+            bench.memory(work, deep, 256)
     if bench.wants(work := "Verify a 3TZ, many"):
         tenth, whole = (workloads.packed(bench, workloads.many(bench, share)) for share in (0.1, 1))
         by_7z = Side("7z t", [program("7z"), "t", "-tzip", whole])

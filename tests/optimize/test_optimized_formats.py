@@ -154,7 +154,9 @@ def test_what_others_compressed_is_decoded_and_imported(optimize, judge, tmp_pat
     # glTF-Transform cannot read the newer codec, and meshopt's decoders break ties in normals differently.
     (ours,) = judge.ask("decode", plain)
     for name, values in [] if "newer" in peer else judge.ask("decode", packed)[0].items():
-        assert abs(np.subtract(ours[name], values)).max() <= 0.008 * (name == "NORMAL" and "draco" not in peer)
+        assert abs(np.subtract(ours[name], values)).max() <= 0.008 * (
+            name == "NORMAL" and "draco" not in peer
+        )
     tilecask.convert(tmp_path / "b.glb", tmp_path / "b.a3d")
     drawn = np.concatenate(models.instances(tilecask.a3d.read(tmp_path / "b.a3d")))
     models.assert_same_triangles(drawn, z_up(ATTRIBUTES["POSITION"][TRIANGLES]), 2e-3)

@@ -67,7 +67,10 @@ def test_merged_splats_show_with_their_credits(client, tmp_path):
     _, said = merged(tmp_path, survey("Survey", "Town"), survey("Survey", "County"))
     both = client.draw(tmp_path / "out", sphere=SPHERE)
     assert (said, both.failures, both.credits) == ({}, [], ["Survey", "Town", "County"])
-    assert from_the_client(client, "tileset._selectedTiles.map(tile => tile.content.pointsLength)") == [27, 27]
+    assert from_the_client(client, "tileset._selectedTiles.map(tile => tile.content.pointsLength)") == [
+        27,
+        27,
+    ]
     pixels = client.page.evaluate(SPLAT_PIXELS)
     client.draw(tmp_path / "in0", sphere=SPHERE)
     assert pixels == pytest.approx(client.page.evaluate(SPLAT_PIXELS), rel=0.2) and pixels > 1000
@@ -92,7 +95,10 @@ def test_a_file_that_an_extension_names_is_found_from_the_new_root(tmp_path):
         return one({**MESH, "p.json": data}, extensions=named)
 
     top, said = merged(tmp_path, one(), naming(b"{}"), naming(b"{}"))
-    assert top["extensions"] == {"X": {"propertiesSchemaUri": "in1/./p.json", "uri": "urn:x"}, "Y": {"size": 1}}
+    assert top["extensions"] == {
+        "X": {"propertiesSchemaUri": "in1/./p.json", "uri": "urn:x"},
+        "Y": {"size": 1},
+    }
     assert said == {}
     top, said = merged(tmp_path / "differing", naming(b"{}"), naming(b"{ }"))
     assert list(top["extensions"]) == ["Y"] and "'X'" in said["merge-extension"]
@@ -123,7 +129,9 @@ def test_the_groups_of_the_draft_keep_their_names(client, tmp_path):
 
     assert merged(tmp_path, grouped("trees"), grouped("roads"))[1] == {}
     assert client.draw(tmp_path / "out", sphere=SPHERE).failures == []
-    assert from_the_client(client, "tileset._selectedTiles.map(tile => tile.content.group.metadata.id).sort()") == [
+    assert from_the_client(
+        client, "tileset._selectedTiles.map(tile => tile.content.group.metadata.id).sort()"
+    ) == [
         "roads",
         "trees",
     ]

@@ -65,7 +65,10 @@ def movement(decoder, before, after):
     worst = 0.0
     for old, new in zip(contents(before), contents(after), strict=True):
         old, new = _by_properties(decoder, *old), _by_properties(decoder, *new)
-        assert old.keys() == new.keys(), (next(iter(old.keys() - new), None), next(iter(new.keys() - old), None))
+        assert old.keys() == new.keys(), (
+            next(iter(old.keys() - new), None),
+            next(iter(new.keys() - old), None),
+        )
         for key in old:
             worst = max(worst, _furthest(old[key], new[key]), _furthest(new[key], old[key]))
     return worst
@@ -75,7 +78,10 @@ def new_errors(decoder, before, after):
     """What Khronos's validator finds in a glTF of `after`, and not in those that it was made from."""
     found = []
     for pair in zip(contents(before), contents(after), strict=True):
-        old, new = ([it for tile in tiles if tile.model for it in decoder.errors(tile.model, tile.folder)] for tiles, *_ in pair)
+        old, new = (
+            [it for tile in tiles if tile.model for it in decoder.errors(tile.model, tile.folder)]
+            for tiles, *_ in pair
+        )
         found += [error for error in new if error["code"] not in {it["code"] for it in old}]
     return found
 

@@ -60,7 +60,9 @@ class Decoder:
         if is_old(document):
             yield from _old_vertices(document, binary)
             return
-        tables = [_rows(document, binary, it) for it in extension(document, METADATA).get("propertyTables", [])]
+        tables = [
+            _rows(document, binary, it) for it in extension(document, METADATA).get("propertyTables", [])
+        ]
         for draw in self.ask("draws", json=document, binary=binary, folder=folder):
             attributes, instances = draw["attributes"], draw["instances"] or {}
             primitive = document["meshes"][draw["mesh"]]["primitives"][draw["primitive"]]
@@ -155,7 +157,10 @@ def _old_vertices(document, binary):
 
     def read(id):
         accessor = document["accessors"][id]
-        view, dtype = document["bufferViews"][accessor["bufferView"]], np.dtype(COMPONENTS[accessor["componentType"]])
+        view, dtype = (
+            document["bufferViews"][accessor["bufferView"]],
+            np.dtype(COMPONENTS[accessor["componentType"]]),
+        )
         uri = document["buffers"][view["buffer"]].get("uri", "")
         data = binary if view["buffer"] == "binary_glTF" else base64.b64decode(uri.partition(",")[2])
         width, start = WIDTHS[accessor["type"]], view["byteOffset"] + accessor["byteOffset"]
@@ -170,7 +175,9 @@ def _old_vertices(document, binary):
         parts = node.get("translation", (0, 0, 0)), node.get("rotation", (0, 0, 0, 1)), node.get("scale", 1)
         world = parent @ (np.reshape(node["matrix"], (4, 4)).T if "matrix" in node else matrix(*parts))
         waiting += [(child, world) for child in node.get("children", [])]
-        for primitive in (it for mesh in node.get("meshes", []) for it in document["meshes"][mesh]["primitives"]):
+        for primitive in (
+            it for mesh in node.get("meshes", []) for it in document["meshes"][mesh]["primitives"]
+        ):
             attributes, used = primitive["attributes"], np.unique(read(primitive["indices"]))
             ids = attributes.get("_BATCHID") or attributes.get("BATCHID")
             points = moved(world, read(attributes["POSITION"])[used].astype(float))

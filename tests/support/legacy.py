@@ -38,7 +38,11 @@ def table(fields, start, is_typed):
 
 def tile(magic, features, batches, body=b"", *more):
     start = 28 + 4 * len(more)
-    parts = [*table(features, start, False), *table(batches, 0, True), padded(body, b"\0" if more != (0,) else b" ")]
+    parts = [
+        *table(features, start, False),
+        *table(batches, 0, True),
+        padded(body, b"\0" if more != (0,) else b" "),
+    ]
     lengths = [start + sum(map(len, parts)), *map(len, parts[:4]), *more]
     return struct.pack(f"<4sI{len(lengths)}I", magic, 1, *lengths) + b"".join(parts)
 
@@ -88,7 +92,10 @@ def textured(color=None, uri=None, **node):
     gltf.node(mesh=solid(gltf, TEXCOORD_0=POINTS[:, :2].copy()), **node)
     embedded = color and {"bufferView": gltf.view(np.frombuffer(png(color), "u1")), "mimeType": "image/png"}
     gltf.add("images", **embedded or {"uri": uri})
-    gltf.json["materials"][0]["pbrMetallicRoughness"] = {"baseColorTexture": {"index": 0}, "metallicFactor": 0}
+    gltf.json["materials"][0]["pbrMetallicRoughness"] = {
+        "baseColorTexture": {"index": 0},
+        "metallicFactor": 0,
+    }
     return gltf
 
 
@@ -119,7 +126,9 @@ class OldGltf:
 
     def mesh(self, id="mesh", material=None, **attributes):
         attributes = {"POSITION": POINTS, "NORMAL": NORMALS} | attributes
-        attributes = {name: it if isinstance(it, str) else self.accessor(it) for name, it in attributes.items()}
+        attributes = {
+            name: it if isinstance(it, str) else self.accessor(it) for name, it in attributes.items()
+        }
         primitive = {"attributes": attributes, "indices": self.accessor(np.arange(12, dtype="u2"))}
         primitive["material"] = material or self.material(diffuse=[0.2, 0.9, 0.4, 1])
         return self.add("meshes", id, primitives=[primitive])
@@ -127,10 +136,17 @@ class OldGltf:
     def material(self, enable=(2884,), **values):
         uniforms = {f"u_{name}": name for name in values}
         parameters = {name: {"type": 35666} for name in values}
-        technique = {"parameters": parameters, "uniforms": uniforms, "attributes": {}, "states": {"enable": enable}}
+        technique = {
+            "parameters": parameters,
+            "uniforms": uniforms,
+            "attributes": {},
+            "states": {"enable": enable},
+        }
         shader = self.add("shaders", type=35633, uri="data:,")
         program = self.add("programs", vertexShader=shader, fragmentShader=shader)
-        return self.add("materials", technique=self.add("techniques", program=program, **technique), values=values)
+        return self.add(
+            "materials", technique=self.add("techniques", program=program, **technique), values=values
+        )
 
     def texture(self, color):
         embedded = {"bufferView": self.view(png(color)), "mimeType": "image/png"}
@@ -139,13 +155,21 @@ class OldGltf:
 
     def text(self):
         uri = "data:application/octet-stream;base64," + base64.b64encode(self.binary).decode()
-        return json.dumps(self.json | {"buffers": {"binary_glTF": {"uri": uri}}}).replace("binary_glTF", "all").encode()
+        return (
+            json.dumps(self.json | {"buffers": {"binary_glTF": {"uri": uri}}})
+            .replace("binary_glTF", "all")
+            .encode()
+        )
 
     def glb(self):
         used = ["KHR_binary_glTF", *self.json.get("extensionsUsed", [])]
         whole = self.json | {"buffers": {"binary_glTF": {"uri": "data:,"}}, "extensionsUsed": used}
         text = padded(json.dumps(whole).encode(), b" ", 20)
-        return struct.pack("<4s4I", b"glTF", 1, 20 + len(text) + len(self.binary), len(text), 0) + text + self.binary
+        return (
+            struct.pack("<4s4I", b"glTF", 1, 20 + len(text) + len(self.binary), len(text), 0)
+            + text
+            + self.binary
+        )
 
 
 def write_tileset(folder, content, name=None, *, center=(0, 0, 0), radius=8, up="Y", beside=None):

@@ -51,7 +51,9 @@ class Tile:
         elif lengths[3] > len(file):
             self.features, lengths, start = {"BATCH_LENGTH": lengths[2]}, (0, 0, *lengths[:2]), 24
         ends = np.cumsum([start, *lengths])
-        features, self.feature_body, batches, self.batch_body = (file[ends[at] : ends[at + 1]] for at in range(4))
+        features, self.feature_body, batches, self.batch_body = (
+            file[ends[at] : ends[at + 1]] for at in range(4)
+        )
         self.features |= json.loads(features or "{}")
         self.batches = json.loads(batches or "{}")
         self.model = None if self.kind == "pnts" else file[ends[4] :]
@@ -106,7 +108,9 @@ class Tile:
     def instances(self, decoder, center):
         right, up = (self.each(decoder, f"NORMAL_{it}", "f4", 3) for it in ("RIGHT", "UP"))
         if "NORMAL_UP_OCT32P" in self.features and up is None:
-            right, up = (_unfolded(self.each(decoder, f"NORMAL_{it}_OCT32P", "u2", 2)) for it in ("RIGHT", "UP"))
+            right, up = (
+                _unfolded(self.each(decoder, f"NORMAL_{it}_OCT32P", "u2", 2)) for it in ("RIGHT", "UP")
+            )
         scales = [self.each(decoder, "SCALE", "f4", 1), self.each(decoder, "SCALE_NON_UNIFORM", "f4", 3)]
         for at, position in enumerate(self.positions(decoder)):
             axes = np.eye(3)
@@ -135,7 +139,9 @@ class Tile:
             ids = ids.astype(int).ravel().tolist()
             count = self.features.get("BATCH_LENGTH", max(ids) + 1)
         else:
-            ids = range(count := self.count if self.kind in ("i3dm", "pnts") else self.features.get("BATCH_LENGTH", 0))
+            ids = range(
+                count := self.count if self.kind in ("i3dm", "pnts") else self.features.get("BATCH_LENGTH", 0)
+            )
         rows, compressed = [{} for _ in range(count)], extension(self.batches, DRACO).get("properties", {})
         for name in self.batches.keys() - {"extras", "extensions", "HIERARCHY"}:
             if name in compressed:
@@ -144,7 +150,9 @@ class Tile:
                 values = self.column(self.batches[name], count)
             for row, value in zip(rows, values, strict=False):
                 row[name] = value
-        if hierarchy := self.batches.get("HIERARCHY") or extension(self.batches, "3DTILES_batch_table_hierarchy"):
+        if hierarchy := self.batches.get("HIERARCHY") or extension(
+            self.batches, "3DTILES_batch_table_hierarchy"
+        ):
             rows = [row | inherited for row, inherited in zip(rows, self.inherited(hierarchy), strict=False)]
         return ids, rows
 

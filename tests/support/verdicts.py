@@ -175,7 +175,9 @@ IMPLICIT = {
     ),
     "escaped template": Case(tree(DEEP, "%7Blevel%7D-%7Bx%7D-%7By%7D.glb"), "draws"),
     "escaped subtree template": Case(tree(DEEP, subtrees={"uri": "%7Blevel%7D-{x}-%7By}.json"}), "draws"),
-    "escaped in lower case": Case(tree(ONE, "%7blevel%7d-{x}-{y}.glb"), "fails", "error", "reference-missing"),
+    "escaped in lower case": Case(
+        tree(ONE, "%7blevel%7d-{x}-{y}.glb"), "fails", "error", "reference-missing"
+    ),
     "z in a quadtree": Case(tree(ONE, "{z}-{x}-{y}.glb"), "fails", "error", "template-invalid"),
     "empty template": Case(tree(bits("0-0-0", 1, 1, 0), ""), "blank", "warning", "content-uri-empty"),
     "tree in a sphere": Case(

@@ -59,7 +59,9 @@ def checked(upgrade, decoder):
 
     def run(content, **tileset):
         done = upgrade(content, **tileset)
-        assert (done.report.upgrade.converted, done.report.upgrade.kept) == (1, 0), done.report.upgrade.reasons
+        assert (done.report.upgrade.converted, done.report.upgrade.kept) == (1, 0), (
+            done.report.upgrade.reasons
+        )
         assert comparing.movement(decoder, done.before, done.after) <= 0.001
         assert decoder.errors(done.file, done.after) == []
         return done

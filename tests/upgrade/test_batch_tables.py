@@ -84,7 +84,9 @@ def test_numbers_are_read_however_they_are_spelt(checked):
 def test_every_binary_type_is_kept(checked):
     rng = np.random.default_rng(1)
     columns = {
-        f"{name}_{width}": np.frombuffer(rng.bytes(3 * width * np.dtype(dtype).itemsize), dtype).reshape(3, width)
+        f"{name}_{width}": np.frombuffer(rng.bytes(3 * width * np.dtype(dtype).itemsize), dtype).reshape(
+            3, width
+        )
         for name, dtype in DTYPES.items()
         for width in (1, 2, 3, 4)
     }
@@ -93,7 +95,21 @@ def test_every_binary_type_is_kept(checked):
 
 
 def test_any_name_gets_an_identifier_of_its_own(checked):
-    names = ["a b", "a_b", "a-b", "1st", "高度", "宽度", "", " ", "_", "a__b", "höhe", "addr:street", "'\"<\n"]
+    names = [
+        "a b",
+        "a_b",
+        "a-b",
+        "1st",
+        "高度",
+        "宽度",
+        "",
+        " ",
+        "_",
+        "a__b",
+        "höhe",
+        "addr:street",
+        "'\"<\n",
+    ]
     found = definitions(checked(b3dm(1, {name: [at] for at, name in enumerate(names)})).json)
     assert [it["name"] for it in found.values()] == names
     assert all(id.isidentifier() and id.isascii() for id in found)
@@ -108,7 +124,9 @@ def test_random_columns(checked, seed):
     makers = [
         lambda: None,
         lambda: rng.random() < 0.5,
-        lambda: rng.choice([1, -1]) * (2 ** rng.choice([0, 7, 8, 15, 16, 31, 32, 53, 63, 64]) - rng.randrange(2)),
+        lambda: (
+            rng.choice([1, -1]) * (2 ** rng.choice([0, 7, 8, 15, 16, 31, 32, 53, 63, 64]) - rng.randrange(2))
+        ),
         lambda: rng.randrange(3),
         lambda: rng.uniform(-1, 1) * 10 ** rng.randrange(-20, 20),
         lambda: rng.choice(["", "null", "null2", "é"]),
@@ -119,7 +137,9 @@ def test_random_columns(checked, seed):
         if length is None:
             cells = [rng.choice(own)() for _ in range(5)]
         else:
-            cells = [[rng.choice(own)() for _ in range(rng.randrange(3) if length < 0 else 2)] for _ in range(5)]
+            cells = [
+                [rng.choice(own)() for _ in range(rng.randrange(3) if length < 0 else 2)] for _ in range(5)
+            ]
         return [None if rng.random() < 0.1 else cell for cell in cells]
 
     checked(b3dm(5, {f"c{at}": column() for at in range(150)}))
@@ -129,10 +149,22 @@ def family(as_array=list):
     """Three walls, two buildings and two owners. The last wall has two parents."""
     classes = [
         {"name": "Wall", "length": 3, "instances": {"paint": ["red", None, "blue"], "extras": [1, 2, 3]}},
-        {"name": "House", "length": 2, "instances": {"paint": ["white", "gray"], "size": np.eye(2, 3, dtype="f4")}},
-        {"name": "Owner", "length": 2, "instances": {"id": np.array([7, 2**32 - 1], "u4"), "rich": [True, False]}},
+        {
+            "name": "House",
+            "length": 2,
+            "instances": {"paint": ["white", "gray"], "size": np.eye(2, 3, dtype="f4")},
+        },
+        {
+            "name": "Owner",
+            "length": 2,
+            "instances": {"id": np.array([7, 2**32 - 1], "u4"), "rich": [True, False]},
+        },
     ]
-    links = {"classIds": [0, 0, 0, 1, 1, 2, 2], "parentCounts": [0, 1, 2, 1, 1, 1, 0], "parentIds": [3, 3, 4, 5, 6, 5]}
+    links = {
+        "classIds": [0, 0, 0, 1, 1, 2, 2],
+        "parentCounts": [0, 1, 2, 1, 1, 1, 0],
+        "parentIds": [3, 3, 4, 5, 6, 5],
+    }
     return {"classes": classes, "instancesLength": 7} | {name: as_array(it) for name, it in links.items()}
 
 
@@ -166,7 +198,12 @@ def test_a_damaged_hierarchy_is_named(upgrade, change, cause):
 
 def test_a_hierarchy_that_would_unfold_without_bound_is_kept(upgrade):
     classes = [{"length": 2000, "instances": {}}, {"length": 1, "instances": {"text": ["x" * 100_000]}}]
-    hierarchy = {"classes": classes, "instancesLength": 2001, "classIds": [0] * 2000 + [1], "parentIds": [2000] * 2001}
+    hierarchy = {
+        "classes": classes,
+        "instancesLength": 2001,
+        "classIds": [0] * 2000 + [1],
+        "parentIds": [2000] * 2001,
+    }
     [reason] = upgrade(b3dm(2000, {"HIERARCHY": hierarchy}, row(1).glb())).report.upgrade.reasons
     assert "200 times its size" in reason
 

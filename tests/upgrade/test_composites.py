@@ -25,7 +25,12 @@ def test_every_kind_of_tile_nested(drawn):
     tiles = [
         b3dm(2, {"id": [1, 2], "size": np.eye(2, 3, dtype="f4"), "tall": [True, False]}, credited.glb()),
         cmpt(cmpt(i3dm(textured("red").glb(), {"id": ["x", "y"]}, POSITION=SPOTS)), cmpt()),
-        b3dm(2, {"id": [3, 4]}, row(2, "u2", asset={"version": "2.0", "copyright": "B;C"}).glb(), RTC_CENTER=[0, 4, 0]),
+        b3dm(
+            2,
+            {"id": [3, 4]},
+            row(2, "u2", asset={"version": "2.0", "copyright": "B;C"}).glb(),
+            RTC_CENTER=[0, 4, 0],
+        ),
         b3dm(1, {"old": [1]}, old.glb(), RTC_CENTER=[-3, 0, 0]),
         aligned(textured("blue", translation=[-3, 0, -4]).glb()),
     ]
@@ -43,12 +48,17 @@ def test_points_beside_a_mesh_keep_their_properties_in_the_table(checked, client
 
 
 def test_clouds_with_the_same_properties_share_their_attributes(drawn):
-    done = drawn(cmpt(pnts(HEAT, POSITION=CLOUD), pnts(HEAT, POSITION=-CLOUD)), style={"pointSize": "${heat} / 9.0"})
+    done = drawn(
+        cmpt(pnts(HEAT, POSITION=CLOUD), pnts(HEAT, POSITION=-CLOUD)), style={"pointSize": "${heat} / 9.0"}
+    )
     assert "propertyTables" not in done.json["extensions"][METADATA]
 
 
 def test_glbs_keep_their_own_metadata(checked):
-    glbs = [checked(b3dm(2, {"a": values}, RTC_CENTER=[0, at, 0])).file for at, values in enumerate([[1, 2], ["x", "y"]])]
+    glbs = [
+        checked(b3dm(2, {"a": values}, RTC_CENTER=[0, at, 0])).file
+        for at, values in enumerate([[1, 2], ["x", "y"]])
+    ]
     done = checked(cmpt(*glbs, b3dm(1, {"a": [0.5]}, RTC_CENTER=[0, 5, 0])))
     assert len(done.json["extensions"][METADATA]["schema"]["classes"]) == 3
 
@@ -66,7 +76,9 @@ def test_compressed_data_is_copied_though_its_ids_change(drawn, decoder, codec):
 
 def test_an_unknown_extension_keeps_the_numbers_that_it_may_use(checked, upgrade):
     def marked(value):
-        return b3dm(1, None, row(1, extensions={"VENDOR_x": {"node": value}}, extensionsUsed=["VENDOR_x"]).glb())
+        return b3dm(
+            1, None, row(1, extensions={"VENDOR_x": {"node": value}}, extensionsUsed=["VENDOR_x"]).glb()
+        )
 
     done = checked(cmpt(b3dm(2, RTC_CENTER=[0, 3, 0]), marked(0)))
     mesh = done.json["meshes"][done.json["nodes"][done.json["extensions"]["VENDOR_x"]["node"]]["mesh"]]

@@ -51,14 +51,24 @@ def generated():
     tiles = [
         b3dm(2, {"a": [1, None], "b": [["x"], []], "c": np.ones((2, 3), "f4")}, RTC_CENTER=[1, 2, 3]),
         b3dm(1, None, old.glb()),
-        i3dm(slanted, POSITION=POINTS, SCALE_NON_UNIFORM=POINTS + 1, BATCH_ID=np.ones(12, "u1"), EAST_NORTH_UP=True),
+        i3dm(
+            slanted,
+            POSITION=POINTS,
+            SCALE_NON_UNIFORM=POINTS + 1,
+            BATCH_ID=np.ones(12, "u1"),
+            EAST_NORTH_UP=True,
+        ),
         pnts({"a": POINTS, "b": ["x"] * 12}, POSITION=POINTS, NORMAL=POINTS, RGB565=np.ones(12, "u2")),
     ]
     return [*tiles, cmpt(tiles[0], cmpt(tiles[2], tiles[0]))]
 
 
 def from_the_corpus():
-    names = ["BatchTableHierarchyMultipleParents", "PointCloudDracoBatched", "InstancedQuantizedOct32POrientation"]
+    names = [
+        "BatchTableHierarchyMultipleParents",
+        "PointCloudDracoBatched",
+        "InstancedQuantizedOct32POrientation",
+    ]
     return [next(corpus(f"legacy/{name}").glob("*.???[ms]")).read_bytes() for name in names]
 
 

@@ -24,7 +24,9 @@ def model(*nodes, positions=POINTS, **fields):
 
 
 def turned(count, seed=0):
-    axes = np.array([matrix(rotation=it)[:3, :3] for it in np.random.default_rng(seed).normal(size=(count, 4))], "f4")
+    axes = np.array(
+        [matrix(rotation=it)[:3, :3] for it in np.random.default_rng(seed).normal(size=(count, 4))], "f4"
+    )
     return {"NORMAL_RIGHT": axes[:, :, 0].copy(), "NORMAL_UP": axes[:, :, 1].copy()}
 
 
@@ -74,7 +76,9 @@ def test_both_centres_and_east_north_up(drawn):
 
 def test_earth_centred_floats_get_an_origin(checked):
     gltf = model({"translation": [0.123, 0.456, 0.789]})
-    [node] = instanced(checked(i3dm(gltf.glb(), POSITION=(SPOTS + EARTH).astype("f4"), EAST_NORTH_UP=True)).json)
+    [node] = instanced(
+        checked(i3dm(gltf.glb(), POSITION=(SPOTS + EARTH).astype("f4"), EAST_NORTH_UP=True)).json
+    )
     assert np.linalg.norm(node["translation"]) == pytest.approx(np.linalg.norm(EARTH), abs=10)
 
 
@@ -92,7 +96,9 @@ def test_a_model_far_from_its_own_origin(checked):
 
 
 @pytest.mark.parametrize("dtype", ["u1", "u2", "u4"])
-@pytest.mark.parametrize("batches", [{"a": [True, False]}, {"a": [1, 2, 3, 4]}, {"a": np.array([5, 6], "f8")}])
+@pytest.mark.parametrize(
+    "batches", [{"a": [True, False]}, {"a": [1, 2, 3, 4]}, {"a": np.array([5, 6], "f8")}]
+)
 def test_instances_may_share_batch_ids(checked, dtype, batches):
     done = checked(i3dm(model().glb(), batches, POSITION=SPOTS, BATCH_ID=np.array([1, 0, 1, 1], dtype)))
     assert not done.warnings

@@ -53,7 +53,9 @@ def test_what_cesium_cannot_draw_covers_what_the_peer_makes_of_it(client, tmp_pa
 
 
 def test_the_comparisons_notice_a_difference(client, decoder):
-    one, moved, other = (corpus(f"legacy/Instanced{it}") for it in ("WithBatchTable", "ScaleNonUniform", "WithoutBatchTable"))
+    one, moved, other = (
+        corpus(f"legacy/Instanced{it}") for it in ("WithBatchTable", "ScaleNonUniform", "WithoutBatchTable")
+    )
     assert comparing.movement(decoder, one, moved) > 1
     assert comparing.difference(client, one, moved)[0] > 0.1
     _, old, new = comparing.difference(client, one, other)

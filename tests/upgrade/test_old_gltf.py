@@ -21,12 +21,18 @@ def first_attributes(decoder, done):
 def test_a_plain_gltf_gets_a_root_node(checked, up):
     gltf = row(2, **RTC)
     assert gltf.binary in checked(gltf.glb(), up=up).file
-    done = checked(gltf.document(uri="a.bin").encode(), name="tile.gltf", up=up, beside={"a.bin": gltf.binary})
+    done = checked(
+        gltf.document(uri="a.bin").encode(), name="tile.gltf", up=up, beside={"a.bin": gltf.binary}
+    )
     assert json.loads(done.file)["buffers"][0]["uri"] == "a.bin" and b"CESIUM_RTC" not in done.file
 
 
 def test_both_centres_are_added_after_the_turn(drawn):
-    drawn(b3dm(2, {"a": [1, 2]}, row(2, **RTC).glb(), RTC_CENTER=np.array([1, 2, 3], "f4")), center=EARTH, up="X")
+    drawn(
+        b3dm(2, {"a": [1, 2]}, row(2, **RTC).glb(), RTC_CENTER=np.array([1, 2, 3], "f4")),
+        center=EARTH,
+        up="X",
+    )
 
 
 def test_scenes_that_share_a_node(checked):
@@ -51,7 +57,9 @@ def test_techniques_and_common_materials_look_as_cesium_draws_them(drawn):
     old, uv = OldGltf(extensionsUsed=["KHR_materials_common"]), POINTS[:, :2].copy()
 
     def common(technique, **values):
-        return old.add("materials", extensions={"KHR_materials_common": {"technique": technique, "values": values}})
+        return old.add(
+            "materials", extensions={"KHR_materials_common": {"technique": technique, "values": values}}
+        )
 
     materials = [
         old.material(diffuse=old.texture("orange")),
@@ -82,7 +90,11 @@ def test_techniques_in_version_2(drawn):
     gltf, name = textured("teal"), "KHR_techniques_webgl"
     shader = {"type": 35633, "bufferView": gltf.view(np.frombuffer(b"void main() {}", "u1"))}
     technique = {"program": 0, "attributes": {}, "uniforms": {"u_diffuse": {"type": 35678}}}
-    shared = {"shaders": [shader], "programs": [{"vertexShader": 0, "fragmentShader": 0}], "techniques": [technique]}
+    shared = {
+        "shaders": [shader],
+        "programs": [{"vertexShader": 0, "fragmentShader": 0}],
+        "techniques": [technique],
+    }
     gltf.json |= {"extensions": {name: shared}, "extensionsUsed": [name], "extensionsRequired": [name]}
     gltf.json["materials"] = [{"extensions": {name: {"technique": 0, "values": {"u_diffuse": {"index": 0}}}}}]
     file = drawn(gltf.glb(), radius=4).file
@@ -103,7 +115,9 @@ def test_oct_encoded_normals_and_integer_colours(checked, decoder, dtype, stated
     folded = (1 - abs(flat[:, 1::-1])) * np.where(flat[:, :2] < 0, -1, 1)
     codes = np.round((np.where(flat[:, 2:] < 0, folded, flat[:, :2]) + 1) / 2 * np.iinfo(dtype).max)
     old = OldGltf()
-    old.mesh(NORMAL=codes.astype(dtype).view(stated), COLOR=np.full((12, 3), 51, "u1"), HEAT=np.ones(12, "u1"))
+    old.mesh(
+        NORMAL=codes.astype(dtype).view(stated), COLOR=np.full((12, 3), 51, "u1"), HEAT=np.ones(12, "u1")
+    )
     found = first_attributes(decoder, checked(old.glb()))
     assert np.array(found["NORMAL"]) == pytest.approx(NORMALS, abs=0.02)
     assert (found["COLOR_0"][0], found["_HEAT"][0]) == ([0.2] * 3, [1])
@@ -119,9 +133,16 @@ def test_skins_and_animations(checked):
     old.json["nodes"]["root"] |= {"skin": skin, "skeletons": [bone], "children": [bone]}
     parameters = {"TIME": old.accessor(np.array([0, 2], "f4")), "move": old.accessor(POINTS[:2])}
     channel = {"sampler": "s", "target": {"id": bone, "path": "translation"}}
-    old.add("animations", parameters=parameters, samplers={"s": {"input": "TIME", "output": "move"}}, channels=[channel])
+    old.add(
+        "animations",
+        parameters=parameters,
+        samplers={"s": {"input": "TIME", "output": "move"}},
+        channels=[channel],
+    )
     document, binary = split(checked(old.glb()).file)
-    assert document["skins"][0]["joints"] == [document["animations"][0]["channels"][0]["target"]["node"]] == [1]
+    assert (
+        document["skins"][0]["joints"] == [document["animations"][0]["channels"][0]["target"]["node"]] == [1]
+    )
     assert np.array(shape, "f4").tobytes() in binary
 
 

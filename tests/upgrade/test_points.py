@@ -43,16 +43,27 @@ def test_earth_centred_floats_get_an_origin(checked, decoder):
 @pytest.mark.parametrize("size", [[10, 20, 0], [4000, 4096, 4097], [9e6, 1e5, 30]])
 def test_quantized_points_of_any_extent_keep_their_normals(checked, decoder, size):
     normals = SPOTS / np.linalg.norm(SPOTS, axis=1, keepdims=True)
-    volume = {"QUANTIZED_VOLUME_OFFSET": EARTH.tolist(), "QUANTIZED_VOLUME_SCALE": size, "RTC_CENTER": [1, 2, 3]}
+    volume = {
+        "QUANTIZED_VOLUME_OFFSET": EARTH.tolist(),
+        "QUANTIZED_VOLUME_SCALE": size,
+        "RTC_CENTER": [1, 2, 3],
+    }
     stored = RNG.integers(40000, 65536, (256, 3)).astype("u2")
-    found, world = attributes(decoder, checked(pnts(POSITION_QUANTIZED=stored, NORMAL=normals * 3, **volume), up="X"))
+    found, world = attributes(
+        decoder, checked(pnts(POSITION_QUANTIZED=stored, NORMAL=normals * 3, **volume), up="X")
+    )
     shown = found["NORMAL"] @ np.linalg.inv(np.reshape(world, (4, 4)).T[:3, :3])
     shown /= np.linalg.norm(shown, axis=1, keepdims=True)
     assert shown == pytest.approx(normals[:, [0, 2, 1]] * [1, 1, -1], abs=1e-5)
 
 
 def test_properties_of_points_become_attributes_that_styles_find(drawn):
-    columns = {"heat ℃": LEVELS.astype("f4"), "Id": LEVELS.astype("u4"), "id2": COLORS["RGB"], "low": LEVELS.view("i1")}
+    columns = {
+        "heat ℃": LEVELS.astype("f4"),
+        "Id": LEVELS.astype("u4"),
+        "id2": COLORS["RGB"],
+        "low": LEVELS.view("i1"),
+    }
     style = {"pointSize": 5, "color": "${heat_} + ${Id} > 256.0 ? color('red') : color('blue')"}
     metadata = drawn(pnts(columns, POSITION=SPOTS), style=style).json["extensions"][METADATA]
     assert "propertyTables" not in metadata and len(metadata["propertyAttributes"][0]["properties"]) == 4

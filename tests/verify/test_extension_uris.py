@@ -12,7 +12,9 @@ from support.verdicts import DEEP, holding, tree, with_child, with_top
 
 pytestmark = pytest.mark.filterwarnings("ignore:no tile of the subset has any content")
 
-NAMING = {"X_notes": {"list": [{"propertiesSchemaUri": "a%20b.json?v=1"}], "uri": "urn:x", "idUri": "no file"}}
+NAMING = {
+    "X_notes": {"list": [{"propertiesSchemaUri": "a%20b.json?v=1"}], "uri": "urn:x", "idUri": "no file"}
+}
 NAMED = {"a b.json": b"{}"}
 
 
@@ -33,7 +35,8 @@ PLACES = {
     "tile": with_child(extensions=NAMING),
     "content": with_child(content={"uri": "a.glb", "extensions": NAMING}),
     "multiple contents": with_child(
-        content=None, extensions={"3DTILES_multiple_contents": {"contents": [{"uri": "a.glb", "extensions": NAMING}]}}
+        content=None,
+        extensions={"3DTILES_multiple_contents": {"contents": [{"uri": "a.glb", "extensions": NAMING}]}},
     ),
     "subtree": with_subtree_extension(),
     "glTF": holding(gltf(extensions=NAMING)),
@@ -58,7 +61,9 @@ def test_a_named_file_is_kept(place, tmp_path):
 
 
 def test_what_a_named_file_needs_is_kept_and_its_faults_are_its_own(tmp_path):
-    names = {"X": {"modelUri": "m/a.gltf", "treeUri": "m/b.json", "brokenUri": "c.json", "selfUri": "tileset.json"}}
+    names = {
+        "X": {"modelUri": "m/a.gltf", "treeUri": "m/b.json", "brokenUri": "c.json", "selfUri": "tileset.json"}
+    }
     named = {
         "m/a.gltf": gltf(images=[{"uri": "a.png"}, {"uri": "gone.png"}]),
         "m/a.png": b"image",
@@ -77,7 +82,11 @@ def test_a_file_goes_with_the_tile_that_names_it(tmp_path):
         name = f'{len(depths)}"],.txt'
         depths[name] = depth
         children = [grown(depth + 1) for _ in range(rng.randint(1, 2))] if depth < 4 else None
-        extras = {"children": [{"root": {}}], "uri": "unnamed.txt", "text": '"extensions": {"uri": "unnamed.txt"'}
+        extras = {
+            "children": [{"root": {}}],
+            "uri": "unnamed.txt",
+            "text": '"extensions": {"uri": "unnamed.txt"',
+        }
         members = [*tile(geometricError=9, children=children, extras=extras).items()]
         members.append(("extensions", {"X": {"children": [{"uri": name}]}}))
         return dict(rng.sample(members, len(members)))

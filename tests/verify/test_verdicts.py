@@ -68,11 +68,16 @@ def test_what_cesium_loads_subset_and_merge_take(name, tmp_path):
         assert contents(tmp_path / "cut") == files
 
 
-@pytest.mark.parametrize("name", ["no asset", "unknown version", "no volume", "region in degrees", "short buffer"])
+@pytest.mark.parametrize(
+    "name", ["no asset", "unknown version", "no volume", "region in degrees", "short buffer"]
+)
 def test_a_tileset_that_clients_refuse_is_not_passed_on(name, tmp_path):
     source = write_folder(tmp_path / "in", CASES[name].files)
     cause = only(source, CASES[name].code).message
-    for words in [("subset", source, tmp_path / "out", "--max-depth", 9), ("merge", source, "-o", tmp_path / "out")]:
+    for words in [
+        ("subset", source, tmp_path / "out", "--max-depth", 9),
+        ("merge", source, "-o", tmp_path / "out"),
+    ]:
         assert cause in run(*words, status=1).stderr
     assert not (tmp_path / "out").exists()
 
@@ -107,7 +112,9 @@ def test_a_short_box_is_an_error_since_a_camera_cannot_frame_it(client, tmp_path
 
 def test_a_finding_names_the_tile_and_counts_the_rest(tmp_path):
     bad = tile(boundingVolume=None)
-    files = {"tileset.json": tileset(tile(geometricError=1, children=[tile()]), tile(children=[tile(), bad]), bad)}
+    files = {
+        "tileset.json": tileset(tile(geometricError=1, children=[tile()]), tile(children=[tile(), bad]), bad)
+    }
     message = only(write_folder(tmp_path, files), "volume-invalid", quick=True).message
     assert "root.children[1].children[1] (and 1 more in this file)" in message
 

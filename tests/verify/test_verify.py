@@ -206,7 +206,17 @@ def test_the_docs_list_just_the_codes_that_the_source_has():
     places += " formats/[cfgptz]*/*.rs"
     source = {"unreferenced"}
     for path in (path for place in places.split() for path in (ROOT / "src").glob(place)):
-        if path.stem not in ["tests", "write", "names", "kind", "archive3d", "model", "a3d", "merge", "carry"]:
+        if path.stem not in [
+            "tests",
+            "write",
+            "names",
+            "kind",
+            "archive3d",
+            "model",
+            "a3d",
+            "merge",
+            "carry",
+        ]:
             code = path.read_text().split("#[cfg(test)]\nmod tests {")[0]
             source |= set(re.findall(r'"([a-z]+(?:-[a-z]+)+)"', code))
     page = (ROOT / "docs/verify.md").read_text()

@@ -21,7 +21,7 @@ use self::conversion::Conversion;
 use super::UpAxis;
 use crate::base::{Error, Result};
 use crate::formats::cmpt::{self, TileType};
-use crate::formats::gltf::{self, Fetch};
+use crate::formats::gltf::{self, Document, Fetch};
 
 pub struct Upgraded {
     /// A GLB with Y up. A .gltf stays JSON, with any new data in a `data:` URI.

@@ -48,6 +48,7 @@ pub fn convert(json: &Value, body: &[u8], conversion: &mut Conversion<'_>) -> Re
     document.json["asset"]["version"] = "2.0".into();
     if let Some(rtc) = json::extension(json, RTC) {
         json::set_extension(&mut document.json, RTC, rtc.clone());
+        document.declare(RTC, true);
     }
     appearance::add(&source, &mut document, conversion)?;
     let meshes = meshes::add(&source, &mut document, &mut conversion.allowance)?;

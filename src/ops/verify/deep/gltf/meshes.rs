@@ -95,7 +95,11 @@ impl<'a> Meshes<'a> {
 
     fn check_positions(&self, index: usize, at: &At<'_>, report: &mut Report) {
         let (json, positions) = (&self.document.list("accessors")[index], &self.accessors[index]);
-        if positions.shape().width() != 3 || positions.count() == 0 {
+        // With no view, its data is in an extension, as that of splats is.
+        if positions.shape().width() != 3
+            || positions.count() == 0
+            || (json["bufferView"].is_null() && json["sparse"].is_null())
+        {
             return;
         }
         let Some(found) = positions.finite_box() else {
@@ -112,12 +116,7 @@ impl<'a> Meshes<'a> {
                         format_args!("the positions reach {found:?}, so clients may cull them; correct it");
                     report.warn("gltf-bounds", &at.field(field), message);
                 }
-                Ok(Some(_)) => {}
-                _ => report.error(
-                    "gltf-bounds",
-                    &at.field(field),
-                    "positions need three numbers here; add them",
-                ),
+                _ => {}
             }
         }
     }
@@ -189,6 +188,21 @@ impl<'a> Meshes<'a> {
                     );
                 }
             }
+        }
+    }
+}
+
+/// It comes before decoding, which would give Draco's positions their bounds.
+pub fn require_bounds(document: &Document<'_>, at: &At<'_>, report: &mut Report) {
+    for index in primitives(document).filter_map(|(.., it)| as_whole(&it["attributes"]["POSITION"])) {
+        for field in
+            ["min", "max"].into_iter().filter(|it| list(&document.list("accessors")[index], it).len() != 3)
+        {
+            report.error(
+                "gltf-bounds",
+                &at.item("accessors", index).field(field),
+                "positions need three numbers here; add them",
+            );
         }
     }
 }

@@ -9,13 +9,13 @@ use super::super::files::File;
 use super::super::metadata::schema::{self, Schemas};
 use super::super::report::{At, Report, note_extension};
 use super::super::rule::{Checker, names, one_of, require_used};
-use super::meshes::Meshes;
+use super::meshes::{self, Meshes};
 use super::textures::{Channels, Images, check_images};
 use super::{data, feature_ids, properties, shapes};
-use crate::base::{ErrorKind, Finding};
+use crate::base::{ErrorKind, Finding, Severity};
 use crate::formats::gltf::extensions::{self, INSTANCE_FEATURES, MESH_FEATURES, METADATA, TECHNIQUES};
 use crate::formats::gltf::json::extension;
-use crate::formats::gltf::{Document, Glb, MAGIC};
+use crate::formats::gltf::{Document, Glb, MAGIC, binary_chunk_start};
 use crate::model::upgrade;
 
 /// A glTF whose accessors, primitives and nodes are sound. Draco and meshopt are decoded, and 1.0 has become 2.0.
@@ -45,6 +45,7 @@ pub fn check<'a>(
     let model = match Document::parse(bytes).or_else(|error| garbled(bytes).ok_or(error)) {
         Ok(document) => {
             listing(&document.json);
+            check_file(bytes, &document, at, report);
             check_document(document, file, side_files, at, report)
         }
         Err(error) => match upgrade::read_old(bytes, &|uri| file.fetch(uri)) {
@@ -72,6 +73,21 @@ pub fn check<'a>(
     model
 }
 
+fn check_file(bytes: &[u8], document: &Document<'_>, at: &At<'_>, report: &mut Report) {
+    if document.json["asset"]["version"] != "2.0" {
+        report.warn(
+            "gltf-version",
+            &at.field("asset/version"),
+            "3D Tiles has only glTF 2.0, and some clients refuse others",
+        );
+    }
+    let start = binary_chunk_start(bytes).filter(|_| bytes.starts_with(MAGIC) && document.uses(METADATA));
+    if start.is_some_and(|start| start % 8 != 0) {
+        let message = format_args!("{METADATA} asks for a binary chunk that starts at a multiple of 8 bytes");
+        report.add(Severity::Note, "glb-unaligned", at, message);
+    }
+}
+
 /// A GLB with names in a local code page, which clients read with replacement characters.
 fn garbled(bytes: &[u8]) -> Option<Document<'_>> {
     let glb = Glb::parse(bytes).ok().filter(|_| bytes.starts_with(MAGIC))?;
@@ -96,6 +112,7 @@ fn check_document<'a>(
     let has_features =
         [MESH_FEATURES, INSTANCE_FEATURES, METADATA].iter().any(|it| report.extensions.contains_key(*it))
             && Checker::for_gltf(json, report).check(&shapes::FEATURES, json, at);
+    meshes::require_bounds(&document, at, report);
     data::load(&mut document, file, at, report)?;
     let images = check_images(&document, file, &side_files.images, at, report);
     let accessors = data::accessors(&document, at, report).into_iter().collect::<Option<_>>()?;

@@ -93,7 +93,7 @@ const TEXTURE: Rule = Object(&[
 pub const CORE: Rule = Object(&[
     May("accessors", Array(&ELEMENTS)),
     May("bufferViews", Array(&BYTES)),
-    May("buffers", Array(&Object(&[May("uri", Text), Must("byteLength", AtLeast(0))]))),
+    May("buffers", Array(&Object(&[May("uri", Text), May("byteLength", AtLeast(0))]))),
     May("meshes", Array(&Object(&[Must("primitives", Array(&PRIMITIVE))]))),
     May("nodes", Array(&PLACED)),
     May("scene", Index("/scenes")),

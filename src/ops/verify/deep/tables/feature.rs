@@ -11,7 +11,7 @@ use super::super::text;
 use super::shapes::{FEATURE_TABLE, IDS, REFERENCE, Semantic, semantics};
 use crate::formats::cmpt::{DRACO, FeatureTable, NumberType, Numbers, Tables, Tile, TileType};
 use crate::formats::gltf::Shape;
-use crate::formats::gltf::json::{as_whole, fields};
+use crate::formats::gltf::json::{as_whole, fields, list};
 use crate::geometry::octahedral;
 
 /// How far a length may be from 1, or a cosine from 0.
@@ -101,7 +101,12 @@ fn check_json(json: &Value, kind: TileType, at: &At<'_>, report: &mut Report) {
             Shape::Scalar => Rule::AtLeast(usize::from(name == "POINTS_LENGTH")),
             shape => Rule::Numbers(shape.width()),
         };
-        Checker::new(json, report).check(&rule, value, &at.field(name));
+        if Checker::new(json, report).check(&rule, value, &at.field(name))
+            && number == NumberType::U8
+            && let Some(index) = list(json, name).iter().position(|it| as_whole(it).is_none_or(|it| it > 255))
+        {
+            report.error("field-value", &at.item(name, index), "it must be an integer from 0 to 255");
+        }
     }
     for (&(name, number, ..), value) in present(each) {
         let rule = if name == "BATCH_ID" { &IDS } else { &REFERENCE };

@@ -111,12 +111,16 @@ impl Tree<'_> {
                 self.report.error("implicit-root", &at.field("boundingVolume/sphere"), message);
             }
         }
+        // Metadata overrides the tile's own fields.
+        let head = self.head;
+        let of_metadata = |semantic| by_semantic(&json["metadata"], head.schema.as_deref()?, semantic);
+        let stated = ["TILE_BOUNDING_BOX", "TILE_BOUNDING_REGION", "TILE_BOUNDING_SPHERE"]
+            .into_iter()
+            .find_map(of_metadata);
+        let volume = stated.map_or(volume, |numbers| Volume::from_numbers(&numbers));
         self.contents(json, &volume, tiling.map(|(tiling, _)| tiling), at);
-
-        let schema = self.head.schema.as_deref();
-        let of_metadata =
-            schema.and_then(|it| by_semantic(&json["metadata"], it, "TILE_GEOMETRIC_ERROR")?.pop());
-        (of_metadata.or(json["geometricError"].as_f64()), volume)
+        let error = of_metadata("TILE_GEOMETRIC_ERROR").and_then(|mut numbers| numbers.pop());
+        (error.or(json["geometricError"].as_f64()), volume)
     }
 
     fn check_refine(&mut self, refine: &Value, is_root: bool, at: &At<'_>) {
@@ -127,7 +131,11 @@ impl Tree<'_> {
             }
             Some(_) => drop(Checker::new(refine, self.report).check(&Rule::OneOf(&NAMES), refine, at)),
             None if is_root && refine.is_null() => {
-                self.report.error("refine-missing", at, "a root tile must have it; add ADD or REPLACE");
+                self.report.warn(
+                    "refine-missing",
+                    at,
+                    "a root tile must have it, and clients guess; add ADD or REPLACE",
+                );
             }
             None => {}
         }
