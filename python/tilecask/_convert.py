@@ -17,6 +17,7 @@ def convert(
     root: StrPath | None = None,
     include: str | Iterable[str] | None = None,
     exclude: str | Iterable[str] | None = None,
+    exact: bool = False,
     name_encoding: str | None = None,
     lossy: bool = False,
     upgrade: bool = False,
@@ -44,7 +45,7 @@ def convert(
     options = reading(root, name_encoding) | writing(
         format, compression, level, content, verify, dry_run, overwrite
     )
-    options |= {"include": as_list(include), "exclude": as_list(exclude), "lossy": lossy}
+    options |= {"include": as_list(include), "exclude": as_list(exclude), "exact": exact, "lossy": lossy}
     options |= {"upgrade": upgrade, "strict": strict, "geometry": geometry, "precision": precision}
     options |= {"max_texture": max_texture, "quality": quality}
     call = Call(threads, progress, endpoint_url, anonymous)

@@ -14,6 +14,7 @@ pub mod zip;
 
 mod container;
 pub mod detect;
+pub mod foreign;
 pub mod listing;
 mod opened;
 mod options;
@@ -21,6 +22,7 @@ mod probe;
 pub mod registry;
 mod spans;
 pub mod target;
+mod witnesses;
 
 pub use container::{Container, Repairing, Sifted, no_checksums};
 pub use opened::Opened;

@@ -14,6 +14,7 @@ mod convert;
 mod diff;
 mod info;
 mod merge;
+mod publish;
 mod repair;
 mod serve;
 mod subset;
@@ -40,6 +41,8 @@ fn without_secrets(text: std::ffi::OsString) -> String {
 
 #[pymodule]
 fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    // Now, so that no thread is halfway through it when another forks.
+    crate::formats::package::prepare_sqlite();
     module.add("VERSION", env!("CARGO_PKG_VERSION"))?;
     module.add_function(wrap_pyfunction!(main, module)?)?;
     module.add_function(wrap_pyfunction!(without_secrets, module)?)?;
@@ -57,6 +60,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     origin::register(module)?;
     subset::register(module)?;
     serve::register(module)?;
+    publish::register(module)?;
     writer::register(module)?;
     // Nothing here is public.
     module.delattr("__all__")

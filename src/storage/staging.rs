@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 
 use super::remote::FolderUpload;
 use super::scratch_dir::{ScratchDir, is_staging_name};
-use super::{LocalFile, Location, remote, swap};
+use super::{LocalFile, Location, Version, flush, remote, swap};
 use crate::base::{Context, Error, ErrorKind, Finding, Job, Result};
 
 /// Where an output goes.
@@ -116,7 +116,10 @@ pub struct Staged {
     /// The output, inside `scratch_dir`.
     path: PathBuf,
     folder_size: Option<u64>,
+    is_flushed: bool,
     verifies_upload: bool,
+    /// The version that the output was made from, and alone may replace.
+    replaced: Option<Version>,
     /// Parents of the target that we made, deepest first.
     made: Vec<PathBuf>,
 }
@@ -182,7 +185,9 @@ impl Staged {
             scratch_dir,
             path,
             folder_size: None,
+            is_flushed: false,
             verifies_upload: false,
+            replaced: None,
             made,
         }
     }
@@ -212,29 +217,62 @@ impl Staged {
         self.verifies_upload = true;
     }
 
+    /// Asks a bucket to take the output only in place of that version.
+    pub fn replacing(mut self, version: Option<&Version>) -> Self {
+        self.replaced = version.cloned();
+        self
+    }
+
     /// A nameless file on the same disk, for data that must wait.
     pub fn scratch_file(&self) -> Result<File> {
         tempfile::tempfile_in(self.scratch_dir.folder()).in_file(&self.name)
     }
 
+    /// Makes the finished output durable, or warns that its disk cannot. Publishing does it, if nothing has.
+    pub fn flush(&mut self, job: &Job) -> Result<()> {
+        if self.is_flushed || self.destination.location.as_path().is_none() {
+            return Ok(());
+        }
+        let cannot = |error: io::Error| Error::from(error).during("cannot write").in_file(&self.name);
+        if !flush::all(&self.path).map_err(cannot)? {
+            let message = "its disk cannot flush files, so a crash or a power cut may yet damage the output";
+            job.note(Finding::warning("not-flushed", message));
+        }
+        self.is_flushed = true;
+        Ok(())
+    }
+
     /// Makes the output durable and moves it into place.
-    pub fn publish(mut self, job: &Job) -> Result<()> {
+    pub fn publish(self, job: &Job) -> Result<()> {
+        self.publish_if(&|| Ok(()), job)
+    }
+
+    /// `publish`, unless `last_check` fails. It is called just before the output becomes visible.
+    pub fn publish_if(mut self, last_check: &dyn Fn() -> Result<()>, job: &Job) -> Result<()> {
         if let Some(upload) = self.destination.folder_upload().filter(|_| self.path.is_dir()) {
+            job.checkpoint()?;
+            last_check()?;
             return upload.run(&self.path, self.verifies_upload, job).in_file(&self.name);
         }
         if let Location::Remote(object) = &self.destination.location {
             let may_appear = || {
                 job.checkpoint()?;
+                last_check()?;
                 if self.destination.overwrite { Ok(()) } else { self.destination.check_file() }
             };
-            return remote::upload(&LocalFile::open(&self.path)?, object, job, &may_appear)
-                .in_file(&self.name);
+            return remote::upload(
+                &LocalFile::open(&self.path)?,
+                object,
+                self.replaced.as_ref(),
+                job,
+                &may_appear,
+            )
+            .in_file(&self.name);
         }
-        let is_folder = self.path.is_dir();
-        swap::sync(&self.path, is_folder)
-            .map_err(|error| Error::from(error).during("cannot write").in_file(&self.name))?;
+        self.flush(job)?;
         job.checkpoint()?;
-        let moved = if is_folder {
+        last_check()?;
+        let moved = if self.path.is_dir() {
             // Files may have arrived since the work began.
             self.destination.check_folder(&|name| self.path.join(name).is_file())?;
             swap::folder(&self.path, &self.target, self.scratch_dir.folder())
@@ -252,7 +290,7 @@ impl Staged {
         for folder in
             holders.chain(self.scratch_dir.folder().parent().filter(|parent| *parent == self.target))
         {
-            swap::sync_names(folder).in_file(&self.name)?;
+            flush::names(folder).in_file(&self.name)?;
         }
         Ok(())
     }

@@ -161,4 +161,5 @@ def test_the_corpus_has_no_error(kind):
 def test_what_the_validator_calls_valid_has_no_error():
     for name in corpus_names("validation/tilesets/valid*.json"):
         if not any(word in name for word in ("Invalid", "Error")):
-            assert not found(corpus(name), "error"), name
+            # One has its schema in the folder above.
+            assert {code for code, _ in found(corpus(name), "error")} <= {"reference-outside"}, name

@@ -44,9 +44,13 @@ pub fn convert(
     let output = Output::of(to, if kind == Kind::Glb { Format::GLB } else { input.format }, &options.output)?;
     output.spare(from)?;
     output.check_early()?;
+    output.inputs.add_file(input.opened.blob()?);
     let old = gltf::read_document(&input.opened, limits::GUNZIPPED, job)?;
     let fetch = |uri: &str| {
-        gzip::remove_layer(gltf::side_file(from, uri, &|file| output.spare(file), job)?, limits::GUNZIPPED)
+        gzip::remove_layer(
+            gltf::side_file(from, uri, &|file| output.open_file(file), job)?,
+            limits::GUNZIPPED,
+        )
     };
     let around = Surroundings { up: UpAxis::Y, stretch: 1.0, buffer_uri: "", fetch: &fetch };
     let key = Key::new(&from.file_name()).unwrap_or(Key::TILESET);

@@ -3,6 +3,8 @@
 use std::path::Path;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 
+use object_store::PutMode;
+
 use super::compare::{has_etag_of, reads_as};
 use super::folder::RemoteFolder;
 use super::loose::{self, LooseFile};
@@ -162,7 +164,7 @@ impl FolderUpload {
     fn send(&self, file: &LooseFile, takes_conditions: &AtomicBool, job: &Job) -> Result<()> {
         let (bytes, object) = (file.open()?, self.to.object(&file.name));
         if !self.overwrite && file.present.is_none() && takes_conditions.load(Relaxed) {
-            let Err(fault) = send(&bytes, &object, true, job, &|| Ok(())) else { return Ok(()) };
+            let Err(fault) = send(&bytes, &object, PutMode::Create, job, &|| Ok(())) else { return Ok(()) };
             match fault.status().map(|status| status.as_u16()) {
                 // It may be our own, from a try whose answer was lost.
                 Some(409 | 412) if reads_as(&bytes, &object)? => return Ok(()),
@@ -174,7 +176,7 @@ impl FolderUpload {
                 _ => return Err(fault.into()),
             }
         }
-        Ok(send(&bytes, &object, false, job, &|| Ok(()))?)
+        Ok(send(&bytes, &object, PutMode::Overwrite, job, &|| Ok(()))?)
     }
 }
 
