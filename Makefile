@@ -11,7 +11,7 @@ demo: .venv/tilecask.stamp
 
 test: .venv/tilecask.stamp .venv/test.stamp
 	cargo test --locked
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
 lint: .venv/tilecask.stamp .venv/test.stamp .venv/lint.stamp .venv/bench.stamp .tools/npm.stamp
 	cargo fmt --check
