@@ -10,7 +10,8 @@ use tilecask_fuzz::{Bundle, blob, job};
 
 libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     let (options, findings) = (VerifyOptions { deep: true, ..Default::default() }, Findings::default());
-    let check = Check { location: &Location::lent(blob(&[])), options: &options, findings: &findings, job: &job() };
+    let check =
+        Check { location: &Location::lent(blob(&[])), options: &options, findings: &findings, job: &job() };
     check_tileset(check, Arc::new(Bundle::parse(data, Key::TILESET)), None).unwrap();
     for path in findings.take().0.into_iter().filter_map(|finding| finding.path) {
         assert!(path.is_empty() || path.starts_with('/'), "{path}");
