@@ -3,6 +3,7 @@
 //! `plan` walks the tree first. The pass over the container's bytes then hands each file to `examine`, on the worker
 //! that read it, with the tiles that use it. What JSON must look like is in the tables of each `shapes.rs`.
 
+mod checker;
 mod content;
 mod examine;
 mod files;

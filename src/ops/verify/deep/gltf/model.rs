@@ -5,10 +5,10 @@ use std::collections::HashSet;
 
 use serde_json::Value;
 
+use super::super::checker::{Checker, names, one_of, require_used};
 use super::super::files::File;
 use super::super::metadata::schema::{self, Schemas};
 use super::super::report::{At, Report, note_extension};
-use super::super::rule::{Checker, names, one_of, require_used};
 use super::meshes::{self, Meshes};
 use super::textures::{Channels, Images, check_images};
 use super::{data, feature_ids, properties, shapes};

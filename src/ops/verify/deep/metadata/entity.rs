@@ -2,8 +2,9 @@
 
 use serde_json::Value;
 
+use super::super::checker::{Brief, Checker};
 use super::super::report::{At, Report};
-use super::super::rule::{Brief, Checker, Rule};
+use super::super::rule::Rule;
 use super::values::Values;
 use crate::formats::gltf::json::fields;
 use crate::formats::metadata::{Class, ComponentType, Element, Length, Property, Schema, flat_numbers};

@@ -5,9 +5,9 @@ use std::sync::Arc;
 
 use serde_json::Value;
 
+use super::super::checker::{Checker, one_of, repeats};
 use super::super::files::{File, Memo};
 use super::super::report::{At, Report};
-use super::super::rule::{Checker, one_of, repeats};
 use super::super::text;
 use super::entity::{Form, check_value};
 use super::{semantics, shapes};

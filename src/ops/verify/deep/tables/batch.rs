@@ -3,8 +3,9 @@
 use serde::de::IgnoredAny;
 use serde_json::Value;
 
+use super::super::checker::Checker;
 use super::super::report::{At, Report};
-use super::super::rule::{Checker, Rule};
+use super::super::rule::Rule;
 use super::super::text::{self, Reader};
 use super::feature::{check_compressed, check_reference};
 use super::shapes::{BATCH_TABLE, COLUMN, IDS};

@@ -5,8 +5,9 @@ use std::collections::HashSet;
 use glam::DVec3;
 use serde_json::{Map, Value};
 
+use super::super::checker::Checker;
 use super::super::report::{At, Report};
-use super::super::rule::{Checker, Rule};
+use super::super::rule::Rule;
 use super::super::text;
 use super::shapes::{FEATURE_TABLE, IDS, REFERENCE, Semantic, semantics};
 use crate::formats::cmpt::{DRACO, FeatureTable, NumberType, Numbers, Tables, Tile, TileType};

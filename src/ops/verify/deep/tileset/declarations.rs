@@ -4,8 +4,8 @@ use std::collections::{BTreeMap, BTreeSet, HashSet};
 
 use serde_json::Value;
 
+use super::super::checker::names;
 use super::super::report::{At, Extensions, Report, note_extension};
-use super::super::rule::names;
 use super::super::volume::S2;
 use super::head::Head;
 use super::shapes::{CONTENT_GLTF, ELLIPSOID, IMPLICIT, METADATA, MULTIPLE};

@@ -6,11 +6,11 @@ use std::sync::Arc;
 use serde_json::value::RawValue;
 use serde_json::{Map, Value};
 
+use super::super::checker::{Checker, require_used};
 use super::super::files::File;
 use super::super::metadata::entity::{check_entity, check_statistics};
 use super::super::metadata::schema::{self, Schemas};
 use super::super::report::{At, Report};
-use super::super::rule::{Checker, require_used};
 use super::super::text::Reader;
 use super::shapes::{CONTENT_GLTF, ELLIPSOID, METADATA, TILESET};
 use crate::formats::gltf::json::{extension, fields, list};

@@ -5,4 +5,5 @@ pub mod declarations;
 pub mod head;
 mod shapes;
 pub mod subtree;
+mod tile;
 pub mod tiles;

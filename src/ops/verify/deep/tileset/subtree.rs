@@ -3,11 +3,11 @@
 use bytes::Bytes;
 use serde_json::Value;
 
+use super::super::checker::{Checker, one_of};
 use super::super::files::File;
 use super::super::metadata::entity::check_entity;
 use super::super::metadata::table;
 use super::super::report::{At, Report};
-use super::super::rule::{Checker, one_of};
 use super::super::text;
 use super::availability;
 use super::shapes::SUBTREE;
