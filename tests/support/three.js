@@ -35,7 +35,10 @@ export async function draw(url) {
     seen.isFramed = Boolean(tiles.root);
     tiles.update();
     await new Promise(requestAnimationFrame);
-    const isBusy = tiles.isLoading || tiles.processNodeQueue.running || !(seen.isFramed || seen.failed);
+    // `isLoading` is false while a response's body is still arriving.
+    const { queued, downloading, parsing } = tiles.stats;
+    const isBusy =
+      queued + downloading + parsing > 0 || tiles.processNodeQueue.running || !(seen.isFramed || seen.failed);
     still = isBusy ? 0 : still + 1;
   }
   renderer.render(new Scene().add(new AmbientLight(0xffffff, 3), tiles.group), camera);
