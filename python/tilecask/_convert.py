@@ -1,12 +1,9 @@
-from collections.abc import Callable, Iterable
-from typing import TypeAlias
+from collections.abc import Iterable
 
 from tilecask import _core
-from tilecask._call import Call, Input, OnProgress, StrPath, as_list, reading, writing
+from tilecask._call import Call, Input, OnProgress, StrPath, Transform, as_list, checked, reading, writing
 from tilecask._reports import Report, report
 from tilecask._types import Compression, Content, Geometry, OutputFormat
-
-Transform: TypeAlias = Callable[[str, bytes], bytes | bytearray | memoryview | None]
 
 
 def convert(
@@ -20,6 +17,7 @@ def convert(
     root: StrPath | None = None,
     include: str | Iterable[str] | None = None,
     exclude: str | Iterable[str] | None = None,
+    exact: bool = False,
     name_encoding: str | None = None,
     lossy: bool = False,
     upgrade: bool = False,
@@ -47,7 +45,7 @@ def convert(
     options = reading(root, name_encoding) | writing(
         format, compression, level, content, verify, dry_run, overwrite
     )
-    options |= {"include": as_list(include), "exclude": as_list(exclude), "lossy": lossy}
+    options |= {"include": as_list(include), "exclude": as_list(exclude), "exact": exact, "lossy": lossy}
     options |= {"upgrade": upgrade, "strict": strict, "geometry": geometry, "precision": precision}
     options |= {"max_texture": max_texture, "quality": quality}
     call = Call(threads, progress, endpoint_url, anonymous)
@@ -56,19 +54,7 @@ def convert(
             call.input(input, options),
             output,
             options,
-            None if transform is None else _checked(transform),
+            checked(transform),
             call,
         )
     )
-
-
-def _checked(transform: Transform) -> Callable[[str, bytes], bytes | None]:
-    def call(key: str, data: bytes) -> bytes | None:
-        try:
-            new = transform(key, data)
-            return new if new is None or type(new) is bytes else memoryview(new).tobytes()
-        except Exception as error:
-            error.add_note(f"while transforming the entry {key!r}")
-            raise
-
-    return call

@@ -106,6 +106,10 @@ impl Shape {
         [1, 2, 3, 4, 4, 9, 16][self as usize]
     }
 
+    pub fn is_matrix(self) -> bool {
+        self.columns() > 1
+    }
+
     fn columns(self) -> usize {
         [1, 1, 1, 1, 2, 3, 4][self as usize]
     }
@@ -268,6 +272,14 @@ impl<'a> Accessor<'a> {
             slot[..self.element_size()].copy_from_slice(self.element(element));
         }
         bytes.into()
+    }
+
+    /// Like `bytes`, but with no copy if the elements lie so already.
+    pub fn into_bytes(self, stride: usize) -> Cow<'a, [u8]> {
+        if stride == self.stride && self.bytes.len() == self.count * stride {
+            return self.bytes;
+        }
+        self.bytes(stride).into_owned().into()
     }
 
     /// The elements with these numbers, in this order. Each must be less than `count`.

@@ -27,10 +27,41 @@ pub fn json_chunk_end(head: &[u8]) -> Option<u64> {
     u32_at(head, HEADER_SIZE).map(|length| (HEADER_SIZE + CHUNK_HEADER_SIZE) as u64 + u64::from(length))
 }
 
+/// Where the data of a GLB's binary chunk starts, if it has one.
+pub fn binary_chunk_start(head: &[u8]) -> Option<u64> {
+    Some(json_chunk_end(head)? + CHUNK_HEADER_SIZE as u64)
+}
+
+/// How many bytes of its binary chunk a GLB of `size` bytes has. `head` reaches `binary_chunk_start`, or is all of it.
+///
+/// `None` for version 1, which has no chunks, and where another chunk stands in its place.
+pub fn binary_chunk_length(head: &[u8], size: u64) -> Option<u64> {
+    let (at, start) = (json_chunk_end(head)? as usize, binary_chunk_start(head)?);
+    match u32_at(head, at).zip(u32_at(head, at + 4)) {
+        _ if version(head) != Some(VERSION) => None,
+        Some((length, kind)) if kind.to_le_bytes() == BINARY => {
+            Some(size.saturating_sub(start).min(length.into()))
+        }
+        _ => (declared_length(head)? < start).then_some(0),
+    }
+}
+
 /// The data of the first chunk, which is the JSON in versions 1 and 2. The rest of the GLB may be absent.
 pub fn json_chunk(glb: &[u8]) -> Result<&[u8]> {
     let first = glb.get(HEADER_SIZE..).and_then(Chunk::split_first);
     first.map(|(chunk, _)| chunk.data).ok_or_else(|| Error::invalid("its JSON chunk overruns it"))
+}
+
+/// The JSON of a GLB of version 1 or 2, or of a .gltf, and all that follows the JSON.
+pub fn json_and_body(file: &[u8]) -> Result<(&[u8], &[u8])> {
+    if !file.starts_with(MAGIC) {
+        return Ok((file, &[]));
+    }
+    let chunks = declared_length(file).and_then(|length| file.get(HEADER_SIZE..length as usize));
+    let parts = chunks.and_then(Chunk::split_first).map(|(json, body)| (json.data, body));
+    parts.ok_or_else(|| {
+        Error::invalid(format!("truncated or damaged: the GLB ends after {} bytes", file.len()))
+    })
 }
 
 #[derive(Clone)]

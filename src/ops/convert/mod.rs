@@ -26,7 +26,7 @@ pub fn convert_through(
     from: &Location,
     to: &Location,
     options: &ConvertOptions,
-    function: Option<EntryFunction<'_>>,
+    function: Option<&EntryFunction<'_>>,
     job: &Job,
 ) -> Result<Report> {
     let without_function =
@@ -40,7 +40,7 @@ pub fn convert_through(
     let may_be_model = target::is_model(model::format_for(to, &options.output)?);
     let output = (!may_be_model).then(|| container(to, options)).transpose()?;
     let reader = options.open.for_reader(Some(output.as_ref().map_or(to, Output::location)))?;
-    let reader = ReadOptions { excluded: filter.exclude.clone().into(), ..reader };
+    let reader = ReadOptions { excluded: filter.exclude.clone().into(), is_exact: options.exact, ..reader };
     let input = match Input::as_it_is(from, &options.open, &reader, job) {
         Ok(Input::Model(input)) if may_be_model => {
             return without_function("to a model").and_then(|()| model::convert(&input, to, options, job));

@@ -10,6 +10,7 @@ mod list;
 mod loose;
 mod media;
 mod object;
+mod parts;
 mod profile;
 mod range;
 mod read;

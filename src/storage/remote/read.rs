@@ -200,6 +200,18 @@ impl Blob for RemoteFile {
         self.opened.version.clone()
     }
 
+    /// Every read was of one version, so a server that no longer answers is no reason to fail.
+    fn require_unchanged(&self) -> Result<()> {
+        let first_byte = self.object.ask(|store| {
+            let opened = self.opened.clone();
+            async move { opened.fill(&store, 0, &mut [0][..opened.version.size.min(1) as usize]).await }
+        });
+        match first_byte {
+            Err(Fault::Changed) => first_byte.in_file(&self.name),
+            _ => crate::base::waiting::check(),
+        }
+    }
+
     /// An entry that is held whole costs one request.
     fn read_at(&self, offset: u64, buffer: &mut [u8]) -> Result<()> {
         let range = (self as &dyn Blob).range(offset, buffer.len() as u64)?;
