@@ -45,7 +45,11 @@ function geometry(primitive) {
   }
   const corners = Array.from(primitive.getIndices()?.getArray() ?? values.POSITION.keys());
   const three = (at) => corners.slice(at, at + 3);
-  const drawn = (triangle) => corners.slice(2).map((_, at) => triangle(at)).filter((it) => new Set(it).size === 3);
+  const drawn = (triangle) =>
+    corners
+      .slice(2)
+      .map((_, at) => triangle(at))
+      .filter((it) => new Set(it).size === 3);
   const shapes = {
     4: () => Array.from({ length: corners.length / 3 }, (_, at) => three(3 * at)),
     5: () => drawn((at) => (at % 2 ? three(at).reverse() : three(at))),
@@ -101,7 +105,9 @@ const requests = {
     for (const [number, node] of old.entries()) {
       const [was, is] = [node, now[number]].map(instances);
       const [from, to] = [node, now[number]].map((it) => it.getWorldMatrix());
-      for (const name in was.others) was.others[name].forEach((it, at) => drift(name, apart(it, is.others[name][at])));
+      for (const name in was.others) {
+        for (const [at, it] of was.others[name].entries()) drift(name, apart(it, is.others[name][at]));
+      }
       for (const [at, primitive] of (node.getMesh()?.listPrimitives() ?? []).entries()) {
         const [a, b] = [primitive, now[number].getMesh().listPrimitives()[at]].map(geometry);
         for (const [one, other] of new Map(pair(a, b).map((it) => [String(it), it])).values()) {
@@ -121,7 +127,10 @@ const requests = {
 
   /** The attributes of every primitive, with its indices. */
   async decode(path) {
-    const primitives = (await read(path)).getRoot().listMeshes().flatMap((it) => it.listPrimitives());
+    const primitives = (await read(path))
+      .getRoot()
+      .listMeshes()
+      .flatMap((it) => it.listPrimitives());
     return primitives.map(geometry).map(({ values, shapes }) => ({ ...values, shapes }));
   },
 

@@ -85,7 +85,7 @@ export class Scene {
     if (root.boundingVolume.rectangle) return true;
     if (Math.abs(height) > radius + earth / 60) return false;
     if (Math.abs(center.z) >= 9000 || radius >= earth / 4) return true;
-    const [up, origin] = [2, 3].map((column) => Matrix4.getColumn(root.transform, column, {}));
+    const [up, origin] = [2, 3].map((column) => Matrix4.getColumn(root.transform, column, new Cesium.Cartesian4()));
     if (Cartesian3.magnitude(origin) > earth / 2) return Math.cos(Cartesian3.angleBetween(up, center)) > 0.7;
     return height >= -11000 - radius ** 2 / earth && height < 9000;
   }
