@@ -79,17 +79,22 @@ def download_hosted(bench: Bench, work: str) -> None:
 
 def upload_loose(bench: Bench, work: str) -> None:
     folder, store, rclone = workloads.city(bench, 0.1), bench.scratch("store"), program("rclone")
-    servers, output = importlib.import_module("tests.support.servers"), store / "tiles/city"
-    output.parent.mkdir(parents=True, exist_ok=True)
-    with servers.s3(store) as upstream, servers.Relay(upstream, lambda _: time.sleep(0.05)) as relay:
+    servers = importlib.import_module("tests.support.servers")
+    (store / "tiles").mkdir(parents=True, exist_ok=True)
+    with (
+        servers.s3(store, cache="1h") as upstream,
+        servers.Relay(upstream, lambda _: time.sleep(0.05)) as relay,
+    ):
         # Neither side sees the machine's own keys, profile or proxy.
         alone = ["env", "-i", f"HOME={store}", *(f"{name}={key}" for name, key in servers.KEYS.items())]
-        upload = tilecask("convert", folder, "s3://tiles/city", "--endpoint-url", relay.url, "--quiet")
-        copy = [rclone, "copy", "--transfers", "32", str(folder), ":s3:tiles/city", "--config", os.devnull]
+        # The server would not see a prefix being removed, so each run gets its own, named by its process id.
+        alone += ["bash", "-c", 'exec "${@/PREFIX/$$}"', "bash"]
+        upload = tilecask("convert", folder, "s3://tiles/PREFIX", "--endpoint-url", relay.url, "--quiet")
+        copy = [rclone, "copy", "--transfers", "32", str(folder), ":s3:tiles/PREFIX", "--config", os.devnull]
         copy += ["--s3-provider", "Rclone", "--s3-env-auth", "--s3-endpoint", relay.url]
         ours, peer = bench.race(
-            Side("tilecask", [*alone, *upload], output),
-            Side("rclone copy --transfers 32", [*alone, *copy], output),
+            Side("tilecask", [*alone, *upload]),
+            Side("rclone copy --transfers 32", [*alone, *copy]),
         )
     bench.speed(work, ours, peer, at_least=1)
     bench.memory(work, ours)

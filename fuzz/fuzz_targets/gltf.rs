@@ -4,7 +4,8 @@
 use tilecask::base::{Key, Severity};
 use tilecask::container::Source;
 use tilecask::formats::a3d;
-use tilecask::model::bridge::{import, is_gltf};
+use tilecask::formats::gltf::is_gltf;
+use tilecask::model::bridge::import;
 use tilecask_fuzz::{Bundle, job};
 
 libfuzzer_sys::fuzz_target!(|data: &[u8]| {

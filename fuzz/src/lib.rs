@@ -5,7 +5,7 @@ use std::io::{self, Cursor, Read};
 use std::sync::{Arc, LazyLock};
 
 use tilecask::base::{Job, Key, Result};
-use tilecask::container::{Entry, Format, Source, Stream};
+use tilecask::container::{Entry, Format, Matters, Source, Stream};
 use tilecask::formats::ReadOptions;
 use tilecask::input::OpenOptions;
 use tilecask::storage::Blob;
@@ -83,6 +83,10 @@ impl Source for Bundle {
 
     fn entries(&self) -> Result<&[Entry]> {
         Ok(&self.entries)
+    }
+
+    fn require_unchanged(&self, _: Matters<'_>, _: &Job) -> Result<()> {
+        Ok(())
     }
 
     fn stream_stored(&self, entry: &Entry) -> Result<Stream> {
