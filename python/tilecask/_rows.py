@@ -3,11 +3,11 @@
 import os
 from collections.abc import Callable, Generator
 from dataclasses import dataclass
-from typing import Any, Literal, TypedDict, TypeVar, Unpack, overload
+from typing import Any, Literal, TypeVar, Unpack, overload
 
 from tilecask import _core
 from tilecask._archive import locate
-from tilecask._call import Call, Input, SeekableFile, StrPath, reading
+from tilecask._call import Call, Input, SeekableFile, StrPath, WebOptions, reading
 from tilecask._core import Tile as Tile
 from tilecask._errors import UsageError
 
@@ -30,7 +30,7 @@ class Feature:
         return {"key": self.key, "index": self.index, "properties": self.properties}
 
 
-class _Reading(TypedDict, total=False):
+class _Reading(WebOptions, total=False):
     root: StrPath | None
     name_encoding: str | None
     threads: int | None
@@ -104,11 +104,12 @@ def _open(
     threads: int | None = None,
     endpoint_url: str | None = None,
     anonymous: bool = False,
+    **web: Unpack[WebOptions],
 ) -> tuple[_core.RowWalk, Call]:
     origin, found = locate(
-        path, None if root is None else os.fspath(root), name_encoding, endpoint_url, anonymous
+        path, None if root is None else os.fspath(root), name_encoding, endpoint_url, anonymous, web
     )
-    call = Call(threads, None, endpoint_url or found["endpoint_url"], anonymous or found["anonymous"])
+    call = Call(threads, None, endpoint_url or found["endpoint_url"], anonymous or found["anonymous"], web)
     return _core.RowWalk(origin, of_tiles, reading(found["root"], found["name_encoding"]), call), call
 
 

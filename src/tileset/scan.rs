@@ -188,7 +188,8 @@ impl Scan {
     /// Takes the references of a GLB, of which `glb` is all or at least the JSON chunk.
     fn glb(&mut self, glb: &[u8], binary_length: Option<u64>) {
         // Some exporters write names in a local code page, which clients read as replacement characters.
-        let text = gltf::json_chunk(glb).map(String::from_utf8_lossy);
+        let text = gltf::json_chunk(glb)
+            .map(|json| str::from_utf8(json).map_or_else(|_| String::from_utf8_lossy(json), Cow::Borrowed));
         if matches!(text, Ok(Cow::Owned(_))) && !self.findings.iter().any(|it| it.code == "json-encoding") {
             let message = "the GLB's JSON is not UTF-8, so clients garble its names; export it again";
             self.findings.push(Finding::warning("json-encoding", message));

@@ -249,7 +249,8 @@ def test_reports_pickle_and_warnings_point_at_the_caller(tmp_path):
 def test_convert_has_every_option_of_the_command():
     flags = set(re.findall(r"^ +(?:-\w, )?--([\w-]+)", run("convert", "--help").stdout, re.MULTILINE))
     names = {
-        flag.replace("-", "_").replace("force", "overwrite") for flag in flags - {"json", "quiet", "help"}
+        flag.replace("-", "_").replace("force", "overwrite").replace("header", "headers")
+        for flag in flags - {"json", "quiet", "help"}
     }
     assert names == set(inspect.signature(tilecask.convert).parameters) - {"progress", "transform"}
 

@@ -35,7 +35,8 @@ def test_the_common_options_reach_the_core(monkeypatch, function, core):
         raise Sent(arguments[-2])
 
     monkeypatch.setattr(_core, core, send)
-    paths = [it.name for it in inspect.signature(function).parameters.values() if it.default is it.empty]
+    parameters = inspect.signature(function).parameters.values()
+    paths = [it.name for it in parameters if it.default is it.empty and it.kind is not it.VAR_KEYWORD]
     names = [name for name in GIVEN if (core, name) != ("Writer", "dry_run")]
     for given in [{}, *({name: GIVEN[name]} for name in names)]:
         with pytest.raises(Sent) as caught:

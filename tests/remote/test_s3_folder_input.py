@@ -42,7 +42,11 @@ def test_the_verbs_that_look_see_what_they_see_in_a_local_folder(city, ending):
     folder, url = city
     assert run_json("ls", url + ending) == run_json("ls", folder)
     for verb in ("info", "verify"):
-        assert {**run_json(verb, url + ending), "path": ""} == {**run_json(verb, folder), "path": ""}
+        remote, local = ({**run_json(verb, it), "path": ""} for it in (url + ending, folder))
+        if verb == "info":
+            # It looks into fewer files of a remote tileset.
+            local["tileset"]["needs"]["sampled"] = True
+        assert remote == local
     assert run("cat", url + ending, "a/0.glb", binary=True).stdout == TILE
     run("diff", url + ending, folder)
 

@@ -228,7 +228,7 @@ def test_bad_tilesets_are_named(root, cause, tmp_path):
 
 def test_metadata_that_cannot_be_cut_is_an_error(tmp_path):
     files = {**implicit_files(random.Random(1), 2, ".subtree", 0, 0), "s.json": b"{}"}
-    with pytest.raises(tilecask.FormatError, match=r"0\.subtree.*property 'name'.*no known type"):
+    with pytest.raises(tilecask.FormatError, match=r"0\.subtree.*property 'name'.*no class 'row'"):
         cut(files, tmp_path, max_depth=0)
 
 

@@ -86,7 +86,7 @@ def splats():
     columns = [[250], [230, 120, 60], [150] * 3, [128] * 3]  # opacity, colour, scale and rotation
     header = struct.pack("<4sII4B", b"NGSP", 2, len(points), 0, 12, 0, 0)
     spz = gzip.compress(header + places + b"".join(bytes(it) * len(points) for it in columns), mtime=0)
-    made = Gltf(scene=0, extensionsUsed=SPLATS, extensionsRequired=SPLATS)
+    made = Gltf(scene=0, extensionsUsed=[*SPLATS, "KHR_materials_unlit"], extensionsRequired=SPLATS)
 
     def empty(kind, component=5126, **more):
         return made.add("accessors", componentType=component, count=len(points), type=kind, **more)

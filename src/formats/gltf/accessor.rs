@@ -45,7 +45,7 @@ impl Component {
     }
 
     /// The number at the start of `bytes`. Every component type fits a double exactly.
-    #[inline]
+    #[inline(always)]
     pub fn read(self, bytes: &[u8]) -> f64 {
         match self {
             Self::I8 => f64::from(bytes[0] as i8),
@@ -237,7 +237,15 @@ impl<'a> Accessor<'a> {
     /// The first `N` components of an element, as a shader sees them.
     #[inline]
     pub fn get<const N: usize>(&self, element: usize) -> [f64; N] {
-        from_fn(|part| self.value(element, part))
+        let mut parts = [0.0; N];
+        // Most are floats, which this reads several times as fast.
+        if self.component == Component::F32 {
+            let (words, _) = self.bytes[element * self.stride..][..4 * N].as_chunks();
+            parts.iter_mut().zip(words).for_each(|(part, word)| *part = f32::from_le_bytes(*word).into());
+        } else {
+            parts.iter_mut().enumerate().for_each(|(at, part)| *part = self.value(element, at));
+        }
+        parts
     }
 
     pub fn iter<const N: usize>(&self) -> impl ExactSizeIterator<Item = [f64; N]> + '_ {
