@@ -82,14 +82,16 @@ impl Writer {
     ///
     /// `later` are the keys that will be `put` afterwards.
     pub fn copy(&mut self, parts: &[Part<'_>], later: &[Key], job: &Job) -> Result<()> {
+        for same_source in parts.chunk_by(|a, b| Arc::ptr_eq(a.source, b.source)) {
+            job.note_all(same_source[0].source.notes());
+            self.output.inputs.add_source(same_source[0].source);
+        }
         for Part { source, entries, .. } in parts {
-            job.note_all(source.notes());
             for entry in *entries {
                 entry.compression.require_readable().in_entry(&entry.key).in_file(source.name())?;
             }
             self.copied =
                 (self.copied.0 + entries.len() as u64, self.copied.1.saturating_add(total_size(entries)));
-            self.output.inputs.add_source(source);
         }
         self.given = self.copied;
         let planned = copy::planned(parts)?;

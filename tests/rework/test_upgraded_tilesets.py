@@ -108,6 +108,11 @@ def test_a_tile_that_an_extension_names_too_is_still_there(tmp_path):
     assert out["a.b3dm"] == TILE and out["a.glb"][:4] == b"glTF"
 
 
+def test_what_reading_notes_is_said_once(tmp_path):
+    _, report = upgraded(tmp_path, {"city/tileset.json": tileset_json("a.b3dm"), "city/a.b3dm": TILE})
+    assert [it.code for it in report.notes] == ["wrapper-stripped"]
+
+
 def test_a_template_changes_with_its_files(tmp_path):
     cells = ["0.0.0", "1.0.0", "1.0.1", "1.1.0", "1.1.1"]
     files = {f"c/{cell}.cmpt": composite(TILE) for cell in cells} | {"c/1.1.1.cmpt": composite(VCTR)}
