@@ -71,6 +71,12 @@ impl Format {
     pub const A3DZ: Self = Self::single("a3dz");
     pub const GLB: Self = Self::single("glb");
     pub const GLTF: Self = Self::single("gltf");
+    pub const LAS: Self = Self::single("las");
+    pub const LAZ: Self = Self::single("laz");
+    pub const E57: Self = Self::single("e57");
+    pub const PLY: Self = Self::single("ply");
+    pub const OBJ: Self = Self::single("obj");
+    pub const STL: Self = Self::single("stl");
     pub const CMPT: Self = Self::single("cmpt");
     pub const B3DM: Self = Self::single("b3dm");
     pub const I3DM: Self = Self::single("i3dm");
