@@ -3,6 +3,7 @@
 //! All of it is in `f64`: at the radius of the Earth, `f32` is only good to half a metre.
 
 mod bbox;
+mod bounds;
 pub mod earth;
 pub mod enclose;
 mod extent;
@@ -14,6 +15,7 @@ pub mod placement;
 mod volume;
 
 pub use bbox::Bbox;
+pub use bounds::Bounds;
 pub use enclose::enclose;
 pub use extent::extent;
 pub use matrix::Matrix;

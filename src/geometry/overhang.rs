@@ -84,6 +84,16 @@ impl Volume {
         }
     }
 
+    /// How far the farthest of the points lies outside, or `floor` if that is more. It is exact for a region too.
+    pub fn farthest_outside(&self, points: &[DVec3], floor: f64) -> f64 {
+        match (self, self.overhang(points.iter().copied())) {
+            (Self::Region(region), most) if most > floor => {
+                points.iter().map(|point| outside_region(region, *point)).fold(floor, f64::max)
+            }
+            (_, most) => most.max(floor),
+        }
+    }
+
     /// In metres, about the length of its diagonal.
     pub fn size(&self) -> f64 {
         match *self {

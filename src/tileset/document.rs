@@ -107,6 +107,11 @@ impl Document {
             .collect()
     }
 
+    /// The tileset's own.
+    pub fn geometric_error(&self) -> Option<f64> {
+        self.geometric_error.as_deref()?.get().parse().ok()
+    }
+
     /// What is wrong with it only as the top tileset.
     pub fn top_finding(&self) -> Option<Finding> {
         let message = "the tileset's own geometricError is not above 0, so CesiumJS draws nothing; \

@@ -102,6 +102,10 @@ impl<'de> Visitor<'de> for TileSeed<'_> {
                     let text = map.next_value::<&RawValue>()?.get().trim_matches('"');
                     let is_named = |it: &Refine| text.eq_ignore_ascii_case(it.name());
                     tiles.nodes[tile].refine = [Refine::Add, Refine::Replace].into_iter().find(is_named);
+                    if tiles.nodes[tile].refine.is_none() && text != "null" {
+                        let message = "has a refine that is neither ADD nor REPLACE, so clients guess; correct it";
+                        tiles.faults.add(tile, Warning, "refine-unknown", message);
+                    }
                 }
                 Field::Transform => match map.next_value::<Option<Numbers>>()? {
                     Some(Numbers { count: count @ ..16, .. }) => {
@@ -141,9 +145,13 @@ impl<'de> Visitor<'de> for TileSeed<'_> {
 impl Tiles {
     fn set_volume(&mut self, tile: usize, volume: &StatedVolume) {
         self.faults.check_volume(tile, "boundingVolume", volume);
+        self.nodes[tile].volume = self.add_numbers(volume);
+    }
+
+    fn add_numbers(&mut self, volume: &StatedVolume) -> Span {
         let start = self.numbers.len() as u32;
         self.numbers.extend(volume.numbers());
-        self.nodes[tile].volume = Span(start, self.numbers.len() as u32);
+        Span(start, self.numbers.len() as u32)
     }
 
     fn set_transform(&mut self, tile: usize, numbers: &Numbers) {
@@ -175,6 +183,10 @@ impl Tiles {
                 let message = "has an empty content URI, which is taken as no content; remove the content";
                 self.faults.add(tile, Warning, "content-uri-empty", message);
                 continue;
+            }
+            if let Some(volume) = &content.bounding_volume {
+                let numbers = self.add_numbers(volume);
+                self.content_volumes.push((self.uris.len() as u32, numbers));
             }
             let start = self.text.len() as u32;
             self.text.push_str(content.uri());

@@ -16,6 +16,8 @@ pub struct Tiles {
     pub(super) text: String,
     /// Where each content's URI lies in `text`.
     pub(super) uris: Vec<Span>,
+    /// The places in `uris` of the contents that have a volume, in order, and where that lies in `numbers`.
+    pub(super) content_volumes: Vec<(u32, Span)>,
     pub(super) transforms: HashMap<usize, Matrix>,
     pub(super) tilings: HashMap<usize, Tiling>,
     extension_uris: BTreeMap<usize, Vec<String>>,
@@ -134,6 +136,15 @@ impl Tiles {
     /// The URIs of the tile's contents, which are templates if it has a `tiling`.
     pub fn contents(&self, tile: usize) -> impl ExactSizeIterator<Item = &str> {
         self.uris[self.nodes[tile].contents.range()].iter().map(|uri| &self.text[uri.range()])
+    }
+
+    /// That of the tile's content with this URI, if it states one.
+    pub fn content_volume(&self, tile: usize, uri: &str) -> Option<Volume> {
+        let Span(first, end) = self.nodes[tile].contents;
+        let from = self.content_volumes.partition_point(|(place, _)| *place < first);
+        let mut own = self.content_volumes[from..].iter().take_while(|(place, _)| *place < end);
+        let (_, numbers) = own.find(|(place, _)| self.text[self.uris[*place as usize].range()] == *uri)?;
+        Some(Volume::from_numbers(&self.numbers[numbers.range()]))
     }
 
     pub fn transform(&self, tile: usize) -> Option<&Matrix> {

@@ -3,6 +3,7 @@
 use std::array::from_fn;
 
 use super::accessor::{Accessor, Component, Shape};
+use crate::geometry::Bounds;
 
 /// Eight positions, which fill whole registers.
 const LANES: usize = 24;
@@ -21,6 +22,11 @@ impl Accessor<'_> {
             }
             _ => return None,
         })
+    }
+
+    /// The box around positions, as a shader sees them.
+    pub fn extent(&self) -> Bounds {
+        Bounds::around(self.iter().map(Into::into))
     }
 
     /// The least and the greatest stored x, y and z of elements that have three components.

@@ -9,7 +9,8 @@ pub use self::list::FeatureList;
 use self::list::{EMPTY_ROW, object, quoted};
 use crate::base::Result;
 use crate::formats::cmpt::{self, Allowance, BatchTable, Cell, FeatureTable, Gltf, TileType};
-use crate::formats::gltf::Fetch;
+use crate::formats::gltf::extensions::METADATA;
+use crate::formats::gltf::{Fetch, data_uri, json_and_body};
 
 /// `file` has no gzip layer, and is a tile, a GLB or any JSON.
 pub fn read(file: &[u8], fetch: Fetch<'_>) -> Result<FeatureList> {
@@ -25,6 +26,9 @@ pub fn read(file: &[u8], fetch: Fetch<'_>) -> Result<FeatureList> {
     for tile in tiles {
         match tile.gltf()? {
             Some(Gltf::Glb(glb)) => of_gltf::add(&mut list, glb, fetch, &mut allowance)?,
+            Some(Gltf::Uri(uri)) if has_metadata(uri, fetch) => {
+                list.unread.push("the features in a glTF that an i3dm names are not listed; its instances are");
+            }
             _ if matches!(tile.kind, TileType::Vctr | TileType::Geom) => {
                 list.unread.push("the features of vctr and geom tiles are not listed");
             }
@@ -35,6 +39,12 @@ pub fn read(file: &[u8], fetch: Fetch<'_>) -> Result<FeatureList> {
         }
     }
     Ok(list)
+}
+
+/// A model that cannot be read is for `verify` to report.
+fn has_metadata(uri: &str, fetch: Fetch<'_>) -> bool {
+    let model = data_uri(uri).unwrap_or_else(|| fetch(uri)).unwrap_or_default();
+    json_and_body(&model).is_ok_and(|(json, _)| memchr::memmem::find(json, METADATA.as_bytes()).is_some())
 }
 
 fn add_batch_table(

@@ -32,6 +32,9 @@ pub fn add(list: &mut FeatureList, file: &[u8], fetch: Fetch<'_>, allowance: &mu
     let metadata = document.json["extensions"][METADATA].clone();
     let (tables, sets) =
         (json::list(&metadata, "propertyTables"), json::list(&metadata, "propertyAttributes"));
+    if !json::list(&metadata, "propertyTextures").is_empty() {
+        list.unread.push("the values in property textures are not listed");
+    }
     if tables.is_empty() && sets.is_empty() {
         return Ok(());
     }

@@ -3,7 +3,6 @@
 //! Files come and go without a gzip layer, and `fetch` takes URIs that are relative to the file. An `Unsupported`
 //! error means that the tile is sound but must be kept. Its cause is the reason, and tiles are counted by it.
 
-mod bounds;
 mod geometry;
 mod gltf;
 mod image_header;

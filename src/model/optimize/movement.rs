@@ -2,9 +2,8 @@
 
 use glam::DVec3;
 
-use super::bounds::Bounds;
 use crate::formats::gltf::Accessor;
-use crate::geometry::Matrix;
+use crate::geometry::{Bounds, Matrix};
 
 /// Every vertex of every instance can be too many to visit. After so many, an upper bound stands in, which is
 /// exact for a mesh that is only moved, turned and scaled evenly.
@@ -22,7 +21,7 @@ pub struct Shift<'a> {
 
 impl<'a> Shift<'a> {
     pub fn new(old: &'a Accessor<'a>, new: Accessor<'a>) -> Self {
-        let mut shift = Self { old, bounds: Bounds::of(&new), new, furthest: 0.0 };
+        let mut shift = Self { old, bounds: new.extent(), new, furthest: 0.0 };
         shift.furthest = shift.furthest_when(&Matrix::IDENTITY, &Matrix::IDENTITY);
         shift
     }

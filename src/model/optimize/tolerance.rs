@@ -5,14 +5,13 @@ use std::collections::HashMap;
 use glam::{DVec3, DVec4};
 use serde_json::Value;
 
-use super::bounds::Bounds;
 use super::kept::in_place;
 use super::part::Part;
 use super::rounding::exponent_below;
 use crate::base::{Error, Result};
 use crate::formats::gltf::scene::Placed;
 use crate::formats::gltf::{Document, json, weld};
-use crate::geometry::Matrix;
+use crate::geometry::{Bounds, Matrix};
 
 /// How the allowed movement is shared out, where instances are rounded too. The rest covers their products.
 const VERTEX_SHARE: f64 = 0.48;
@@ -64,7 +63,7 @@ impl Tolerance {
         let mut boxes = vec![Bounds::EMPTY; document.list("meshes").len()];
         let mut has_targets = vec![false; boxes.len()];
         for part in parts {
-            let (own, is_morphed) = (Bounds::of(part.positions()), part.has_targets());
+            let (own, is_morphed) = (part.positions().extent(), part.has_targets());
             for &(mesh, _) in &part.users {
                 boxes[mesh] = boxes[mesh].with(own);
                 has_targets[mesh] |= is_morphed;

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use glam::DVec3;
 use serde_json::{Map, json};
 
-use super::bounds::Bounds;
+use crate::geometry::Bounds;
 use super::part::{Part, successor, view_extras};
 use super::rounding::{Rounding, Rules, floats, rounded};
 use crate::base::Result;
@@ -41,7 +41,7 @@ pub fn position_grids(parts: &[Part], rules: &Rules, tolerances: &[f64]) -> Grid
     let fit = |group: Vec<usize>| {
         let tolerance = tolerances[group[0]];
         let bounds =
-            group.iter().map(|&at| Bounds::of(parts[at].positions())).fold(Bounds::EMPTY, Bounds::with);
+            group.iter().map(|&at| parts[at].positions().extent()).fold(Bounds::EMPTY, Bounds::with);
         SHARES_OF_STEP.into_iter().find_map(|share| {
             let step = share * tolerance / 0.75f64.sqrt();
             let grid = Grid::covering(&bounds.low.to_array(), &bounds.high.to_array(), step)?;

@@ -129,6 +129,19 @@ impl Anchor {
         Tile { tileset: &self.tileset.place.address, index, cell, depth, transform: &self.transform, volume }
     }
 
+    /// That of the content with this URI, if it states one.
+    pub fn content_volume(&self, uri: &str) -> Option<Volume> {
+        self.tileset.tiles.content_volume(self.index, uri)
+    }
+
+    /// The tile, and then every tile above it.
+    pub fn ancestry(&self) -> impl Iterator<Item = Self> + use<> {
+        std::iter::successors(Some(self.clone()), |tile| match tile.cell.filter(|cell| cell.level > 0) {
+            Some(cell) => Some(Self { cell: Some(cell.ancestor(1)), depth: tile.depth - 1, ..tile.clone() }),
+            None => tile.parent.as_deref().cloned(),
+        })
+    }
+
     /// The tile, and then those above it. In an implicit tree they are left out, since each holds the next.
     pub fn lineage(&self) -> impl Iterator<Item = Tile<'_>> {
         std::iter::successors(Some(self), |anchor| anchor.parent.as_deref()).map(Self::tile)

@@ -107,9 +107,9 @@ impl Decoder {
         report: &mut Report,
     ) -> Option<Arc<Model<'static>>> {
         let check = |bytes: Vec<u8>, file: &File<'_>, at: &At<'_>, report: &mut Report| {
-            let Model { document, images } =
+            let Model { document, images, boxes } =
                 model::check(&bytes, (file, &self.side_files), |_| (), at, report)?;
-            Some(Arc::new(Model { document: document.into_owned(), images }))
+            Some(Arc::new(Model { document: document.into_owned(), images, boxes }))
         };
         if let Some(bytes) = data_uri(uri) {
             return check(report.catch("gltf-invalid", at, bytes)?, file, at, report);

@@ -5,6 +5,8 @@
 
 mod checker;
 mod content;
+mod drawn;
+mod enclosure;
 mod examine;
 mod files;
 mod gltf;
@@ -16,7 +18,9 @@ mod run;
 mod tables;
 mod text;
 mod tileset;
+mod visibility;
 mod volume;
+mod weight;
 
 pub use content::{Content, Part};
 pub use gltf::model::Model;

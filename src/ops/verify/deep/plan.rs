@@ -5,14 +5,18 @@ use std::sync::Arc;
 
 use super::super::Check;
 use super::super::links::Links;
+use super::enclosure::User;
 use super::examine::Uses;
 use super::files::Origin;
 use super::run::{Deep, is_named_as_content};
+use super::visibility::Visibility;
 use crate::base::{Finding, Key, Result, limits, lock};
 use crate::container::{Entry, Source};
 use crate::engine::pipeline::ordered;
-use crate::tileset::Role;
-use crate::tileset::walk::{self, Address, Anchor, Follow, Link, Visitor};
+use crate::tileset::stated_tiles::StatedTiles;
+use crate::tileset::subtree::Subtree;
+use crate::tileset::{Document, Role};
+use crate::tileset::walk::{self, Address, Anchor, Follow, Link, Tile, Visitor};
 
 /// The files of linked archives are examined once so many of those are open.
 const OPEN_ARCHIVES: usize = 16;
@@ -27,9 +31,12 @@ pub fn plan<'a>(check: Check<'a>, source: &'a dyn Source, root: &Key) -> Result<
         linked: Vec::new(),
         places: HashMap::new(),
         tile: None,
+        top_error: None,
+        visibility: Visibility::default(),
     };
     walk::walk(source, root, walk::Options { listed: true, every_placement: true }, check.job, &mut planner)?;
     planner.examine_linked()?;
+    check.findings.add_all(planner.visibility.findings());
     Ok(planner.deep)
 }
 
@@ -42,9 +49,20 @@ struct Planner<'a> {
     places: HashMap<Address, usize>,
     /// The tile whose content or subtree comes next.
     tile: Option<Anchor>,
+    /// The top tileset's own geometric error.
+    top_error: Option<f64>,
+    visibility: Visibility,
 }
 
-impl Planner<'_> {
+impl<'a> Planner<'a> {
+    /// Metadata that cannot be read gets its finding when its own file is examined.
+    fn read_metadata(&mut self, read: impl FnOnce(&mut StatedTiles<'a>) -> Result<()>) -> Result<()> {
+        match self.deep.examiner.stated.as_mut().map(read) {
+            Some(Err(error)) if !error.is_about_data() => Err(error),
+            _ => Ok(()),
+        }
+    }
+
     /// No pass over their bytes follows, so they are read here.
     fn examine_linked(&mut self) -> Result<()> {
         (self.places, self.archives) = Default::default();
@@ -82,6 +100,26 @@ impl Planner<'_> {
 }
 
 impl Visitor for Planner<'_> {
+    fn tileset(&mut self, _: &Address, document: &Document) -> Result<()> {
+        if self.deep.tree.is_none() {
+            self.top_error = document.geometric_error();
+        }
+        Ok(())
+    }
+
+    fn subtree(&mut self, file: &Address, root: &Tile<'_>, subtree: &Subtree) -> Result<()> {
+        self.read_metadata(|stated| stated.subtree(file, root, subtree))
+    }
+
+    fn contents(&mut self, tile: &Anchor, uris: &mut Vec<String>) -> Result<()> {
+        if self.deep.tree.is_none() {
+            self.visibility.top(tile, self.top_error, self.deep.examiner.read_from_top().1);
+        }
+        self.deep.tree.get_or_insert_with(|| (tile.clone(), 0)).1 += uris.len();
+        self.visibility.tile(tile, uris.is_empty());
+        Ok(())
+    }
+
     fn content(&mut self, tile: &Anchor, _: &Address) -> Result<()> {
         self.tile = Some(tile.clone());
         Ok(())
@@ -89,7 +127,7 @@ impl Visitor for Planner<'_> {
 
     fn subtree_file(&mut self, root: &Anchor, _: &Address) -> Result<()> {
         self.tile = Some(root.clone());
-        Ok(())
+        self.read_metadata(|stated| stated.subtree_file(root))
     }
 
     fn file(&mut self, link: &Link, file: &Address, entry: &Entry) -> Result<Follow> {
@@ -103,7 +141,7 @@ impl Visitor for Planner<'_> {
             } else {
                 // Most files have one tile.
                 uses.tiles.reserve_exact(usize::from(uses.tiles.is_empty()));
-                uses.tiles.push(tile);
+                uses.tiles.push(User { volume: tile.content_volume(&link.uri).map(Box::new), tile });
             }
         }
         let is_leaf = link.role == Role::Content && link.referrer.is_some() && is_named_as_content(&file.key);

@@ -10,11 +10,12 @@ use super::examine::{Examiner, Uses};
 use super::files::Origin;
 use super::report::{At, Report};
 use super::tileset::declarations;
+use super::{enclosure, visibility};
 use crate::base::{Finding, Key, Result, limits, lock};
 use crate::codec::gzip;
 use crate::container::{Entry, Source};
 use crate::storage::Blob;
-use crate::tileset::walk::Address;
+use crate::tileset::walk::{Address, Anchor};
 use crate::tileset::{Kind, expansion_limit, kind_within};
 
 pub struct Deep<'a> {
@@ -25,12 +26,14 @@ pub struct Deep<'a> {
     /// The extensions that have been named as unchecked.
     named: Mutex<HashSet<String>>,
     top: Option<Address>,
+    /// The root tile, and how many contents the whole tree has.
+    pub(super) tree: Option<(Anchor, usize)>,
 }
 
 impl<'a> Deep<'a> {
     pub(super) fn new(check: Check<'a>, origin: Origin<'a>, top: Option<Address>) -> Self {
         let examiner = Examiner::new(origin, top.clone());
-        Self { check, examiner, uses: HashMap::new(), named: Default::default(), top }
+        Self { check, examiner, uses: HashMap::new(), named: Default::default(), top, tree: None }
     }
 
     /// Checks a tile, a GLB or a glTF that lies in no container.
@@ -133,9 +136,19 @@ impl<'a> Deep<'a> {
         let reports = std::mem::take(&mut *lock(&self.examiner.leftovers.reports));
         reports.into_iter().for_each(|(key, report)| self.take(Some(&key), report));
         let Some(top) = &self.top else { return };
+        self.check.findings.add_all(self.loose_root());
         for (key, report) in declarations::check(&lock(&self.examiner.usage), &top.to_string()) {
             self.take(Some(key), report);
         }
+    }
+
+    /// It is judged only if every content has been read. A lone tile has been judged with its content.
+    fn loose_root(&self) -> Option<Finding> {
+        let ((root, contents), held) = (self.tree.as_ref()?, lock(&self.examiner.held));
+        let is_lone = *contents == 1 && root.content_count() == 1 && !root.has_children() && root.tiling().is_none();
+        (held.contents == *contents && held.bounds.is_finite() && !is_lone).then_some(())?;
+        let message = enclosure::looseness(&visibility::in_world(root), &held.bounds)?;
+        Some(Finding::warning("volume-loose", message).at(root.tileset()).in_json("/root/boundingVolume"))
     }
 }
 

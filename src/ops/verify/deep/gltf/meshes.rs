@@ -19,6 +19,9 @@ const WIDTHS: [(&str, &[usize]); 7] = [
     ("WEIGHTS_", &[4]),
 ];
 
+/// For each accessor that holds finite positions, their least and greatest stored numbers.
+pub type Boxes = Vec<Option<[[f64; 3]; 2]>>;
+
 /// A document whose accessors have all been read.
 pub struct Meshes<'a> {
     pub document: &'a Document<'a>,
@@ -30,7 +33,8 @@ impl<'a> Meshes<'a> {
         self.accessors.get(as_whole(index)?)
     }
 
-    pub fn check(&self, at: &At<'_>, report: &mut Report) {
+    pub fn check(&self, at: &At<'_>, report: &mut Report) -> Boxes {
+        let mut boxes = vec![None; self.accessors.len()];
         // Many primitives may share an accessor, which is gone through once.
         let (mut has_been_position, mut last_indices) =
             (vec![false; self.accessors.len()], vec![None; self.accessors.len()]);
@@ -38,7 +42,7 @@ impl<'a> Meshes<'a> {
             if let Some(index) = as_whole(&primitive["attributes"]["POSITION"])
                 && !std::mem::replace(&mut has_been_position[index], true)
             {
-                self.check_positions(index, &at.item("accessors", index), report);
+                boxes[index] = self.check_positions(index, &at.item("accessors", index), report);
             }
             let of_mesh = at.item("meshes", mesh);
             let at = &of_mesh.item("primitives", number);
@@ -60,6 +64,7 @@ impl<'a> Meshes<'a> {
             self.check_material(primitive, at, report);
         }
         self.check_nodes(at, report);
+        boxes
     }
 
     /// Gives the number of vertices.
@@ -93,17 +98,18 @@ impl<'a> Meshes<'a> {
         Some(vertices)
     }
 
-    fn check_positions(&self, index: usize, at: &At<'_>, report: &mut Report) {
+    fn check_positions(&self, index: usize, at: &At<'_>, report: &mut Report) -> Option<[[f64; 3]; 2]> {
         let (json, positions) = (&self.document.list("accessors")[index], &self.accessors[index]);
         // With no view, its data is in an extension, as that of splats is.
         if positions.shape().width() != 3
             || positions.count() == 0
             || (json["bufferView"].is_null() && json["sparse"].is_null())
         {
-            return;
+            return None;
         }
         let Some(found) = positions.finite_box() else {
-            return report.error("value-not-finite", at, "a position is NaN or infinite; export it again");
+            report.error("value-not-finite", at, "a position is NaN or infinite; export it again");
+            return None;
         };
         let size = (0..3).map(|axis| found[1][axis] - found[0][axis]).fold(0.0, f64::max);
         for (field, sign, found) in [("min", -1.0, found[0]), ("max", 1.0, found[1])] {
@@ -119,6 +125,7 @@ impl<'a> Meshes<'a> {
                 _ => {}
             }
         }
+        Some(found)
     }
 
     /// A texture cannot be drawn without its coordinates.

@@ -9,7 +9,7 @@ use super::super::checker::{Checker, names, one_of, require_used};
 use super::super::files::File;
 use super::super::metadata::schema::{self, Schemas};
 use super::super::report::{At, Report, note_extension};
-use super::meshes::{self, Meshes};
+use super::meshes::{self, Boxes, Meshes};
 use super::textures::{Channels, Images, check_images};
 use super::{data, feature_ids, properties, shapes};
 use crate::base::{ErrorKind, Finding, Severity};
@@ -23,6 +23,7 @@ pub struct Model<'a> {
     pub document: Document<'a>,
     /// The width and height of each image that decodes.
     pub images: Vec<Option<[u32; 2]>>,
+    pub boxes: Boxes,
 }
 
 /// What is known of the files that glTFs share.
@@ -117,7 +118,8 @@ fn check_document<'a>(
     let images = check_images(&document, file, &side_files.images, at, report);
     let accessors = data::accessors(&document, at, report).into_iter().collect::<Option<_>>()?;
     let meshes = Meshes { document: &document, accessors };
-    let is_sound = report.passes(|report| meshes.check(at, report));
+    let mut boxes = Boxes::new();
+    let is_sound = report.passes(|report| boxes = meshes.check(at, report));
     if has_features {
         let channels = &mut Channels::new(&document, file, &images);
         feature_ids::check(&meshes, channels, at, report);
@@ -130,7 +132,7 @@ fn check_document<'a>(
             schema.flatten().inspect(|schema| properties::check(&meshes, channels, schema, at, report));
         }
     }
-    is_sound.then_some(Model { document, images })
+    is_sound.then_some(Model { document, images, boxes })
 }
 
 fn check_declarations(json: &Value, at: &At<'_>, report: &mut Report) {

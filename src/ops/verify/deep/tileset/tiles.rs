@@ -9,6 +9,7 @@ use super::super::checker::Checker;
 use super::super::report::{At, Report};
 use super::super::text::Reader;
 use super::super::volume::tolerance;
+use super::super::weight;
 use super::head::Head;
 use super::shapes::TILE;
 use super::tile::{Inline, TileRules};
@@ -89,6 +90,7 @@ impl Tree<'_> {
         volume: &Volume,
         at: &At<'_>,
     ) {
+        weight::check_children(children.len(), at, self.report);
         let mut seen = HashSet::new();
         for (index, child) in
             children.iter().enumerate().filter_map(|(index, it)| Some((index, it.as_ref()?)))

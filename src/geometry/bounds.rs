@@ -2,7 +2,7 @@
 
 use glam::{BVec3, DVec3};
 
-use crate::formats::gltf::Accessor;
+use super::Matrix;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Bounds {
@@ -21,8 +21,14 @@ impl Bounds {
         points.into_iter().map(of).fold(Self::EMPTY, Self::with)
     }
 
-    pub fn of(positions: &Accessor<'_>) -> Self {
-        Self::around(positions.iter().map(DVec3::from_array))
+    /// The box around this one once it is transformed. One that is not finite stays as it is.
+    pub fn transformed(&self, matrix: &Matrix) -> Self {
+        if !self.is_finite() {
+            return *self;
+        }
+        let (centre, half) = (self.low.midpoint(self.high), (self.high - self.low) / 2.0);
+        let (centre, half) = (matrix.point(centre), matrix.half_size_of(half));
+        Self::around([centre - half, centre + half])
     }
 
     pub fn with(self, other: Self) -> Self {
