@@ -25,8 +25,22 @@ def _tileset(region: list[float], children: list[dict[str, Any]], version: str =
     )
 
 
-def write_grid(folder: Path, count: int, make_tile: Callable[[int], bytes], version: str = "1.1") -> None:
-    """A square of `count` tiles over `BBOX`, with an external tileset for each block of them."""
+def _frame(longitude: float, latitude: float) -> list[float]:
+    """East, north and up at a place on the ellipsoid, in radians, as a tile's transform."""
+    east = np.array([-math.sin(longitude), math.cos(longitude), 0])
+    up = np.array([east[1] * math.cos(latitude), -east[0] * math.cos(latitude), math.sin(latitude)])
+    squared = 0.00669437999014
+    origin = up * [1, 1, 1 - squared] * 6_378_137 / math.sqrt(1 - squared * up[2] ** 2)
+    return [round(float(it), 9) for it in (*east, 0, *np.cross(up, east), 0, *up, 0, *origin, 1)]
+
+
+def write_grid(
+    folder: Path, count: int, make_tile: Callable[[int], bytes], version: str = "1.1", placed: bool = False
+) -> None:
+    """A square of `count` tiles over `BBOX`, with an external tileset for each block of them.
+
+    If it is `placed`, a transform puts each tile's origin at the north-west corner of its region.
+    """
     side = math.isqrt(count - 1) + 1
     west, south, east, north = map(math.radians, BBOX)
 
@@ -47,7 +61,9 @@ def write_grid(folder: Path, count: int, make_tile: Callable[[int], bytes], vers
         tile = make_tile(number)
         name = f"{x}_{y}.{'glb' if version == '1.1' else tile[:4].decode()}"
         (block / name).write_bytes(tile)
-        tiles.append(child(region(x, y, 1), name, 0))
+        tiles.append(child(own := region(x, y, 1), name, 0))
+        if placed:
+            tiles[-1]["transform"] = _frame(own[0], own[3])
     children = []
     for (x, y), tiles in blocks.items():
         uri, volume = f"tiles/{x}_{y}/tileset.json", region(x * BLOCK, y * BLOCK, BLOCK)
@@ -56,7 +72,7 @@ def write_grid(folder: Path, count: int, make_tile: Callable[[int], bytes], vers
     (folder / "tileset.json").write_text(_tileset(region(0, 0, side), children, version))
 
 
-def city(bench: Bench, fraction: float = 1) -> Path:
+def city(bench: Bench, fraction: float = 1, placed: bool = False) -> Path:
     """A folder of 20,000 tiles of about 50 kB, or of a fraction. A third are mostly a texture of noise."""
     rng = np.random.default_rng(1)
 
@@ -66,7 +82,8 @@ def city(bench: Bench, fraction: float = 1) -> Path:
         return glb.tile(rng, int(rng.integers(36, 56)))
 
     name, count = "city" if fraction == 1 else f"city-{fraction:g}", bench.scaled(round(20_000 * fraction))
-    return bench.cached(name, lambda path: write_grid(path, count, make_tile))
+    name += "-placed" * placed
+    return bench.cached(name, lambda path: write_grid(path, count, make_tile, placed=placed))
 
 
 def many(bench: Bench, fraction: float = 1) -> Path:

@@ -18,9 +18,9 @@ def run(bench: Bench) -> None:
             bench.speed(work, us, them, 1)
             bench.memory(work, us, 256)
         if bench.wants(work := f"Verify a 3TZ with --deep, {method}, city"):
-            archive = workloads.packed(bench, workloads.city(bench), compression=method)
-            # Not strict: the tiles of the workload do not lie where its regions are.
-            deep, plain = bench.race(Side("tilecask", tilecask("verify", archive, "--deep")), ours(archive))
+            archive = workloads.packed(bench, workloads.city(bench, placed=True), compression=method)
+            deeply = Side("tilecask", tilecask("verify", archive, "--deep", "--strict"))
+            deep, plain = bench.race(deeply, ours(archive))
             ratio, detail = (
                 deep.seconds / plain.seconds,
                 f"{duration(deep.seconds)} against {duration(plain.seconds)}",

@@ -35,6 +35,7 @@ if TYPE_CHECKING:
     from tilecask._serve import Server, serve
     from tilecask._subset import subset
     from tilecask._types import Info
+    from tilecask._update import update
     from tilecask._verify import Verification, verify
     from tilecask._writer import Writer, create
 else:
@@ -60,6 +61,7 @@ else:
         "_serve": "Server serve",
         "_publish": "publish",
         "_types": "Info",
+        "_update": "update",
         "_writer": "Writer create",
         "a3d": "",
         "cmpt": "",
@@ -127,6 +129,7 @@ __all__ = [
     "serve",
     "subset",
     "tiles",
+    "update",
     "upgrade",
     "verify",
 ]

@@ -2,7 +2,7 @@ from dataclasses import dataclass
 from typing import Unpack
 
 from tilecask import _core
-from tilecask._call import Call, Input, OnProgress, WebOptions
+from tilecask._call import Call, Input, OnProgress, StrPath, WebOptions
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,6 +25,8 @@ def diff(
     b: Input,
     *,
     decode: bool = False,
+    patch: StrPath | None = None,
+    overwrite: bool = False,
     name_encoding: str | None = None,
     threads: int | None = None,
     progress: OnProgress | None = None,
@@ -32,11 +34,14 @@ def diff(
     anonymous: bool = False,
     **web: Unpack[WebOptions],
 ) -> Diff:
-    """Compare two containers byte for byte, as `tilecask diff` does. `decode` sets gzip layers aside."""
-    options = {"decode": decode, "name_encoding": name_encoding}
+    """Compare two containers byte for byte, as `tilecask diff` does. `decode` sets gzip layers aside.
+
+    `patch` is a zip to write, with which `update` makes `a` into `b`.
+    """
+    options = {"decode": decode, "overwrite": overwrite, "name_encoding": name_encoding}
     call = Call(threads, progress, endpoint_url, anonymous, web)
     first, second = call.inputs([a, b], options)
-    fields = _core.diff(first, second, options, call)
+    fields = _core.diff(first, second, patch, options, call)
     return Diff(
         tuple(fields["added"]), tuple(fields["removed"]), tuple(fields["changed"]), fields["unchanged"]
     )

@@ -42,6 +42,11 @@ impl Key {
         &self.0
     }
 
+    /// Whether a sorted list has a key of that name.
+    pub fn is_among(keys: &[Self], name: &str) -> bool {
+        keys.binary_search_by(|key| key.as_str().cmp(name)).is_ok()
+    }
+
     /// All before the last slash; empty at the top level.
     pub fn folder(&self) -> &str {
         self.rsplit_once('/').map_or("", |(folder, _)| folder)

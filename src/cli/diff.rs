@@ -10,7 +10,8 @@ Files are compared byte for byte, however each container stores them. The exit s
 
 Examples:
   tilecask diff city/ city.3tz
-  tilecask diff old.3tz new.3dtiles --decode --json";
+  tilecask diff old.3tz new.3dtiles --decode --json
+  tilecask diff old.3tz new.3tz --patch march.zip    for `tilecask update`";
 
 /// List the files that were added, removed or changed between two containers
 #[derive(clap::Args)]
@@ -23,6 +24,12 @@ pub struct Args {
     /// Compare files without their gzip layers
     #[arg(long)]
     decode: bool,
+    /// Also write a patch, with which `tilecask update` makes A into B
+    #[arg(long, value_name = "PATCH.zip")]
+    patch: Option<OsString>,
+    /// Replace an existing patch
+    #[arg(short, long, requires = "patch")]
+    force: bool,
     /// The encoding of zip names that declare none, such as cp850 or shift_jis
     #[arg(long, value_name = "CODEPAGE")]
     name_encoding: Option<String>,
@@ -30,7 +37,9 @@ pub struct Args {
 
 pub fn run(args: Args, session: &Session) -> Result<Status> {
     let (a, b) = (session.locate(args.a)?, session.locate(args.b)?);
-    let options = DiffOptions { decode: args.decode, name_encoding: args.name_encoding };
+    let patch = args.patch.map(|path| session.locate(path)).transpose()?;
+    let options =
+        DiffOptions { decode: args.decode, name_encoding: args.name_encoding, patch, overwrite: args.force };
     let result = session.run(|job| diff(&a, &b, &options, job))?;
     let lists = [("added", &result.added), ("removed", &result.removed), ("changed", &result.changed)];
     session.report(&result, |out| {

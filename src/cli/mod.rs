@@ -22,6 +22,7 @@ mod repair;
 mod rows;
 mod serve;
 mod subset;
+mod update;
 mod upgrade;
 mod verify;
 
@@ -60,6 +61,7 @@ enum Command {
     Tiles(rows::TilesArgs),
     Features(rows::FeaturesArgs),
     Diff(diff::Args),
+    Update(update::Args),
     Repair(repair::Args),
     Verify(verify::Args),
     Batch(batch::Args),
@@ -120,6 +122,7 @@ fn dispatch(command: Command, session: &Session, cluster: batch::Cluster) -> Res
         Command::Verify(args) => verify::run(args, session),
         Command::Repair(args) => repair::run(args, session),
         Command::Diff(args) => diff::run(args, session),
+        Command::Update(args) => update::run(args, session),
         Command::Info(args) => info::run(args, session),
         Command::Tiles(args) => rows::tiles(args, session),
         Command::Features(args) => rows::features(args, session),

@@ -26,6 +26,11 @@ impl Digest {
     pub fn of(bytes: &[u8]) -> Self {
         Sha256::new_with_prefix(bytes).into()
     }
+
+    /// As it prints, with no allocation.
+    pub fn hex(&self) -> [u8; 64] {
+        std::array::from_fn(|at| b"0123456789abcdef"[usize::from(self.0[at / 2] >> (4 - at % 2 * 4) & 15)])
+    }
 }
 
 impl From<Sha256> for Digest {
@@ -36,7 +41,7 @@ impl From<Sha256> for Digest {
 
 impl Display for Digest {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.0.iter().try_for_each(|byte| write!(f, "{byte:02x}"))
+        f.write_str(&String::from_utf8_lossy(&self.hex()))
     }
 }
 

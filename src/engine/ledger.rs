@@ -2,6 +2,7 @@
 
 use std::collections::HashSet;
 
+use super::Output;
 use crate::base::{Context, Error, Key, Result};
 use crate::codec::digest::Digest;
 use crate::container::{Entry, Holds, search};
@@ -47,7 +48,7 @@ impl Ledger {
     /// Fails, before any work, unless the output can hold these entries and be put in place.
     ///
     /// `planned` is sorted by key. `later` are the keys of files whose bytes are not known yet.
-    pub fn admit(&mut self, planned: &[Entry], later: &[Key], destination: &Destination) -> Result<()> {
+    pub fn admit(&mut self, planned: &[Entry], later: &[Key], output: &Output) -> Result<()> {
         let has =
             |name: &str| search(planned, name).is_some() || later.iter().any(|key| key.as_str() == name);
         // Whether a tileset may lack its root is for the verb to say: `repair` saves what there is.
@@ -75,7 +76,9 @@ impl Ledger {
                 }
             }
         }
-        (self.container.check_place)(destination, &has)
+        (self.container.check_place)(&output.destination, &|name| {
+            has(name) || Key::is_among(&output.removed, name)
+        })
     }
 
     /// `admit`, for one entry that is not among the `planned`. A refusal changes nothing.

@@ -1,6 +1,7 @@
 //! Reading and writing whole containers on every core, inside a memory budget.
 
 mod copy;
+pub mod digests;
 mod encode;
 mod in_order;
 mod inputs;

@@ -23,6 +23,8 @@ pub struct Output {
     pub verify: bool,
     pub dry_run: bool,
     pub inputs: Inputs,
+    /// The files that a folder which is replaced may lose, sorted.
+    pub removed: Vec<Key>,
     /// Set if the output takes the place of its own input.
     lock: Option<EditLock>,
     /// What `--content` asks for. It follows the verb's own transforms.
@@ -98,6 +100,7 @@ impl Output {
             verify: options.verify,
             dry_run: options.dry_run,
             inputs: Inputs::default(),
+            removed: Vec::new(),
             lock: None,
             layer: (options.content != Content::Keep).then(|| GzipLayer::new(options.content, gzip_level)),
             encoding: Encoding::new(compression, level.or(deflates_tiles.then_some(deflate::TILE_LEVEL)))?,
@@ -250,7 +253,9 @@ impl Output {
             self.inputs.require_unchanged(job)
         };
         let replaced = self.lock.as_ref().and_then(EditLock::version);
-        staged.map(|staged| staged.replacing(replaced).publish_if(&last_check, job)).transpose()?;
+        staged
+            .map(|staged| staged.replacing(replaced, &self.removed).publish_if(&last_check, job))
+            .transpose()?;
         Ok(Report {
             input: input.0.into(),
             output: self.destination.location.to_string(),

@@ -44,7 +44,8 @@ pub fn read_in_turn<T: Send>(
     })
 }
 
-fn read_these<T: Send>(
+/// `read_all`, of some entries. Planning the work is for the caller.
+pub fn read_these<T: Send>(
     source: &dyn Source,
     mut entries: Cow<'_, [Entry]>,
     job: &Job,

@@ -95,7 +95,7 @@ impl Writer {
         }
         self.given = self.copied;
         let planned = copy::planned(parts)?;
-        self.ledger.admit(&planned, later, &self.output.destination)?;
+        self.ledger.admit(&planned, later, &self.output)?;
         if self.output.stores_by_default()
             && planned.iter().any(|entry| entry.compression != Compression::Store)
         {

@@ -8,6 +8,7 @@ pub mod folder;
 pub mod gltf;
 pub mod metadata;
 pub mod package;
+pub mod patch;
 pub mod tar;
 pub mod tz;
 pub mod zip;

@@ -4,6 +4,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use crate::base::{Error, Result};
+use crate::codec::gzip;
 use crate::storage::{Blob, Location};
 
 /// Enough to tell any format. A remote file has fetched this much on opening.
@@ -32,6 +33,11 @@ impl Opened {
 
     pub fn is_folder(&self) -> bool {
         self.blob.is_none()
+    }
+
+    /// Whether the whole file is a gzip or zstd stream.
+    pub fn is_compressed(&self) -> bool {
+        gzip::is_gzip(&self.head) || self.head.starts_with(&[0x28, 0xb5, 0x2f, 0xfd])
     }
 
     /// The same location, read through `blob`.

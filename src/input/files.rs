@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::hosted::Hosted;
 use super::root::{self, relative_root};
 use super::{Overlay, tidy};
-use crate::base::{Findings, Job, Key, Result};
+use crate::base::{Error, Findings, Job, Key, Result};
 use crate::container::{Capabilities, Holds, Source};
 use crate::formats::{Opened, ReadOptions, archive3d, detect, registry};
 use crate::storage::Location;
@@ -85,6 +85,16 @@ impl Files {
 
     pub fn capabilities(&self) -> &'static Capabilities {
         self.source.format().capabilities
+    }
+
+    /// Fails if its files make an Archive-3D, a model or a tile, which `verb` does not take.
+    pub fn require_tileset(&self, verb: &str) -> Result<()> {
+        let what = match self.profile {
+            Profile::Tileset => return Ok(()),
+            Profile::Archive3d => "an Archive-3D, which `tilecask archive3d edit` changes",
+            Profile::Parts => "one model or tile",
+        };
+        Err(Error::unsupported(format!("it is {what}; `{verb}` takes tilesets")).in_file(self.location()))
     }
 
     /// Whether nothing is stripped, left out or added unasked: under `--exact`, or in a part that we wrote.

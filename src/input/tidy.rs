@@ -14,9 +14,7 @@ pub fn tidy(
     root: Option<&str>,
     job: &Job,
 ) -> Result<(Arc<dyn Source>, Option<String>)> {
-    let describe =
-        |keys: &[&Key]| Finding::note("litter-left-out", format!("left out {}", text::some_of(keys)));
-    let source = Overlay::hiding(source, is_litter, describe);
+    let source = without_litter(source);
     if source.find(&Key::TILESET)?.is_some() {
         return Ok((source, None));
     }
@@ -26,6 +24,12 @@ pub fn tidy(
         return Ok((Overlay::inside(source.clone(), folder, note(folder)), Some(folder.into())));
     }
     Ok((source, None))
+}
+
+pub fn without_litter(source: Arc<dyn Source>) -> Arc<dyn Source> {
+    let describe =
+        |keys: &[&Key]| Finding::note("litter-left-out", format!("left out {}", text::some_of(keys)));
+    Overlay::hiding(source, is_litter, describe)
 }
 
 pub fn note(wrapper: &str) -> Finding {

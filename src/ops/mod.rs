@@ -13,4 +13,5 @@ pub mod repair;
 pub mod rows;
 pub mod seek;
 pub mod subset;
+pub mod update;
 pub mod verify;

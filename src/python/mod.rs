@@ -19,6 +19,7 @@ mod repair;
 mod rows;
 mod serve;
 mod subset;
+mod update;
 mod verify;
 mod writer;
 
@@ -58,6 +59,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     verify::register(module)?;
     repair::register(module)?;
     diff::register(module)?;
+    update::register(module)?;
     merge::register(module)?;
     origin::register(module)?;
     subset::register(module)?;

@@ -6,7 +6,7 @@ use std::time::Duration;
 use super::scratch_dir::ScratchDir;
 use super::version::overtaken;
 use super::{Location, Version};
-use crate::base::{Context, Error, Finding, Job, Result};
+use crate::base::{Context, Error, ErrorKind, Finding, Job, Result};
 
 const PAUSE: Duration = Duration::from_millis(20);
 
@@ -25,6 +25,17 @@ impl EditLock {
     pub fn acquire(location: &Location, job: &Job) -> Result<Self> {
         let turn = wait_for_turn(location, job)?;
         Ok(Self { location: location.clone(), version: location.version()?, _turn: turn })
+    }
+
+    /// Fails for a file that is marked read-only, which a rename would replace all the same.
+    pub fn require_writable(location: &Location) -> Result<()> {
+        match location.as_path().and_then(|path| path.metadata().ok()) {
+            Some(file) if file.permissions().readonly() => {
+                Err(Error::new(ErrorKind::Permission, "it is read-only; write a copy with -o")
+                    .in_file(location))
+            }
+            _ => Ok(()),
+        }
     }
 
     /// The version that was there when the lock was taken.

@@ -230,7 +230,9 @@ impl Location {
         };
         match may_be_prefix.then(|| self.has_objects_below()) {
             Some(Ok(true)) => Ok(None),
+            // A listing may be forbidden. If it fails otherwise, nothing says that there is no such folder.
             Some(Err(error)) if error.kind() == ErrorKind::Interrupted => Err(error),
+            Some(Err(error)) if error.kind() == ErrorKind::Io && opened.is_err() => Err(error),
             _ => opened.map(Some),
         }
     }

@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use super::remote::FolderUpload;
 use super::scratch_dir::{ScratchDir, is_staging_name};
 use super::{LocalFile, Location, Version, flush, remote, swap};
-use crate::base::{Context, Error, ErrorKind, Finding, Job, Result};
+use crate::base::{Context, Error, ErrorKind, Finding, Job, Key, Result};
 
 /// Where an output goes.
 #[derive(Clone, Debug)]
@@ -120,6 +120,8 @@ pub struct Staged {
     verifies_upload: bool,
     /// The version that the output was made from, and alone may replace.
     replaced: Option<Version>,
+    /// The files of the old folder that the user has asked to remove, sorted.
+    removed: Vec<Key>,
     /// Parents of the target that we made, deepest first.
     made: Vec<PathBuf>,
 }
@@ -188,6 +190,7 @@ impl Staged {
             is_flushed: false,
             verifies_upload: false,
             replaced: None,
+            removed: Vec::new(),
             made,
         }
     }
@@ -217,9 +220,9 @@ impl Staged {
         self.verifies_upload = true;
     }
 
-    /// Asks a bucket to take the output only in place of that version.
-    pub fn replacing(mut self, version: Option<&Version>) -> Self {
-        self.replaced = version.cloned();
+    /// Asks a bucket to take the output only in place of that version, and lets a folder lose the `removed` files.
+    pub fn replacing(mut self, version: Option<&Version>, removed: &[Key]) -> Self {
+        (self.replaced, self.removed) = (version.cloned(), removed.to_vec());
         self
     }
 
@@ -274,7 +277,8 @@ impl Staged {
         last_check()?;
         let moved = if self.path.is_dir() {
             // Files may have arrived since the work began.
-            self.destination.check_folder(&|name| self.path.join(name).is_file())?;
+            self.destination
+                .check_folder(&|name| self.path.join(name).is_file() || Key::is_among(&self.removed, name))?;
             swap::folder(&self.path, &self.target, self.scratch_dir.folder())
         } else {
             swap::file(&self.path, &self.target, self.destination.overwrite)

@@ -103,7 +103,8 @@ impl<'de> Visitor<'de> for TileSeed<'_> {
                     let is_named = |it: &Refine| text.eq_ignore_ascii_case(it.name());
                     tiles.nodes[tile].refine = [Refine::Add, Refine::Replace].into_iter().find(is_named);
                     if tiles.nodes[tile].refine.is_none() && text != "null" {
-                        let message = "has a refine that is neither ADD nor REPLACE, so clients guess; correct it";
+                        let message =
+                            "has a refine that is neither ADD nor REPLACE, so clients guess; correct it";
                         tiles.faults.add(tile, Warning, "refine-unknown", message);
                     }
                 }

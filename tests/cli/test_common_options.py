@@ -62,6 +62,15 @@ VERBS = [
     Verb("subset", lambda *paths, **it: tilecask.subset(*paths, max_depth=5, **it), "--max-depth 5"),
     Verb("merge", tilecask.merge, paths="IN -o OUT", prefix="in/"),
     Verb("repair", tilecask.repair, keeps=True),
+    Verb(
+        "update",
+        lambda source, output, **it: tilecask.update(
+            source, write_folder(Path("none"), {}), output=output, **it
+        ),
+        "--remove absent",
+        paths="IN -o OUT",
+        keeps=True,
+    ),
     Verb("cmpt align", tilecask.cmpt.align_file),
     Verb("cmpt flatten", tilecask.cmpt.flatten_file),
     Verb(

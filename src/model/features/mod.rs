@@ -27,7 +27,8 @@ pub fn read(file: &[u8], fetch: Fetch<'_>) -> Result<FeatureList> {
         match tile.gltf()? {
             Some(Gltf::Glb(glb)) => of_gltf::add(&mut list, glb, fetch, &mut allowance)?,
             Some(Gltf::Uri(uri)) if has_metadata(uri, fetch) => {
-                list.unread.push("the features in a glTF that an i3dm names are not listed; its instances are");
+                list.unread
+                    .push("the features in a glTF that an i3dm names are not listed; its instances are");
             }
             _ if matches!(tile.kind, TileType::Vctr | TileType::Geom) => {
                 list.unread.push("the features of vctr and geom tiles are not listed");

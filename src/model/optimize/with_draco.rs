@@ -5,13 +5,13 @@ use std::collections::HashMap;
 use glam::DVec3;
 use serde_json::{Map, json};
 
-use crate::geometry::Bounds;
 use super::part::{Part, successor, view_extras};
 use super::rounding::{Rounding, Rules, floats, rounded};
 use crate::base::Result;
 use crate::formats::gltf::draco_encoder::{Column, Grid, Quantization, cannot_encode, encode};
 use crate::formats::gltf::extensions::DRACO;
 use crate::formats::gltf::{Accessor, Component, Document, Mode, draco, json};
+use crate::geometry::Bounds;
 
 const NORMAL_BITS: u32 = 10;
 const TANGENT_EXPONENT: i8 = -10;
@@ -40,8 +40,7 @@ pub fn position_grids(parts: &[Part], rules: &Rules, tolerances: &[f64]) -> Grid
     }
     let fit = |group: Vec<usize>| {
         let tolerance = tolerances[group[0]];
-        let bounds =
-            group.iter().map(|&at| parts[at].positions().extent()).fold(Bounds::EMPTY, Bounds::with);
+        let bounds = group.iter().map(|&at| parts[at].positions().extent()).fold(Bounds::EMPTY, Bounds::with);
         SHARES_OF_STEP.into_iter().find_map(|share| {
             let step = share * tolerance / 0.75f64.sqrt();
             let grid = Grid::covering(&bounds.low.to_array(), &bounds.high.to_array(), step)?;

@@ -61,7 +61,8 @@ impl<'a> Drawn<'a> {
 
     fn copies(of: impl Into<Rc<Self>>, count: usize, matrix: impl Fn(usize) -> Matrix + 'a) -> Self {
         let of = of.into();
-        let bounds = (0..count).map(|at| of.bounds.transformed(&matrix(at))).fold(Bounds::EMPTY, Bounds::with);
+        let bounds =
+            (0..count).map(|at| of.bounds.transformed(&matrix(at))).fold(Bounds::EMPTY, Bounds::with);
         Self { bounds, inside: Inside::Copies { count, matrix: Box::new(matrix), of } }
     }
 
@@ -104,7 +105,8 @@ impl<'a> Drawn<'a> {
 
 fn of_part<'a>(part: &'a Part<'a>, up: UpAxis) -> Option<Drawn<'a>> {
     let model = part.model.as_deref();
-    let mut center: DVec3 = model.map_or(Ok(None), |it| it.document.rtc_center()).ok()?.unwrap_or_default().into();
+    let mut center: DVec3 =
+        model.map_or(Ok(None), |it| it.document.rtc_center()).ok()?.unwrap_or_default().into();
     if part.kind != TileType::Glb {
         center += part.features.as_ref()?.rtc_center().ok()?;
     }

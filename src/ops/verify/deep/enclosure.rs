@@ -93,7 +93,9 @@ impl Setting<'_> {
             let allowed = tolerance(&volume);
             // Most volumes lie in the next. For a sphere, that is known only roughly.
             let is_implied = !matches!(volume, Volume::Sphere(_))
-                && volume.reach_of(&holder).is_some_and(|[_, most]| most + tolerance(&holder) <= allowed + 1e-6);
+                && volume
+                    .reach_of(&holder)
+                    .is_some_and(|[_, most]| most + tolerance(&holder) <= allowed + 1e-6);
             if is_implied || !self.is_on_earth && matches!(volume, Volume::Region(_)) {
                 continue;
             }

@@ -94,7 +94,9 @@ impl<'a> Examiner<'a> {
         weight::check_content(content, bytes, !users.is_empty(), report);
         let Some(stated) = &self.stated else { return };
         let (up, is_on_earth) = self.read_from_top();
-        if let Some(bounds) = enclosure::check((content, bytes), users, &Setting { up, is_on_earth, stated }, report) {
+        if let Some(bounds) =
+            enclosure::check((content, bytes), users, &Setting { up, is_on_earth, stated }, report)
+        {
             let mut held = lock(&self.held);
             (held.bounds, held.contents) = (held.bounds.with(bounds), held.contents + users.len());
         }

@@ -15,8 +15,8 @@ use crate::container::{Entry, Source};
 use crate::engine::pipeline::ordered;
 use crate::tileset::stated_tiles::StatedTiles;
 use crate::tileset::subtree::Subtree;
-use crate::tileset::{Document, Role};
 use crate::tileset::walk::{self, Address, Anchor, Follow, Link, Tile, Visitor};
+use crate::tileset::{Document, Role};
 
 /// The files of linked archives are examined once so many of those are open.
 const OPEN_ARCHIVES: usize = 16;

@@ -145,7 +145,8 @@ impl<'a> Deep<'a> {
     /// It is judged only if every content has been read. A lone tile has been judged with its content.
     fn loose_root(&self) -> Option<Finding> {
         let ((root, contents), held) = (self.tree.as_ref()?, lock(&self.examiner.held));
-        let is_lone = *contents == 1 && root.content_count() == 1 && !root.has_children() && root.tiling().is_none();
+        let is_lone =
+            *contents == 1 && root.content_count() == 1 && !root.has_children() && root.tiling().is_none();
         (held.contents == *contents && held.bounds.is_finite() && !is_lone).then_some(())?;
         let message = enclosure::looseness(&visibility::in_world(root), &held.bounds)?;
         Some(Finding::warning("volume-loose", message).at(root.tileset()).in_json("/root/boundingVolume"))

@@ -55,8 +55,9 @@ impl Visibility {
             && let Some(above) = tile.ancestry().nth(2).as_ref().and_then(error_of)
             && error > above * (1.0 + 1e-6)
         {
-            let message =
-                format!("{error} is above the {above} of the tile over this tileset, so it loads too late; lower it");
+            let message = format!(
+                "{error} is above the {above} of the tile over this tileset, so it loads too late; lower it"
+            );
             self.add(tile, "geometric-error-grows", || (at_error(), message));
         }
     }
@@ -67,7 +68,10 @@ impl Visibility {
             let (path, message) = finding();
             (Finding::warning(code, message).at(tile.tileset()).in_json(path), 0)
         };
-        self.0.entry((tile.tileset().to_string(), code)).and_modify(|(_, more)| *more += 1).or_insert_with(first);
+        self.0
+            .entry((tile.tileset().to_string(), code))
+            .and_modify(|(_, more)| *more += 1)
+            .or_insert_with(first);
     }
 
     pub fn findings(self) -> impl Iterator<Item = Finding> {

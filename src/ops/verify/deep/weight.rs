@@ -28,7 +28,8 @@ pub fn check_content(content: &Content<'_>, bytes: usize, is_tile: bool, report:
         let of_part = At::TOP.field(&part.path);
         let at = of_part.field(if part.kind == TileType::Glb { "" } else { "gltf" });
         for (index, image) in model.images.iter().enumerate() {
-            if let Some([width, height]) = image.filter(|[width, height]| *width.max(height) > LARGE_TEXTURE) {
+            if let Some([width, height]) = image.filter(|[width, height]| *width.max(height) > LARGE_TEXTURE)
+            {
                 let message = format_args!(
                     "it is {width} by {height}, which takes {} on a GPU and is more than some phones allow; \
                      shrink it with `tilecask optimize --max-texture`",

@@ -78,7 +78,8 @@ impl Head {
 
     /// False if it names another body, or none.
     pub fn is_on_earth(&self) -> bool {
-        extension(&self.json, ELLIPSOID).is_none_or(|it| it["body"].as_str().is_some_and(|it| it.eq_ignore_ascii_case("earth")))
+        extension(&self.json, ELLIPSOID)
+            .is_none_or(|it| it["body"].as_str().is_some_and(|it| it.eq_ignore_ascii_case("earth")))
     }
 
     /// Whether it is of 3D Tiles 1.0, or older.

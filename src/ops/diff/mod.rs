@@ -1,5 +1,7 @@
 //! `diff`: which files two containers do not have in common.
 
+mod patch;
+
 use std::fmt::Debug;
 
 use serde::{Deserialize, Serialize};
@@ -19,6 +21,11 @@ pub struct DiffOptions {
     /// Whether files are compared without their gzip layers.
     pub decode: bool,
     pub name_encoding: Option<String>,
+    /// Where to write a patch from the first to the second.
+    #[serde(skip)]
+    pub patch: Option<Location>,
+    /// Whether that may replace a file.
+    pub overwrite: bool,
 }
 
 /// The lists are sorted.
@@ -40,6 +47,9 @@ impl Diff {
 
 /// Equal checksums prove nothing, so files count as the same only once their bytes have been compared.
 pub fn diff(a: &Location, b: &Location, options: &DiffOptions, job: &Job) -> Result<Diff> {
+    if let Some(to) = &options.patch {
+        return patch::write([a, b], to, options, job);
+    }
     let reading = OpenOptions::with_name_encoding(&options.name_encoding);
     let (a, b) = (browse(a, &reading, job)?, browse(b, &reading, job)?);
     let (olds, news) = (a.list(job)?, b.list(job)?);
