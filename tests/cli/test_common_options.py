@@ -64,10 +64,8 @@ VERBS = [
     Verb("repair", tilecask.repair, keeps=True),
     Verb(
         "update",
-        lambda source, output, **it: tilecask.update(
-            source, write_folder(Path("none"), {}), output=output, **it
-        ),
-        "--remove absent",
+        lambda source, output, **it: tilecask.update(source, source, output=output, **it),
+        "in.zip",
         paths="IN -o OUT",
         keeps=True,
     ),

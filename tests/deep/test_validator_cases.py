@@ -90,6 +90,8 @@ def test_a_case_gets_the_validators_verdict(case, kind, expected, copy, tmp_path
     path, root = validation.wrap(case, kind, copy, tmp_path)
     result = tilecask.verify(path, root=root, deep=True)
     codes = {it.code for it in result.findings} - {"unreferenced", "unreferenced-extra", "no-checksums"}
+    # The validator compares no vertex with a volume, and some of its samples lie far outside theirs.
+    codes.discard("vertex-outside")
     name, issues = case.removesuffix("/tileset.json").split("/")[-1].split(".")[0], expected.split(",")
     if name in ON_PURPOSE:
         assert codes == ON_PURPOSE[name] and f"`{name}`" in MANUAL

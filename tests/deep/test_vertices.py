@@ -21,6 +21,9 @@ from support.tilesets import cmpt, subtree
 
 TO_GEODETIC = pyproj.Transformer.from_crs(4978, 4979, always_xy=True)
 CORPUS = [name for kind in ["legacy", "external"] for name in corpus_names(f"{kind}/*/tileset.json")]
+OVERHANGING = [f"legacy/Instanced{it}/tileset.json" for it in ["Oct32POrientation", "ScaleNonUniform"]]
+"""Their roots are too small as they come."""
+CORPUS = [name for name in CORPUS if name not in OVERHANGING]
 
 
 @pytest.fixture(scope="module")
@@ -69,7 +72,7 @@ def outside(volume, transform, world):
         return np.linalg.norm(
             np.transpose(TO_GEODETIC.transform(*nearest, direction="INVERSE")) - world, axis=1
         ).max()
-    centre = moved(transform, np.array([[*volume.values()][0][:3]]))
+    centre = moved(transform, np.array([volume.get("box", volume.get("sphere"))[:3]]))
     if "sphere" in volume:
         radius = volume["sphere"][3] * np.linalg.norm(transform[:3, :3], axis=0).max()
         return np.linalg.norm(world - centre, axis=1).max() - radius
@@ -79,8 +82,8 @@ def outside(volume, transform, world):
 
 
 @pytest.mark.filterwarnings("ignore::tilecask.DataWarning")
-@pytest.mark.parametrize("name", CORPUS[::2])
-def test_a_shrunk_root_is_named_with_the_distance(name, decoder, tmp_path):
+@pytest.mark.parametrize("name", [*CORPUS[::2], *OVERHANGING])
+def test_a_root_that_is_too_small_is_named_with_the_distance(name, decoder, tmp_path):
     folder = shutil.copytree(corpus(name).parent, tmp_path / "in")
     top = json.loads((folder / "tileset.json").read_text("utf-8-sig"))
     root = top["root"]
@@ -98,7 +101,9 @@ def test_a_shrunk_root_is_named_with_the_distance(name, decoder, tmp_path):
         ]
     )
     ((kind, numbers),) = root["boundingVolume"].items()
-    if kind == "region":
+    if name in OVERHANGING:
+        pass
+    elif kind == "region":
         middle = [(numbers[0] + numbers[2]) / 2, (numbers[1] + numbers[3]) / 2]
         root["boundingVolume"] = {kind: [*middle, *(it + 1e-8 for it in middle), *numbers[4:]]}
     else:
@@ -235,7 +240,7 @@ UTM = {"sphere": [500_000, 5_400_000, 100, 4]}
 
 
 def at_height(metres):
-    return tiling.placed_at(*PLACE)[:12] + [*tiling.position(*PLACE, metres), 1]
+    return [*tiling.placed_at(*PLACE)[:12], *tiling.position(*PLACE, metres), 1]
 
 
 @pytest.mark.parametrize(

@@ -239,6 +239,7 @@ def write(folder, files):
 
 
 def deep(folder, files):
-    """The code and path of each deep finding."""
+    """The code and path of each deep finding, but for those that follow from moving or resizing a volume."""
+    of_place = {"vertex-outside", "volume-loose", "geometric-error-small"}
     findings = tilecask.verify(write(folder, files), deep=True).findings
-    return {(it.code, it.path) for it in findings if it.path is not None}
+    return {(it.code, it.path) for it in findings if it.path is not None and it.code not in of_place}

@@ -1,11 +1,9 @@
 //! `diff`: which files two containers do not have in common.
 
+mod options;
 mod patch;
 
-use std::fmt::Debug;
-
-use serde::{Deserialize, Serialize};
-
+pub use self::options::{Diff, DiffOptions};
 use crate::base::{Context, Job, Key, Result, limits};
 use crate::codec::gzip;
 use crate::container::{Entry, Source, search, total_size};
@@ -14,36 +12,6 @@ use crate::engine::pipeline::{batches, ordered};
 use crate::formats::listing::same_bytes;
 use crate::input::{OpenOptions, browse};
 use crate::storage::Location;
-
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub struct DiffOptions {
-    /// Whether files are compared without their gzip layers.
-    pub decode: bool,
-    pub name_encoding: Option<String>,
-    /// Where to write a patch from the first to the second.
-    #[serde(skip)]
-    pub patch: Option<Location>,
-    /// Whether that may replace a file.
-    pub overwrite: bool,
-}
-
-/// The lists are sorted.
-#[derive(Clone, Debug, Default, Serialize)]
-pub struct Diff {
-    /// In the second container only.
-    pub added: Vec<Key>,
-    /// In the first container only.
-    pub removed: Vec<Key>,
-    pub changed: Vec<Key>,
-    pub unchanged: u64,
-}
-
-impl Diff {
-    pub fn is_empty(&self) -> bool {
-        self.added.is_empty() && self.removed.is_empty() && self.changed.is_empty()
-    }
-}
 
 /// Equal checksums prove nothing, so files count as the same only once their bytes have been compared.
 pub fn diff(a: &Location, b: &Location, options: &DiffOptions, job: &Job) -> Result<Diff> {

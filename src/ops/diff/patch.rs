@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Diff, DiffOptions};
+use super::options::{Diff, DiffOptions};
 use crate::base::{Error, Job, Key, Result};
 use crate::codec::digest::Digest;
 use crate::container::{Entry, Source, search};

@@ -99,6 +99,8 @@ pub fn take_finding(finding: Finding, job: &Job) -> Result<()> {
         "volume-invalid",
     ];
     if finding.severity < Severity::Error {
+        // It is the one such fault that makes a row's value a guess.
+        job.note_all(Some(finding).filter(|it| it.code == "refine-unknown"));
         return Ok(());
     }
     if !hides_nothing.contains(&finding.code) {

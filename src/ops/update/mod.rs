@@ -42,7 +42,7 @@ pub fn update(location: &Location, options: &UpdateOptions, job: &Job) -> Result
     let files = Input::open(location, &reading, to, job)?.into_files(&reading, job)?;
     files.require_tileset("update")?;
     let (base, old) = (&files.source, files.source.list(job)?);
-    let mut output = output::settle(&files, location, options)?.holding(lock);
+    let mut output = output::settle(&files, location, to, &options.output)?.holding(lock);
     let mut changes = match &options.changes {
         Some(from) => Changes::open(from, old, &reading, &output, job)?,
         None => Changes::none(),

@@ -1,6 +1,5 @@
 //! Where and how `update` writes.
 
-use super::UpdateOptions;
 use crate::base::{Error, Result};
 use crate::codec::Compression;
 use crate::container::Format;
@@ -9,17 +8,22 @@ use crate::formats::target;
 use crate::input::Files;
 use crate::storage::{EditLock, Location};
 
-/// `given` is the container as the user named it.
-pub fn settle(files: &Files, given: &Location, options: &UpdateOptions) -> Result<Output> {
-    let (to, format) = match &options.to {
-        Some(to) => (to, options.output.format_of(to)?),
-        None => (given, format_in_place(files, given, &options.output)?),
+/// `given` is the container as the user named it, and `copy` what `-o` names.
+pub fn settle(
+    files: &Files,
+    given: &Location,
+    copy: Option<&Location>,
+    options: &OutputOptions,
+) -> Result<Output> {
+    let (to, format) = match copy {
+        Some(to) => (to, options.format_of(to)?),
+        None => (given, format_in_place(files, given, options)?),
     };
-    let keeps = options.output.method().is_none() && format.capabilities.compresses();
-    let compression = if keeps { method_for_new_files(files)? } else { options.output.compression };
-    let overwrite = options.output.overwrite || options.to.is_none();
-    let output = Output::of(to, format, &OutputOptions { compression, overwrite, ..options.output.clone() })?;
-    if options.to.is_some() {
+    let keeps = options.method().is_none() && format.capabilities.compresses();
+    let compression = if keeps { method_for_new_files(files)? } else { options.compression };
+    let overwrite = options.overwrite || copy.is_none();
+    let output = Output::of(to, format, &OutputOptions { compression, overwrite, ..options.clone() })?;
+    if copy.is_some() {
         output.spare(files.location())?;
     }
     output.check_early()?;
