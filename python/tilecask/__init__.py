@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from tilecask import a3d, archive3d, cmpt
     from tilecask._archive import Archive, cat, ls, open
     from tilecask._batch import Job, JobResult, batch, convert_many
+    from tilecask._build import build
     from tilecask._call import Progress
     from tilecask._convert import convert
     from tilecask._diff import Diff, diff
@@ -44,6 +45,7 @@ else:
     _HOMES = {
         "_archive": "Archive cat ls open",
         "_batch": "Job JobResult batch convert_many",
+        "_build": "build",
         "_call": "Progress",
         "_convert": "convert",
         "_diff": "Diff diff",
@@ -110,6 +112,7 @@ __all__ = [
     "a3d",
     "archive3d",
     "batch",
+    "build",
     "cat",
     "cmpt",
     "convert",

@@ -7,6 +7,7 @@ mod table;
 
 mod archive3d;
 mod batch;
+mod build;
 mod cat;
 mod cmpt;
 mod completions;
@@ -67,6 +68,7 @@ enum Command {
     Optimize(optimize::Args),
     Subset(subset::Args),
     Merge(merge::Args),
+    Build(build::Args),
     Cmpt(cmpt::Args),
     Serve(serve::Args),
     Publish(publish::Args),
@@ -128,6 +130,7 @@ fn dispatch(command: Command, session: &Session, cluster: batch::Cluster) -> Res
         Command::Optimize(args) => optimize::run(args, session),
         Command::Subset(args) => subset::run(args, session),
         Command::Merge(args) => merge::run(args, session),
+        Command::Build(args) => build::run(args, session),
         Command::Cmpt(args) => cmpt::run(args, session),
         Command::Serve(args) => serve::run(args, session),
         Command::Publish(args) => publish::run(args, session),

@@ -2,6 +2,7 @@
 
 pub mod archive3d;
 pub mod batch;
+pub mod build;
 pub mod cat;
 pub mod cmpt;
 pub mod convert;

@@ -1,6 +1,7 @@
 //! The extension module `tilecask._core`: arguments in, results out. The public API is in `python/tilecask`.
 
 mod call;
+mod crs;
 mod gil;
 mod origin;
 mod values;
@@ -9,6 +10,7 @@ mod a3d;
 mod archive;
 mod archive3d;
 mod batch;
+mod build;
 mod cmpt;
 mod convert;
 mod diff;
@@ -44,6 +46,7 @@ fn without_secrets(text: std::ffi::OsString) -> String {
 fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     // Now, so that no thread is halfway through it when another forks.
     crate::formats::package::prepare_sqlite();
+    crate::model::build::crs::lend(crs::open);
     module.add("VERSION", env!("CARGO_PKG_VERSION"))?;
     module.add_function(wrap_pyfunction!(main, module)?)?;
     module.add_function(wrap_pyfunction!(without_secrets, module)?)?;
@@ -51,6 +54,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     archive::register(module)?;
     archive3d::register(module)?;
     batch::register(module)?;
+    build::register(module)?;
     cmpt::register(module)?;
     convert::register(module)?;
     info::register(module)?;

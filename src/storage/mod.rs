@@ -29,7 +29,7 @@ pub use journal::{Extent, Journal};
 pub use location::Location;
 pub use output::OutputFile;
 pub use remote::{Access, Download, Host, RemoteFolder, WebAccess, WebUrl, without_secrets};
-pub use scratch_dir::is_staging_name;
+pub use scratch_dir::{ScratchDir, is_staging_name};
 pub use spool::Spool;
 pub use staging::{Destination, Staged};
 pub use stamp::{Stamp, changed};

@@ -1,5 +1,6 @@
 //! Tilesets: the kinds of their files, the references between those, the walker, and edits to the tile tree.
 
+pub mod built;
 mod carry;
 mod copy_policy;
 mod document;

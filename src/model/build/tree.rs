@@ -1,6 +1,6 @@
 //! What a builder is given, and what it gives back.
 
-use glam::DVec3;
+use glam::{BVec3, DVec3};
 
 use crate::base::Result;
 
@@ -26,4 +26,14 @@ pub struct BuiltTile {
     /// The name that `Contents` was given.
     pub content: Option<String>,
     pub children: Vec<BuiltTile>,
+}
+
+/// A box around points. Its corners are the wrong way round if there are none.
+pub fn box_around(points: impl IntoIterator<Item = DVec3>) -> [DVec3; 2] {
+    let empty = [DVec3::INFINITY, DVec3::NEG_INFINITY];
+    points.into_iter().fold(empty, |[low, high], point| [low.min(point), high.max(point)])
+}
+
+pub fn box_corners([low, high]: [DVec3; 2]) -> [DVec3; 8] {
+    std::array::from_fn(|at| DVec3::select(BVec3::new(at & 1 > 0, at & 2 > 0, at & 4 > 0), high, low))
 }

@@ -1,0 +1,76 @@
+//! `build`: scans, meshes and models into one tileset of 3D Tiles 1.1.
+
+mod archive;
+mod frame;
+mod gather;
+mod options;
+mod piece;
+mod trees;
+
+use std::path::PathBuf;
+
+use self::frame::Frame;
+use self::gather::Gathered;
+pub use self::options::BuildOptions;
+use self::trees::Trees;
+use crate::base::{Error, Job, Result};
+use crate::container::{Format, Holds};
+use crate::engine::{Output, Report, Writer};
+use crate::formats::target;
+use crate::input::Input;
+use crate::model::build::box_around;
+use crate::storage::{Location, ScratchDir};
+use crate::tileset::built::{self, Branch};
+
+pub fn build(from: &[Location], to: &Location, options: &BuildOptions, job: &Job) -> Result<Report> {
+    let names = from.iter().map(Location::to_string).collect::<Vec<_>>().join(", ");
+    write(&names, |all| from.iter().try_for_each(|location| all.open(location)), to, options, job)
+}
+
+/// `build`, of one input that is open already.
+pub fn build_opened(input: Input, to: &Location, options: &BuildOptions, job: &Job) -> Result<Report> {
+    write(&input.opened().location.to_string(), |all| all.add(input), to, options, job)
+}
+
+/// Whether a tileset can be written in this format.
+pub fn is_output(format: Format) -> bool {
+    !target::is_model(format) && format.capabilities.holds != Holds::Archive3d
+}
+
+fn write(
+    names: &str,
+    open: impl FnOnce(&mut Gathered<'_, '_>) -> Result<()>,
+    to: &Location,
+    options: &BuildOptions,
+    job: &Job,
+) -> Result<Report> {
+    if !is_output(options.output.format_of(to)?) {
+        let cause = "the result is a tileset, so the output is a folder or a container of one, such as a .3tz";
+        return Err(Error::usage(cause).in_file(to));
+    }
+    let (settings, mut frame) = (options.optimize.checked()?, Frame::new(options)?);
+    let output = Output::new(to, &options.output)?;
+    output.check_early()?;
+    let scratch = scratch_dir(&output)?;
+    let mut all = Gathered::new(options, &output, scratch.folder(), job)?;
+    open(&mut all)?;
+    let Gathered { pieces, archives, format, .. } = all;
+    let format = format.ok_or_else(|| Error::usage("give at least one scan, mesh or model to build"))?;
+
+    let mut writer = Writer::new(output)?;
+    writer.start()?;
+    let trees = Trees { frame: &mut frame, writer: &mut writer, settings: &settings, lossy: options.lossy, job };
+    let branches = trees.build(pieces, scratch.folder())?;
+    drop(scratch);
+    job.note_all(archives.iter().flat_map(|source| source.notes()));
+    let transform = frame.transform(box_around(branches.iter().flat_map(Branch::bounds)), job);
+    built::write(branches, transform, &mut |name, json| writer.put(name, json, job))?;
+    writer.commit((names, format), job)
+}
+
+/// Beside the output where that is possible, since the system's temporary folder is often small, or in memory.
+fn scratch_dir(output: &Output) -> Result<ScratchDir> {
+    let path = output.location().as_path().and_then(|path| std::path::absolute(path).ok());
+    let beside = |path: PathBuf| ScratchDir::claim(path.parent()?, &path.file_name()?.to_string_lossy()).ok();
+    path.and_then(beside).map_or_else(ScratchDir::temporary, Ok)
+}
