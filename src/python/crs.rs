@@ -57,10 +57,12 @@ impl Drop for Holder {
 pub fn open(stated: &StatedCrs, near: DVec3) -> Result<System> {
     let ((questions, asked), (sender, opened)) = (mpsc::channel(), mpsc::channel());
     let stated = stated.clone();
-    let thread = Job::thread().spawn(move || Python::try_attach(|py| hold(py, &stated, near, &sender, asked)))?;
+    let thread =
+        Job::thread().spawn(move || Python::try_attach(|py| hold(py, &stated, near, &sender, asked)))?;
     let holder = Holder { questions, thread: Some(thread) };
     let (Facts { name, units, heights }, is_on_earth) = opened.recv().map_err(|_| Error::interrupted())??;
-    let to_earth = is_on_earth.then(|| Box::new(move |positions: &mut [DVec3]| holder.ask(positions)) as ToEarth);
+    let to_earth =
+        is_on_earth.then(|| Box::new(move |positions: &mut [DVec3]| holder.ask(positions)) as ToEarth);
     Ok(System { name, units: units.into(), heights, to_earth })
 }
 

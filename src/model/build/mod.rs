@@ -3,6 +3,10 @@
 //! All is in the frame of the tileset that is being built: metres, with Z up. A content is a GLB with Y up, as
 //! clients expect, whose nodes carry its offset in `f64`.
 
+pub mod crs;
+mod mesh;
 mod tree;
+pub mod whole;
 
-pub use tree::{BuiltTile, Contents, Projection, Tree};
+pub use mesh::{Triangles, mesh};
+pub use tree::{BuiltTile, Contents, Projection, Tree, box_around, box_corners};

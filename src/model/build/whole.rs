@@ -49,7 +49,10 @@ pub fn whole(
     let (glb, moved) = optimized(glb, settings, stretch)?;
     contents(NAME, glb)?;
     let (bounds, content) = ([low - moved, high + moved], Some(NAME.into()));
-    Ok(Tree { is_additive: false, root: BuiltTile { bounds, geometric_error: 0.0, content, children: Vec::new() } })
+    Ok(Tree {
+        is_additive: false,
+        root: BuiltTile { bounds, geometric_error: 0.0, content, children: Vec::new() },
+    })
 }
 
 /// A GLB with no side files as `optimize` leaves it, and the furthest that a vertex has moved.

@@ -72,14 +72,18 @@ fn chosen(manifest: &Manifest, job: &Job) -> Vec<Asset> {
     let original = |asset: &Asset| {
         let (entry, key) = (&entries[&asset.key], &asset.key);
         let named = entry["derived_from"].as_str().or(key.strip_suffix("_proxy"));
-        let is_named = |it: &&Asset| it.key != *key && [Some(&*it.key), Some(&*it.file_name)].contains(&named);
+        let is_named =
+            |it: &&Asset| it.key != *key && [Some(&*it.key), Some(&*it.file_name)].contains(&named);
         // A mesh that was made from a scan is a work of its own.
         readable.iter().find(is_named).filter(|it| it.role == asset.role || entry["lod"] == "proxy")
     };
     let (copies, built): (Vec<_>, Vec<_>) = readable.iter().cloned().partition(|it| original(it).is_some());
     let names = |assets: &[Asset]| text::some_of(assets.iter().map(|asset| &asset.file_name));
     if !copies.is_empty() {
-        job.note(Finding::note("asset-proxy", format!("left out copies of other assets: {}", names(&copies))));
+        job.note(Finding::note(
+            "asset-proxy",
+            format!("left out copies of other assets: {}", names(&copies)),
+        ));
     }
     if !others.is_empty() {
         let count = text::count(others.len() as u64, "asset", "assets");

@@ -84,7 +84,9 @@ impl Frame {
             Some(stated) => match self.systems.iter().find(|(known, _)| *known == stated) {
                 Some((_, system)) => system.clone(),
                 None => match sample()? {
-                    Some(near) => self.open(stated, (name, before.transform_point3(near)), job).in_file(name)?,
+                    Some(near) => {
+                        self.open(stated, (name, before.transform_point3(near)), job).in_file(name)?
+                    }
                     None => return Ok(Mapping { name: name.into(), before, earth: None }),
                 },
             },
@@ -108,7 +110,8 @@ impl Frame {
             self.on_earth.get_or_insert_with(|| (upright_at(place[0]), input.into()));
             let height = earth::geodetic(place[0])[2];
             if height.abs() > FAR {
-                let message = format!("{input} lies at a height of {:.0} km; check --crs and --up", height / 1e3);
+                let message =
+                    format!("{input} lies at a height of {:.0} km; check --crs and --up", height / 1e3);
                 job.note(Finding::warning("far-from-ground", message));
             }
             job.note_all(of_heights(&name, heights).filter(|_| self.at.is_none()));
@@ -171,7 +174,8 @@ impl Mapping {
         let [x, y, z] = DVec3::AXES.map(|axis| axis * steps);
         let mut at = [near, near + x, near - x, near + y, near - y, near + z, near - z];
         to_earth.exactly(&mut at).in_file(&self.name)?;
-        let slope = DMat3::from_cols(at[1] - at[2], at[3] - at[4], at[5] - at[6]).mul_diagonal_scale(0.5 / steps);
+        let slope =
+            DMat3::from_cols(at[1] - at[2], at[3] - at[4], at[5] - at[6]).mul_diagonal_scale(0.5 / steps);
         let linear = DMat4::from_mat3(slope) * DMat4::from_translation(-near);
         Ok(*to_frame * DMat4::from_translation(at[0]) * linear * self.before)
     }
@@ -181,7 +185,8 @@ impl Mapping {
         let (tangent, corners) = (self.tangent((bounds[0] + bounds[1]) / 2.0)?, box_corners(bounds));
         let mut exact = corners;
         self.apply(&mut exact)?;
-        let gaps = corners.iter().zip(exact).map(|(&corner, to)| tangent.transform_point3(corner).distance(to));
+        let gaps =
+            corners.iter().zip(exact).map(|(&corner, to)| tangent.transform_point3(corner).distance(to));
         let worst = gaps.fold(0.0, f64::max);
         if worst > 0.001 {
             let message = format!(

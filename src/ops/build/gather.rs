@@ -72,7 +72,9 @@ impl<'a, 'o> Gathered<'a, 'o> {
                 self.archives.push(source);
                 Ok(())
             }
-            Input::Files(files) if files.source.find(&Key::TILESET)?.is_some() => refuse("it is a tileset already"),
+            Input::Files(files) if files.source.find(&Key::TILESET)?.is_some() => {
+                refuse("it is a tileset already")
+            }
             Input::Files(_) if opened.is_folder() => match self.folder(&opened.location)? {
                 true => Ok(()),
                 false => refuse("this folder holds nothing that can be built"),
@@ -118,7 +120,8 @@ impl<'a, 'o> Gathered<'a, 'o> {
             }
         }
         if has_any && !others.is_empty() {
-            let message = format!("left out what is not named as a scan or a model: {}", text::some_of(&others));
+            let message =
+                format!("left out what is not named as a scan or a model: {}", text::some_of(&others));
             self.job.note(Finding::note("not-a-scan", message));
         }
         Ok(has_any)

@@ -45,7 +45,8 @@ fn write(
     job: &Job,
 ) -> Result<Report> {
     if !is_output(options.output.format_of(to)?) {
-        let cause = "the result is a tileset, so the output is a folder or a container of one, such as a .3tz";
+        let cause =
+            "the result is a tileset, so the output is a folder or a container of one, such as a .3tz";
         return Err(Error::usage(cause).in_file(to));
     }
     let (settings, mut frame) = (options.optimize.checked()?, Frame::new(options)?);
@@ -59,7 +60,8 @@ fn write(
 
     let mut writer = Writer::new(output)?;
     writer.start()?;
-    let trees = Trees { frame: &mut frame, writer: &mut writer, settings: &settings, lossy: options.lossy, job };
+    let trees =
+        Trees { frame: &mut frame, writer: &mut writer, settings: &settings, lossy: options.lossy, job };
     let branches = trees.build(pieces, scratch.folder())?;
     drop(scratch);
     job.note_all(archives.iter().flat_map(|source| source.notes()));

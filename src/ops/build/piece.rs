@@ -36,7 +36,12 @@ pub(super) enum Data {
 
 impl<'a> Piece<'a> {
     /// `None` for a container or a tile. `up` takes the place of its format's own axis.
-    pub fn new(input: Input, up: Option<UpAxis>, beside: Option<Opener<'a>>, job: &Job) -> Result<Option<Self>> {
+    pub fn new(
+        input: Input,
+        up: Option<UpAxis>,
+        beside: Option<Opener<'a>>,
+        job: &Job,
+    ) -> Result<Option<Self>> {
         let name = input.opened().location.to_string();
         let (data, own) = match input {
             Input::Scan(file) => (Data::Scan(input::scan::open(&file, job)?), UpAxis::Z),
@@ -53,7 +58,9 @@ impl<'a> Piece<'a> {
         match &self.data {
             Data::Scan(scan) => scan.header().format,
             Data::Mesh(file) | Data::Gltf(file) => file.format,
-            Data::A3d(file) => file.opened.blob().and_then(|it| Model::open(it.clone())).map_or(file.format, |it| it.format),
+            Data::A3d(file) => {
+                file.opened.blob().and_then(|it| Model::open(it.clone())).map_or(file.format, |it| it.format)
+            }
         }
     }
 

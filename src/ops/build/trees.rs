@@ -105,7 +105,9 @@ impl Trees<'_> {
             Loaded::Triangles(triangles) => {
                 let (to, near) = mapping(triangles.bounds())?;
                 let linear = DMat3::from_mat4(to.tangent(near)?);
-                self.branch(folder, None, |contents| build::mesh(triangles, (&to, linear), settings, contents, job))
+                self.branch(folder, None, |contents| {
+                    build::mesh(triangles, (&to, linear), settings, contents, job)
+                })
             }
             Loaded::TexturedMesh(mut mesh) => {
                 let (to, near) = mapping(bounds_of(&mesh))?;
@@ -117,7 +119,9 @@ impl Trees<'_> {
                 let to = mapping(bounds)?.0.as_affine(bounds, job)?;
                 let stretch = Matrix::from_columns(&to.to_cols_array()).stretch();
                 let transform = Some(to).filter(|to| *to != DMat4::IDENTITY);
-                self.branch(folder, transform, |contents| whole::whole(glb, (bounds, stretch), settings, contents))
+                self.branch(folder, transform, |contents| {
+                    whole::whole(glb, (bounds, stretch), settings, contents)
+                })
             }
             Loaded::Model(model) => {
                 let bounds = a3d::bounds(&model, job)?.unwrap_or(a3d::Bounds::EMPTY);
@@ -139,7 +143,8 @@ fn sample(scan: &dyn Scan) -> Result<Option<DVec3>> {
             return Ok(());
         }
         let half = positions.len() / 2;
-        let median = |axis: usize| positions.select_nth_unstable_by(half, |a, b| a[axis].total_cmp(&b[axis])).1[axis];
+        let median =
+            |axis: usize| positions.select_nth_unstable_by(half, |a, b| a[axis].total_cmp(&b[axis])).1[axis];
         found.set(DVec3::from([0, 1, 2].map(median))).ok();
         Err(Error::interrupted())
     };
@@ -160,7 +165,10 @@ fn read_gltf(
         let is_new = document.embed_files(&fetch)? || !bytes.starts_with(MAGIC);
         let glb = if is_new { document.clone().into_glb()? } else { bytes.clone() };
         document.decompress()?;
-        return Ok(Loaded::TexturedGlb(glb, whole::bounds(&document, &document.placed(&document.roots()?)?)?));
+        return Ok(Loaded::TexturedGlb(
+            glb,
+            whole::bounds(&document, &document.placed(&document.roots()?)?)?,
+        ));
     }
     document.load_buffers(&fetch)?;
     document.decompress()?;

@@ -105,9 +105,10 @@ impl Interpolated {
         }
         let (mut seen, mut last) = (HashSet::new(), None);
         ((high / self.size).floor() - (low / self.size).floor() + 1.0).element_product() > most as f64
-            && positions.iter().map(|&it| self.index(it, 0)).any(|index| {
-                last.replace(index) != Some(index) && seen.insert(index) && seen.len() > most
-            })
+            && positions
+                .iter()
+                .map(|&it| self.index(it, 0))
+                .any(|index| last.replace(index) != Some(index) && seen.insert(index) && seen.len() > most)
     }
 
     /// The cell that holds a position, and is not halved.

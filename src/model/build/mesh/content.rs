@@ -32,7 +32,12 @@ pub(super) fn content(surface: &Surface, triangles: &[[u32; 3]], is_leaf: bool) 
     for triangle in triangles {
         let near = if is_split { surface.position(triangle[0]) } else { low };
         let cell = ((near - surface.centre) / SPACING).round().as_i64vec3().to_array();
-        nodes.entry(cell).or_default().entry(surface.mesh.look_of[triangle[0] as usize]).or_default().push(*triangle);
+        nodes
+            .entry(cell)
+            .or_default()
+            .entry(surface.mesh.look_of[triangle[0] as usize])
+            .or_default()
+            .push(*triangle);
     }
     let (mut document, mut materials, mut lost) = (Document::default(), BTreeMap::new(), 0.0);
     for (cell, looks) in nodes {
@@ -95,12 +100,15 @@ fn primitive(
         ("COLOR_0", colors, Component::U16, Shape::Vec4),
     ];
     columns.retain(|(_, bytes, ..)| !bytes.is_empty());
-    let welded = weld(&columns.iter().map(|(_, bytes, ..)| &bytes[..]).collect::<Vec<_>>(), triangles.len() * 3);
+    let welded =
+        weld(&columns.iter().map(|(_, bytes, ..)| &bytes[..]).collect::<Vec<_>>(), triangles.len() * 3);
     let mut attributes = json!({});
     for (name, bytes, component, shape) in columns {
-        let values = Accessor::packed(bytes, component, shape).select(welded.firsts.iter().map(|&it| it as usize));
+        let values =
+            Accessor::packed(bytes, component, shape).select(welded.firsts.iter().map(|&it| it as usize));
         let usage = if name == "POSITION" { Usage::Position } else { Usage::Vertex };
-        attributes[name] = document.adopt_accessor(values.normalized(component == Component::U16), usage).into();
+        attributes[name] =
+            document.adopt_accessor(values.normalized(component == Component::U16), usage).into();
     }
     let indices = document.adopt_accessor(Accessor::of_indices(&welded.numbers), Usage::Index);
     json!({"attributes": attributes, "indices": indices})

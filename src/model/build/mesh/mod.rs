@@ -105,7 +105,10 @@ fn leaf(surface: &Surface, at: usize, job: &Job) -> Result<(Node, Option<Vec<u8>
     let made = content(surface, triangles, true)?;
     job.advance(0, triangles.len() as u64 * TRIANGLE_BYTES);
     let tile = BuiltTile { bounds: made.bounds, geometric_error: 0.0, content: None, children: Vec::new() };
-    Ok((Node { tile, leaves: at..at + 1, triangles: Vec::new(), strays: 0.0, lost: made.lost }, Some(made.glb)))
+    Ok((
+        Node { tile, leaves: at..at + 1, triangles: Vec::new(), strays: 0.0, lost: made.lost },
+        Some(made.glb),
+    ))
 }
 
 fn parent(surface: &Surface, children: Vec<Node>) -> Result<(Node, Option<Vec<u8>>)> {

@@ -18,7 +18,8 @@ pub(super) fn simplify(
     leaves: &Range<usize>,
     target: usize,
 ) -> Result<(Vec<[u32; 3]>, f64)> {
-    let mut indices: Vec<_> = triangles.as_flattened().iter().map(|&it| surface.first_alike[it as usize]).collect();
+    let mut indices: Vec<_> =
+        triangles.as_flattened().iter().map(|&it| surface.first_alike[it as usize]).collect();
     let mut vertices = indices.clone();
     vertices.sort_unstable();
     vertices.dedup();
@@ -29,7 +30,8 @@ pub(super) fn simplify(
     if size <= 0.0 {
         return Ok((Vec::new(), 0.0));
     }
-    let positions: Vec<_> = vertices.iter().map(|&it| (surface.position(it) - low).as_vec3().to_array()).collect();
+    let positions: Vec<_> =
+        vertices.iter().map(|&it| (surface.position(it) - low).as_vec3().to_array()).collect();
     let positions = VertexDataAdapter::new(typed_to_bytes(&positions), size_of::<[f32; 3]>(), 0)
         .map_err(|error| Error::invalid(error.to_string()))?;
     let locks: Vec<_> = vertices.iter().map(|&it| surface.is_shared(it, leaves)).collect();
@@ -56,7 +58,14 @@ pub(super) fn simplify(
     );
     // Loose or tangled triangles have no edges that can collapse, so their vertices are gathered in cells.
     if fewer.len() > 2 * target * 3 {
-        fewer = meshopt::simplify_sloppy_with_locks(&fewer, &positions, &locks, target * 3, 0.01, Some(&mut further));
+        fewer = meshopt::simplify_sloppy_with_locks(
+            &fewer,
+            &positions,
+            &locks,
+            target * 3,
+            0.01,
+            Some(&mut further),
+        );
     }
     let triangles = fewer.as_chunks().0.iter().map(|it: &[u32; 3]| it.map(|at| vertices[at as usize]));
     Ok((triangles.collect(), f64::from(error + further) * size))

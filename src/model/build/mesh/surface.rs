@@ -51,7 +51,8 @@ impl Surface {
     ) -> Result<Self> {
         let (mut places, mut place_of) = distinct(std::mem::take(&mut mesh.positions));
         let project = |some: &mut [DVec3]| job.check().and_then(|()| projection.apply(some));
-        let done: Vec<_> = job.pool()?.install(|| places.par_chunks_mut(PROJECTED_AT_ONCE).map(project).collect());
+        let done: Vec<_> =
+            job.pool()?.install(|| places.par_chunks_mut(PROJECTED_AT_ONCE).map(project).collect());
         done.into_iter().collect::<Result<()>>()?;
         let turn = linear.inverse().transpose();
         mesh.normals.iter_mut().for_each(|it| *it = (turn * it.as_dvec3()).normalize_or_zero().as_vec3());
@@ -70,7 +71,8 @@ impl Surface {
 
         let (centre, mut corners) = (on_grid((low + high) / 2.0), std::mem::take(&mut mesh.corners));
         let position = |vertex: u32| places[place_of[vertex as usize] as usize];
-        let middle = |triangle: &[u32; 3]| (triangle.iter().map(|&it| position(it) - centre).sum::<DVec3>()).as_vec3();
+        let middle =
+            |triangle: &[u32; 3]| (triangle.iter().map(|&it| position(it) - centre).sum::<DVec3>()).as_vec3();
         let mut sorted: Vec<_> = corners.iter().map(|triangle| (middle(triangle), *triangle)).collect();
         let halvings = corners.len().div_ceil(TILE_TRIANGLES).next_power_of_two().ilog2();
         let leaves = job.pool()?.install(|| halve(&mut sorted, 0, halvings, job))?;
@@ -103,7 +105,9 @@ impl Surface {
 
     /// Whether a triangle outside these leaves has a corner where the vertex is.
     pub fn is_shared(&self, vertex: u32, leaves: &Range<usize>) -> bool {
-        !self.users[self.place_of[vertex as usize] as usize].iter().all(|&leaf| leaves.contains(&(leaf as usize)))
+        !self.users[self.place_of[vertex as usize] as usize]
+            .iter()
+            .all(|&leaf| leaves.contains(&(leaf as usize)))
     }
 }
 
@@ -133,7 +137,12 @@ fn grid(size: f64, settings: &Settings) -> (f64, Settings) {
 }
 
 /// Cuts triangles in half across their longest side, so many times over. `start` is the number of the first.
-fn halve(triangles: &mut [(Vec3, [u32; 3])], start: usize, times: u32, job: &Job) -> Result<Vec<Range<usize>>> {
+fn halve(
+    triangles: &mut [(Vec3, [u32; 3])],
+    start: usize,
+    times: u32,
+    job: &Job,
+) -> Result<Vec<Range<usize>>> {
     job.check()?;
     if times == 0 {
         return Ok(Vec::from_iter(Some(start..start + triangles.len())));

@@ -62,7 +62,8 @@ impl Triangles {
     pub fn of_gltf(document: &Document<'_>, placed: &[Placed]) -> Result<Option<Self>> {
         let is_kept = |name: &str| [QUANTIZATION, RTC].contains(&name) || is_about_appearance(name);
         let is_still = ["animations", "skins"].iter().all(|name| document.list(name).is_empty());
-        let is_instanced = |it: &Placed| json::extension(&document.list("nodes")[it.node], INSTANCING).is_some();
+        let is_instanced =
+            |it: &Placed| json::extension(&document.list("nodes")[it.node], INSTANCING).is_some();
         let meshes: HashSet<_> = placed.iter().map(|it| it.mesh).collect();
         if !is_still
             || !document.extensions().all(is_kept)
@@ -108,7 +109,8 @@ impl Triangles {
         centre: DVec3,
     ) -> Result<()> {
         let positions = document.accessor_of_width(positions, 3)?;
-        let positions: Vec<_> = positions.iter().map(|it| world.point(DVec3::from_array(it)) + centre).collect();
+        let positions: Vec<_> =
+            positions.iter().map(|it| world.point(DVec3::from_array(it)) + centre).collect();
         if !positions.iter().all(|it| it.is_finite()) {
             return Err(Error::invalid("a vertex is not a finite number"));
         }
@@ -126,14 +128,17 @@ impl Triangles {
             let values = document.accessor(index)?;
             let width = values.shape().width().clamp(3, 4);
             let values = values.of_width(width)?;
-            let part = |at, part| if part < width { (values.value(at, part) * 65535.0).round() as u16 } else { u16::MAX };
+            let part = |at, part| {
+                if part < width { (values.value(at, part) * 65535.0).round() as u16 } else { u16::MAX }
+            };
             colors = Some((0..values.count()).map(|at| [0, 1, 2, 3].map(|it| part(at, it))).collect());
         }
         let counts = [normals.as_ref().map(Vec::len), colors.as_ref().map(Vec::len)];
         if counts.into_iter().flatten().any(|count| count != positions.len()) {
             return Err(Error::invalid("a primitive's attributes differ in count"));
         }
-        let material = json::whole(primitive, "material")?.map(|at| document.item("materials", at)).transpose()?;
+        let material =
+            json::whole(primitive, "material")?.map(|at| document.item("materials", at)).transpose()?;
         let vertices = (positions, normals.unwrap_or_default(), colors.unwrap_or_default());
         self.add(material.cloned().unwrap_or_default(), vertices, corners)
     }
