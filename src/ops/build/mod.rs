@@ -53,9 +53,11 @@ fn write(
     let output = Output::new(to, &options.output)?;
     output.check_early()?;
     let scratch = scratch_dir(&output)?;
-    let mut all = Gathered::new(options, &output, scratch.folder(), job)?;
-    open(&mut all)?;
-    let Gathered { pieces, archives, format, .. } = all;
+    let Gathered { pieces, archives, format, .. } = {
+        let mut all = Gathered::new(options, &output, scratch.folder(), job)?;
+        open(&mut all)?;
+        all
+    };
     let format = format.ok_or_else(|| Error::usage("give at least one scan, mesh or model to build"))?;
 
     let mut writer = Writer::new(output)?;

@@ -6,7 +6,7 @@
 use std::collections::{HashMap, HashSet};
 use std::sync::{Arc, Mutex};
 
-use glam::{DVec3, I64Vec3};
+use glam::DVec3;
 
 use super::ToEarth;
 use crate::base::{Error, Result, lock};
@@ -27,12 +27,15 @@ const MOST_KEPT: usize = 1 << 16;
 /// In cells from the origin. No system reaches so far.
 const FURTHEST: f64 = 1e9;
 
+/// A cell's number along each axis.
+type Index = [i64; 3];
+
 pub struct Interpolated {
     name: String,
     exact: ToEarth,
     /// Of the largest cells. Powers of two, so that no rounding decides which cell holds a point.
     size: DVec3,
-    cells: Mutex<HashMap<(u8, I64Vec3), Arc<Cell>>>,
+    cells: Mutex<HashMap<(u8, Index), Arc<Cell>>>,
 }
 
 struct Cell {
@@ -91,8 +94,8 @@ impl Interpolated {
         }
     }
 
-    fn index(&self, position: DVec3, halvings: u8) -> I64Vec3 {
-        (position / self.size * f64::from(1u32 << halvings)).floor().as_i64vec3()
+    fn index(&self, position: DVec3, halvings: u8) -> Index {
+        (position / self.size * f64::from(1u32 << halvings)).floor().to_array().map(|it| it as i64)
     }
 
     fn is_sparse(&self, positions: &[DVec3]) -> bool {
@@ -135,9 +138,9 @@ impl Interpolated {
         }
     }
 
-    fn fitted(&self, (halvings, index): (u8, I64Vec3)) -> Result<Cell> {
+    fn fitted(&self, (halvings, index): (u8, Index)) -> Result<Cell> {
         let size = self.size / f64::from(1u32 << halvings);
-        let (low, half) = (index.as_dvec3() * size, size / 2.0);
+        let (low, half) = (DVec3::from(index.map(|it| it as f64)) * size, size / 2.0);
         let centre = low + half;
         let steps = PROBES.iter().flat_map(|&x| PROBES.iter().flat_map(move |&y| LAYERS.map(|z| [x, y, z])));
         let probes: Vec<_> = steps.map(|step| centre + half * DVec3::from(step)).collect();
@@ -182,7 +185,7 @@ impl Projection for Interpolated {
         let mut cell = &*first;
         for (at, position) in positions.iter_mut().enumerate() {
             if !cell.holds(*position) {
-                let I64Vec3 { x, y, z } = self.index(*position, 0);
+                let [x, y, z] = self.index(*position, 0);
                 let slot = &mut recent[((x & 7) | ((y & 7) << 3) | ((z & 1) << 6)) as usize];
                 let held = slot.take().filter(|it| it.holds(*position));
                 cell = slot.insert(held.map_or_else(|| self.cell(*position), Ok)?);

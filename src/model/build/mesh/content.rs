@@ -31,7 +31,7 @@ pub(super) fn content(surface: &Surface, triangles: &[[u32; 3]], is_leaf: bool) 
     let mut nodes = BTreeMap::<_, BTreeMap<_, Vec<_>>>::new();
     for triangle in triangles {
         let near = if is_split { surface.position(triangle[0]) } else { low };
-        let cell = ((near - surface.centre) / SPACING).round().as_i64vec3().to_array();
+        let cell = ((near - surface.centre) / SPACING).round().to_array().map(|it| it as i64);
         nodes
             .entry(cell)
             .or_default()
