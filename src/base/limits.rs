@@ -47,6 +47,13 @@ pub const BFAST_NAMES: u64 = 64 * MIB;
 /// The largest model that is built in memory from glTF or from defaults. Its counts always fit 32 bits.
 pub const BUILT_MODEL: u64 = 8 * GIB;
 
+/// The longest line of an OBJ, a PLY or an STL, and the longest header of a PLY.
+pub const MESH_LINE: u64 = 64 * MIB;
+pub const PLY_HEADER: u64 = MIB;
+
+/// The most corners of a face that is not convex. Cutting it into triangles takes the square of that.
+pub const CONCAVE_CORNERS: usize = 10_000;
+
 /// The largest Archive-3D manifest or metadata file.
 pub const MANIFEST: u64 = 64 * MIB;
 

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::a3d::Buffers;
 use super::cmpt::{self, CmptSource};
-use super::{Opened, Probe, ReadOptions, bfast, foreign, registry, zip};
+use super::{Opened, Probe, ReadOptions, bfast, foreign, registry, scan_or_mesh, zip};
 use crate::base::{Error, Job, Result};
 use crate::container::Source;
 use crate::storage::Location;
@@ -54,6 +54,9 @@ pub fn read(opened: &Opened, options: &ReadOptions, job: &Job) -> Result<Arc<dyn
     if blob.is_remote() && opened.head.trim_ascii_start().starts_with(b"{") {
         let cause = "not a container: it is JSON";
         return Err(Error::invalid(cause).in_file(blob.name()));
+    }
+    if let Some(format) = scan_or_mesh::identify(opened) {
+        return Err(scan_or_mesh::refusal(opened, format));
     }
     if let Some(what) = foreign::identify(opened) {
         let cause = format!(

@@ -4,14 +4,9 @@ use super::Opened;
 use crate::base::text::ends_with_ignore_case;
 use crate::container::Entry;
 
-const OBJ: &str = "a Wavefront OBJ model";
-const STL: &str = "an STL model";
 const FBX: &str = "an FBX model";
 
 const MAGICS: &[(&[u8], &str)] = &[
-    (b"ply\n", "a PLY model or point cloud"),
-    (b"ply\r", "a PLY model or point cloud"),
-    (b"ASTM-E57", "an E57 point cloud"),
     (b"Kaydara FBX Binary", FBX),
     (b"; FBX", FBX),
     (b"DRACO", "a Draco mesh or point cloud"),
@@ -39,7 +34,6 @@ const XML_MARKS: &[(&str, &str)] = &[
 
 /// Formats that have no signature, or share it with others.
 const EXTENSIONS: &[(&str, &str)] = &[
-    (".obj", OBJ),
     (".xyz", "an XYZ point cloud"),
     (".pts", "a PTS point cloud"),
     (".ptx", "a PTX point cloud"),
@@ -52,32 +46,17 @@ const EXTENSIONS: &[(&str, &str)] = &[
     (".terrain", "a terrain tile"),
 ];
 
-/// What a file is, with its article, if that is known: "an E57 point cloud".
+/// What a file is, with its article, if that is known: "an FBX model".
 pub fn identify(file: &Opened) -> Option<&'static str> {
     let (head, size) = (&file.head[..], file.blob().ok()?.size());
     let text = String::from_utf8_lossy(head);
     let text = text.trim_start_matches('\u{feff}').trim_start();
-    let triangles =
-        head.get(80..).and_then(|rest| rest.first_chunk()).map(|count| u32::from_le_bytes(*count));
     if let Some((_, what)) = MAGICS.iter().find(|(magic, _)| head.starts_with(magic)) {
         Some(what)
-    } else if head.starts_with(b"LASF") {
-        // LASzip sets the top bit of the point format.
-        Some(if head.get(104).is_some_and(|format| format & 0x80 != 0) {
-            "a LAZ point cloud"
-        } else {
-            "a LAS point cloud"
-        })
     } else if text.starts_with("ISO-10303-21") {
         Some(if text.contains("'IFC") { "an IFC building model" } else { "a STEP model" })
     } else if text.starts_with('<') {
         XML_MARKS.iter().find(|(mark, _)| text.contains(mark)).map(|(_, what)| *what)
-    } else if triangles.is_some_and(|count| count > 0 && size == 84 + 50 * u64::from(count))
-        || text.starts_with("solid") && text.contains("facet")
-    {
-        Some(STL)
-    } else if text.lines().any(is_obj_vertex) {
-        Some(OBJ)
     } else if size == 0 || text.starts_with("version https://git-lfs") {
         None
     } else {
@@ -87,11 +66,6 @@ pub fn identify(file: &Opened) -> Option<&'static str> {
             .find(|(extension, _)| ends_with_ignore_case(&name, extension))
             .map(|(_, what)| *what)
     }
-}
-
-fn is_obj_vertex(line: &str) -> bool {
-    let mut words = line.split_ascii_whitespace();
-    words.next() == Some("v") && words.take(3).filter(|word| word.parse::<f64>().is_ok()).count() == 3
 }
 
 /// `identify`, for a zip or a folder that holds no tileset.

@@ -3,18 +3,21 @@
 mod added;
 pub mod archive3d;
 mod cache;
+pub mod entry;
 pub mod expand;
 mod files;
 mod globs;
 pub mod gltf;
 mod hash_checked;
 pub mod hosted;
+pub mod mesh;
 pub mod model;
 mod open;
 mod options;
 mod overlay;
 pub mod root;
 mod salvage;
+pub mod scan;
 pub mod tidy;
 
 pub use added::{Added, Loose};

@@ -9,8 +9,8 @@ use crate::base::{Context, ErrorKind, Job, Result, limits};
 use crate::codec::gzip;
 use crate::container::{Format, Source};
 use crate::formats::detect::{self, Signature};
-use crate::formats::{Opened, ReadOptions, cmpt};
-use crate::storage::Location;
+use crate::formats::{Opened, ReadOptions, cmpt, ply, scan_or_mesh};
+use crate::storage::{Blob, Location};
 use crate::tileset::{Document, Kind, SNIFF_BYTES, kind_within, looks_like_json};
 
 pub enum Input {
@@ -20,6 +20,10 @@ pub enum Input {
     Model(Single),
     /// A tile of 3D Tiles 1.0.
     Tile(Single),
+    /// A LAS, a LAZ, an E57, or a PLY without faces.
+    Scan(Single),
+    /// An OBJ, an STL, or a PLY with faces.
+    Mesh(Single),
 }
 
 /// One file that is no container.
@@ -74,8 +78,8 @@ impl Input {
                 return Ok(Self::Tile(Single { opened, format }));
             }
             Signature::Unknown => {
-                if let Some(format) = gltf::identify(&opened, job)? {
-                    return Ok(Self::Model(Single { opened, format }));
+                if let Some(asset) = Self::of_asset(&opened, job)? {
+                    return Ok(asset);
                 }
                 let is_json =
                     kind_within(&opened.head) == Kind::Json || is_broken_root(&opened, reader, job)?;
@@ -94,6 +98,29 @@ impl Input {
         Files::read(opened, root, reader, job).map(Self::Files)
     }
 
+    /// A glTF, a scan or a mesh that is open already, such as an entry of a container. `None` for anything else.
+    pub fn of_blob(blob: Arc<dyn Blob>, job: &Job) -> Result<Option<Self>> {
+        Self::of_asset(&Opened::new(&Location::lent(blob))?, job)
+    }
+
+    /// A glTF, a scan or a mesh, if the file is one.
+    pub fn of_asset(opened: &Opened, job: &Job) -> Result<Option<Self>> {
+        let single = |format| Single { opened: opened.clone(), format };
+        if let Some(format) = gltf::identify(opened, job)? {
+            return Ok(Some(Self::Model(single(format))));
+        }
+        let Some(format) = scan_or_mesh::identify(opened) else { return Ok(None) };
+        let is_mesh = match format {
+            Format::PLY => match ply::Header::read(&**opened.blob()?, job) {
+                // Its reader says what is wrong.
+                Err(error) if error.is_about_data() => false,
+                header => header?.has_faces(),
+            },
+            _ => matches!(format, Format::OBJ | Format::STL),
+        };
+        Ok(Some(if is_mesh { Self::Mesh(single(format)) } else { Self::Scan(single(format)) }))
+    }
+
     pub fn tidy_if_handmade(self, job: &Job) -> Result<Self> {
         match self {
             Self::Files(files) => files.tidy_if_handmade(job).map(Self::Files),
@@ -105,7 +132,9 @@ impl Input {
         match self {
             Self::Files(Files { opened, .. })
             | Self::Model(Single { opened, .. })
-            | Self::Tile(Single { opened, .. }) => opened,
+            | Self::Tile(Single { opened, .. })
+            | Self::Scan(Single { opened, .. })
+            | Self::Mesh(Single { opened, .. }) => opened,
         }
     }
 
@@ -116,6 +145,7 @@ impl Input {
             Self::Model(model) if model.format != Format::BFAST => {
                 Err(gltf::refusal(&model.opened, model.format))
             }
+            Self::Scan(file) | Self::Mesh(file) => Err(scan_or_mesh::refusal(&file.opened, file.format)),
             Self::Model(single) | Self::Tile(single) => {
                 Files::read(single.opened, options.root.clone(), &ReadOptions::default(), job)
             }

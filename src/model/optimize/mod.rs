@@ -6,7 +6,7 @@
 mod bounds;
 mod geometry;
 mod gltf;
-mod image_header;
+pub mod image_header;
 mod instances;
 mod kept;
 mod movement;

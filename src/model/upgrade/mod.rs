@@ -14,7 +14,7 @@ mod materials;
 mod metadata;
 mod model;
 mod rebase;
-mod srgb;
+pub mod srgb;
 mod turn;
 
 use self::conversion::Conversion;

@@ -8,7 +8,7 @@ use crate::container::Format;
 use crate::engine::model::{read_back, write};
 use crate::engine::{Content, Output, OutputOptions, Report};
 use crate::formats::a3d::{self, Model};
-use crate::formats::{Opened, cmpt, foreign, target};
+use crate::formats::{Opened, cmpt, foreign, scan_or_mesh, target};
 use crate::input::{Single, gltf};
 use crate::model::bridge;
 use crate::storage::{Blob, Location};
@@ -35,6 +35,13 @@ pub(super) fn convert(input: &Single, to: &Location, options: &ConvertOptions, j
 
 /// The error for an input that is no model. It says what it is, where that explains the mistake.
 pub(super) fn refusal(input: &Opened, format: Format) -> Error {
+    if let Some(own) = scan_or_mesh::identify(input) {
+        let what = if own == Format::PLY { "a PLY with no faces" } else { scan_or_mesh::describe(own) };
+        let cause = format!(
+            "it is {what}, which does not convert to {format}; `tilecask build` makes 3D Tiles of it"
+        );
+        return Error::unsupported(cause).in_file(&input.location);
+    }
     let tile = cmpt::format_of(&input.head).map(|format| format!("one {format} tile of 3D Tiles"));
     if let Some(what) = tile.or(foreign::identify(input).map(Into::into)) {
         let cause = format!("it is {what}, and only A3D, A3DZ, GLB and glTF files convert to {format}");

@@ -6,7 +6,7 @@ use crate::base::{Error, Job, Result};
 use crate::container::{Format, Holds};
 use crate::engine::rework::{self, Rework};
 use crate::engine::{Output, Report};
-use crate::formats::{ReadOptions, target};
+use crate::formats::{ReadOptions, scan_or_mesh, target};
 use crate::input::{Input, Profile};
 use crate::storage::Location;
 
@@ -31,6 +31,9 @@ pub fn convert(
         Input::Files(files) if files.profile == Profile::Tileset => files,
         Input::Files(_) => return refuse("it is an Archive-3D, whose files never change"),
         Input::Model(model) if model.format == Format::BFAST => return refuse("it is an A3D model"),
+        Input::Scan(file) | Input::Mesh(file) => {
+            return Err(scan_or_mesh::refusal(&file.opened, file.format));
+        }
         Input::Model(single) | Input::Tile(single) => {
             return tile::convert(&single, to, options, rework, job);
         }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use crate::base::{Error, ErrorKind, Finding, Job, Result, Severity};
 use crate::container::Source;
-use crate::formats::{Opened, ReadOptions, detect};
+use crate::formats::{Opened, ReadOptions, detect, scan_or_mesh};
 use crate::input::{Input, OpenOptions};
 use crate::storage::Location;
 use crate::tileset::walk::{Link, Unresolved, fail_on_error};
@@ -30,6 +30,7 @@ impl Subject {
                 Ok(Self::Tileset(source, files.location().clone()))
             }
             Input::Model(single) | Input::Tile(single) => Ok(Self::File(single.opened)),
+            Input::Scan(file) | Input::Mesh(file) => Err(scan_or_mesh::refusal(&file.opened, file.format)),
         }
     }
 
