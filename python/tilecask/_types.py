@@ -1,5 +1,6 @@
 """The names that options take and results give, and the shape of what `info` says."""
 
+from collections.abc import Sequence
 from typing import Any, Literal, NotRequired, TypeAlias, TypedDict
 
 ContainerFormat: TypeAlias = Literal["dir", "3tz", "3dtiles", "zip", "tar", "archive3d"]
@@ -11,6 +12,8 @@ ExportFormat: TypeAlias = Literal["dc", "bagit"]
 BatchTarget: TypeAlias = Literal[OutputFormat, "3dtiles.zip", "a3d", "a3z", "ddim"]
 Compression: TypeAlias = Literal["store", "deflate", "zstd", "keep"]
 Geometry: TypeAlias = Literal["meshopt", "draco", "plain"]
+Up: TypeAlias = Literal["y", "z"]
+Origin: TypeAlias = Literal["auto"] | Sequence[float]
 Content: TypeAlias = Literal["keep", "gzip", "plain"]
 
 
@@ -118,6 +121,8 @@ class ModelInfo(TypedDict):
     drawn_triangles: int
     """Counting a mesh once for each of its instances."""
     bounds: Bounds | None
+    origin: NotRequired[list[float]]
+    """What the bounds count from, if the model has an origin."""
     buffers: list[BufferInfo]
 
 

@@ -3,6 +3,8 @@
 pub mod bridge;
 pub mod build;
 pub mod features;
+mod gltf_text;
+mod normals;
 pub mod optimize;
 mod up_axis;
 pub mod upgrade;

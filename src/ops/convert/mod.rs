@@ -68,8 +68,10 @@ pub fn convert_through(
 }
 
 fn container(to: &Location, options: &ConvertOptions) -> Result<Output> {
-    if options.lossy {
-        return Err(Error::usage("--lossy is for models, and the output is a container").in_file(to));
+    if let Some(option) = options.lossy.then_some("--lossy").or(options.model_option()) {
+        return Err(
+            Error::usage(format!("{option} is for models, and the output is a container")).in_file(to)
+        );
     }
     Output::new(to, &options.output)
 }
