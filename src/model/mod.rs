@@ -3,7 +3,9 @@
 pub mod bridge;
 pub mod build;
 pub mod features;
+mod gltf_text;
 pub mod mesh;
+mod normals;
 pub mod optimize;
 mod up_axis;
 pub mod upgrade;
