@@ -1,12 +1,12 @@
 import os
 from collections.abc import Iterable, Sequence
-from typing import Literal, Protocol, Unpack
+from typing import Protocol, Unpack
 
 from tilecask import _core
 from tilecask._archive import Archive
 from tilecask._call import Call, Input, OnProgress, StrPath, WebOptions, writing
 from tilecask._reports import Report, report
-from tilecask._types import Compression, ContainerFormat, Content, Geometry
+from tilecask._types import Compression, ContainerFormat, Content, Geometry, Up
 
 
 class HasWkt(Protocol):
@@ -21,7 +21,7 @@ def build(
     *,
     crs: str | int | HasWkt | None = None,
     at: str | Sequence[float] | None = None,
-    up: Literal["y", "z"] | None = None,
+    up: Up | None = None,
     lossy: bool = False,
     geometry: Geometry | None = None,
     precision: float | None = None,

@@ -1,9 +1,10 @@
 use std::ffi::OsString;
 
-use super::args::OutputArgs;
+use super::args::{OutputArgs, one_of};
 use super::convert::OptimizeArgs;
 use super::session::{Session, Status};
 use crate::base::Result;
+use crate::model::UpAxis;
 use crate::ops::build::{BuildOptions, build};
 
 const EXAMPLES: &str = "\
@@ -35,8 +36,8 @@ pub struct Args {
     #[arg(long, value_name = "LON,LAT[,HEIGHT]", allow_hyphen_values = true)]
     at: Option<String>,
     /// The axis that points up in the inputs [default: y for OBJ, glTF and Archive-3D, and otherwise z]
-    #[arg(long, value_parser = ["y", "z"], ignore_case = true)]
-    up: Option<String>,
+    #[arg(long, value_parser = one_of::<UpAxis>(&["y", "z"]))]
+    up: Option<UpAxis>,
     /// Take a glTF's instances even if float32 moves them by over 1 mm
     #[arg(long)]
     lossy: bool,

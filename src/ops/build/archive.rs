@@ -1,44 +1,40 @@
 //! The assets of an Archive-3D, each where its manifest puts it.
 
-use std::fs::File;
-use std::io::{Read, Write};
-use std::path::Path;
-use std::sync::Arc;
-
 use glam::{DMat4, DQuat, DVec3, EulerRot};
 use serde_json::Value;
 
 use super::options::to_z_up;
 use super::piece::Piece;
+use crate::base::limits::MIB;
 use crate::base::{Context, Error, ErrorKind, Finding, Job, Key, Result, text};
-use crate::container::Source;
+use crate::codec::digest::Hasher;
+use crate::formats::archive3d::integrity::Recorded;
 use crate::formats::archive3d::{Asset, Manifest};
-use crate::input::archive3d::Archive;
-use crate::input::{Input, OpenOptions};
+use crate::input::archive3d::{Archive, as_warning};
+use crate::input::{Input, OpenOptions, entry};
 use crate::model::UpAxis;
-use crate::storage::{Blob, LocalFile, Location};
+use crate::storage::{Blob, Location};
 
 /// The extensions of the files that can be built.
 pub(super) const BUILT: [&str; 10] = ["las", "laz", "e57", "ply", "obj", "stl", "glb", "gltf", "a3d", "a3dz"];
 
 /// `up` is the axis of the scene and of every asset, if the user gave one.
-pub(super) fn pieces<'a>(
-    archive: Archive,
-    up: Option<UpAxis>,
-    scratch: &'a Path,
-    job: &'a Job,
-) -> Result<(Vec<Piece<'a>>, Arc<dyn Source>)> {
-    let (source, manifest) = archive.into_reader(None, job)?;
+pub(super) fn pieces<'a>(archive: Archive, up: Option<UpAxis>, job: &'a Job) -> Result<Vec<Piece<'a>>> {
+    archive.warn(job)?;
+    let Archive { source, manifest, .. } = archive;
+    let recorded = Recorded::of(&manifest);
     let scene = up.unwrap_or_else(|| hinted_axis(&manifest));
     let (turn, mut pieces, mut is_local) = (to_z_up(scene), Vec::new(), false);
     for asset in chosen(&manifest, job) {
         let key = Key::new(&asset.file_name).in_file(source.name())?;
-        let location = Location::lent(unpack(&*source, &key, scratch, job)?);
-        let (files, folder) = (source.clone(), asset.file_name.rsplit_once('/').map(|it| it.0.to_owned()));
-        let beside = Box::new(move |file: &Location| {
-            let name = folder.as_ref().map_or_else(|| file.to_string(), |folder| format!("{folder}/{file}"));
-            unpack(&*files, &Key::new(&name)?, scratch, job)
-        });
+        let missing =
+            || Error::new(ErrorKind::NotFound, "it is missing").in_entry(&key).in_file(source.name());
+        let file = entry::open(&source, &source.find(&key)?.ok_or_else(missing)?, job)?;
+        if let Some(recorded) = recorded.as_ref().filter(|it| it.has(&key)) {
+            check_hash(&*file, &key, recorded, job)?;
+        }
+        let (location, files) = (Location::lent(file), source.clone());
+        let beside = Box::new(move |file: &Location| entry::beside(&files, &key, job)(file));
         // Splats have no usual axes, so it is their transform that stands them up.
         let own = up.or((asset.role == "scene").then_some(scene));
         let input = Input::open(&location, &OpenOptions::default(), None, job)?;
@@ -54,7 +50,7 @@ pub(super) fn pieces<'a>(
     }
     // The manifest aligns the assets with each other, which a system that only some of them state would undo.
     pieces.iter_mut().for_each(|piece| piece.is_local = is_local);
-    Ok((pieces, source))
+    Ok(pieces)
 }
 
 /// The scene has Y up, unless the manifest says otherwise.
@@ -104,19 +100,16 @@ fn transform(asset: &Asset) -> Result<DMat4> {
     Err(Error::invalid(cause).in_entry(Key::MANIFEST))
 }
 
-/// Streams an entry into `scratch`, which checks its CRC and its hash, so that it can be read in any order.
-fn unpack(source: &dyn Source, key: &Key, scratch: &Path, job: &Job) -> Result<Arc<dyn Blob>> {
-    let missing = || Error::new(ErrorKind::NotFound, "it is missing").in_entry(key).in_file(source.name());
-    let entry = source.find(key)?.ok_or_else(missing)?;
-    let path = tempfile::Builder::new().prefix("asset-").disable_cleanup(true).tempfile_in(scratch);
-    let (mut file, mut stream) = (path.in_file(scratch.display())?, source.stream(&entry)?);
-    let mut piece = vec![0; 1 << 20];
-    job.plan(0, entry.size);
-    while let count @ 1.. = stream.read(&mut piece).in_entry(key).in_file(source.name())? {
+/// Warns if a file's bytes are not those that the manifest records.
+fn check_hash(file: &dyn Blob, key: &Key, recorded: &Recorded, job: &Job) -> Result<()> {
+    let mut hasher = Hasher::new(job.threads())?;
+    job.plan(0, file.size());
+    for start in (0..file.size()).step_by(MIB as usize) {
         job.check()?;
-        file.write_all(&piece[..count]).in_file(scratch.display())?;
-        job.advance(0, count as u64);
+        let piece = file.read_up_to(start, MIB)?;
+        hasher.update(&piece);
+        job.advance(0, piece.len() as u64);
     }
-    let name = format!("{}/{key}", source.name().trim_end_matches('/'));
-    Ok(Arc::new(LocalFile::of(File::open(file.path()).in_file(&name)?, file.path(), &name)?))
+    job.note_all(recorded.mismatch(key, &hasher.finish()?.to_string()).map(as_warning));
+    Ok(())
 }

@@ -2,14 +2,12 @@
 
 use std::collections::HashSet;
 use std::ffi::OsString;
-use std::path::Path;
-use std::sync::Arc;
 
 use super::archive::{self, BUILT};
 use super::options::BuildOptions;
 use super::piece::Piece;
 use crate::base::{Error, Finding, Job, Key, Result, text};
-use crate::container::{Format, Source};
+use crate::container::Format;
 use crate::engine::Output;
 use crate::formats::archive3d::asset::extension_of;
 use crate::input::archive3d::Archive;
@@ -24,23 +22,19 @@ const SIDE_FILES: [&str; 7] = ["mtl", "bin", "jpg", "jpeg", "png", "webp", "ktx2
 
 pub(super) struct Gathered<'a, 'o> {
     pub pieces: Vec<Piece<'a>>,
-    /// Their notes are complete once all their files have been read.
-    pub archives: Vec<Arc<dyn Source>>,
     /// Of the first file.
     pub format: Option<Format>,
     seen: HashSet<OsString>,
     open: OpenOptions,
     up: Option<UpAxis>,
     output: &'o Output,
-    scratch: &'a Path,
     job: &'a Job,
 }
 
 impl<'a, 'o> Gathered<'a, 'o> {
-    pub fn new(options: &BuildOptions, output: &'o Output, scratch: &'a Path, job: &'a Job) -> Result<Self> {
-        let (open, up) = (OpenOptions::with_name_encoding(&options.name_encoding), options.up()?);
-        let (pieces, archives, seen) = Default::default();
-        Ok(Self { pieces, archives, format: None, seen, open, up, output, scratch, job })
+    pub fn new(options: &BuildOptions, output: &'o Output, job: &'a Job) -> Self {
+        let open = OpenOptions::with_name_encoding(&options.name_encoding);
+        Self { pieces: Vec::new(), format: None, seen: HashSet::new(), open, up: options.up, output, job }
     }
 
     /// A file that has been given before is passed over, so that nothing is there twice.
@@ -67,9 +61,8 @@ impl<'a, 'o> Gathered<'a, 'o> {
             Input::Files(files) if files.profile == Profile::Archive3d => {
                 self.format.get_or_insert(files.source.format());
                 output.inputs.add_source(&files.source);
-                let (pieces, source) = archive::pieces(Archive::of(files, job)?, self.up, self.scratch, job)?;
-                self.pieces.extend(pieces);
-                self.archives.push(source);
+                job.note_all(files.source.notes());
+                self.pieces.extend(archive::pieces(Archive::of(files, job)?, self.up, job)?);
                 Ok(())
             }
             Input::Files(files) if files.source.find(&Key::TILESET)?.is_some() => {

@@ -7,8 +7,6 @@ mod options;
 mod piece;
 mod trees;
 
-use std::path::PathBuf;
-
 use self::frame::Frame;
 use self::gather::Gathered;
 pub use self::options::BuildOptions;
@@ -19,7 +17,7 @@ use crate::engine::{Output, Report, Writer};
 use crate::formats::target;
 use crate::input::Input;
 use crate::model::build::box_around;
-use crate::storage::{Location, ScratchDir};
+use crate::storage::Location;
 use crate::tileset::built::{self, Branch};
 
 pub fn build(from: &[Location], to: &Location, options: &BuildOptions, job: &Job) -> Result<Report> {
@@ -33,7 +31,7 @@ pub fn build_opened(input: Input, to: &Location, options: &BuildOptions, job: &J
 }
 
 /// Whether a tileset can be written in this format.
-pub fn is_output(format: Format) -> bool {
+fn is_output(format: Format) -> bool {
     !target::is_model(format) && format.capabilities.holds != Holds::Archive3d
 }
 
@@ -52,29 +50,17 @@ fn write(
     let (settings, mut frame) = (options.optimize.checked()?, Frame::new(options)?);
     let output = Output::new(to, &options.output)?;
     output.check_early()?;
-    let scratch = scratch_dir(&output)?;
-    let Gathered { pieces, archives, format, .. } = {
-        let mut all = Gathered::new(options, &output, scratch.folder(), job)?;
-        open(&mut all)?;
-        all
-    };
+    let mut all = Gathered::new(options, &output, job);
+    open(&mut all)?;
+    let Gathered { pieces, format, .. } = all;
     let format = format.ok_or_else(|| Error::usage("give at least one scan, mesh or model to build"))?;
 
     let mut writer = Writer::new(output)?;
     writer.start()?;
     let trees =
         Trees { frame: &mut frame, writer: &mut writer, settings: &settings, lossy: options.lossy, job };
-    let branches = trees.build(pieces, scratch.folder())?;
-    drop(scratch);
-    job.note_all(archives.iter().flat_map(|source| source.notes()));
+    let branches = trees.build(pieces)?;
     let transform = frame.transform(box_around(branches.iter().flat_map(Branch::bounds)), job);
     built::write(branches, transform, &mut |name, json| writer.put(name, json, job))?;
     writer.commit((names, format), job)
-}
-
-/// Beside the output where that is possible, since the system's temporary folder is often small, or in memory.
-fn scratch_dir(output: &Output) -> Result<ScratchDir> {
-    let path = output.location().as_path().and_then(|path| std::path::absolute(path).ok());
-    let beside = |path: PathBuf| ScratchDir::claim(path.parent()?, &path.file_name()?.to_string_lossy()).ok();
-    path.and_then(beside).map_or_else(ScratchDir::temporary, Ok)
 }

@@ -16,8 +16,8 @@ pub struct BuildOptions {
     pub crs: Option<String>,
     /// `LON,LAT[,HEIGHT]`, in degrees and metres.
     pub at: Option<String>,
-    /// `y` or `z`, in place of each format's own.
-    pub up: Option<String>,
+    /// In place of each format's own.
+    pub up: Option<UpAxis>,
     /// Whether a glTF that goes by way of A3D may lose precision.
     pub lossy: bool,
     pub name_encoding: Option<String>,
@@ -28,14 +28,6 @@ pub struct BuildOptions {
 }
 
 impl BuildOptions {
-    pub(super) fn up(&self) -> Result<Option<UpAxis>> {
-        let axis = |name: &str| {
-            let known = UpAxis::named(name).filter(|axis| *axis != UpAxis::X);
-            known.ok_or_else(|| Error::usage(format!("unknown up axis '{name}': choose y or z")))
-        };
-        self.up.as_deref().map(axis).transpose()
-    }
-
     /// The frame of east, north and up at `--at`.
     pub(super) fn at(&self) -> Result<Option<DMat4>> {
         let Some(text) = &self.at else { return Ok(None) };

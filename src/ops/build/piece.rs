@@ -45,8 +45,10 @@ impl<'a> Piece<'a> {
         let name = input.opened().location.to_string();
         let (data, own) = match input {
             Input::Scan(file) => (Data::Scan(input::scan::open(&file, job)?), UpAxis::Z),
-            Input::Mesh(file) if file.format == Format::OBJ => (Data::Mesh(file), UpAxis::Y),
-            Input::Mesh(file) => (Data::Mesh(file), UpAxis::Z),
+            Input::Mesh(file) => {
+                let own = input::mesh::usual_up(file.format);
+                (Data::Mesh(file), own)
+            }
             Input::Model(file) if file.format == Format::BFAST => (Data::A3d(file), UpAxis::Z),
             Input::Model(file) => (Data::Gltf(file), UpAxis::Y),
             Input::Files(_) | Input::Tile(_) => return Ok(None),

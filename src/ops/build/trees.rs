@@ -1,6 +1,6 @@
 //! Handing each piece to its builder. All the scans share one tree, and each mesh or model has its own.
 
-use std::path::Path;
+use std::path::PathBuf;
 use std::sync::{Arc, OnceLock};
 
 use glam::{DMat3, DMat4, DVec3};
@@ -9,17 +9,19 @@ use super::frame::{Frame, Mapping};
 use super::options::to_z_up;
 use super::piece::{Data, Piece};
 use crate::base::{Context, Error, Finding, Job, Result, limits};
-use crate::engine::Writer;
-use crate::formats::a3d::{self, Model};
+use crate::engine::{Output, Writer};
+use crate::formats::a3d::{self, Extras, Model};
 use crate::formats::gltf::{Document, MAGIC};
 use crate::formats::mesh::Mesh;
 use crate::formats::scan::{Points, Scan};
 use crate::geometry::Matrix;
 use crate::input::{self, Single, gltf};
+use crate::model::UpAxis;
+use crate::model::bridge::{self, ImportOptions, Origin};
 use crate::model::build::{self, Contents, Projection, Tree, Triangles, box_around, whole};
+use crate::model::mesh::to_glb;
 use crate::model::optimize::Settings;
-use crate::model::{UpAxis, bridge};
-use crate::storage::{Blob, Location};
+use crate::storage::{Blob, Location, ScratchDir};
 use crate::tileset::built::Branch;
 
 pub(super) struct Trees<'a> {
@@ -41,7 +43,7 @@ enum Loaded {
 }
 
 impl Trees<'_> {
-    pub fn build(mut self, pieces: Vec<Piece<'_>>, scratch: &Path) -> Result<Vec<Branch>> {
+    pub fn build(mut self, pieces: Vec<Piece<'_>>) -> Result<Vec<Branch>> {
         let (scans, others): (Vec<_>, Vec<_>) = pieces.into_iter().partition(|piece| piece.scan().is_some());
         let (settings, job, mut mapped) = (self.settings, self.job, Vec::new());
         for (piece, scan) in scans.iter().filter_map(|piece| Some((piece, piece.scan()?))) {
@@ -52,7 +54,10 @@ impl Trees<'_> {
         let mut branches = Vec::new();
         if !mapped.is_empty() {
             let clouds: Vec<_> = mapped.iter().map(|(scan, to)| (*scan, to as &dyn Projection)).collect();
-            let make = |contents: &mut Contents<'_>| build::points(&clouds, settings, scratch, contents, job);
+            let scratch = scratch_dir(self.writer.output())?;
+            let make = |contents: &mut Contents<'_>| {
+                build::points(&clouds, settings, scratch.folder(), contents, job)
+            };
             branches.push(self.branch("points/".into(), None, make)?);
         }
         for (number, piece) in others.iter().enumerate() {
@@ -112,7 +117,7 @@ impl Trees<'_> {
             Loaded::TexturedMesh(mut mesh) => {
                 let (to, near) = mapping(bounds_of(&mesh))?;
                 project(&mut mesh, &to, DMat3::from_mat4(to.tangent(near)?))?;
-                let (bounds, glb) = (bounds_of(&mesh), MESH_TO_GLB);
+                let (bounds, glb) = (bounds_of(&mesh), to_glb(&mesh, UpAxis::Z, job)?);
                 self.branch(folder, None, |contents| whole::whole(glb, (bounds, 1.0), settings, contents))
             }
             Loaded::TexturedGlb(glb, bounds) => {
@@ -125,7 +130,7 @@ impl Trees<'_> {
             }
             Loaded::Model(model) => {
                 let bounds = a3d::bounds(&model, job)?.unwrap_or(a3d::Bounds::EMPTY);
-                let origin = DVec3::ZERO;
+                let origin = DVec3::from(Extras::read(&model, job)?.origin);
                 let bounds = [bounds.min, bounds.max].map(|end| DVec3::from(end) + origin);
                 let to = mapping(bounds)?.0.as_affine(bounds, job)? * DMat4::from_translation(origin);
                 self.branch(folder, None, |contents| build::instances(&model, &to, settings, contents, job))
@@ -133,6 +138,13 @@ impl Trees<'_> {
         };
         branch.map(Some)
     }
+}
+
+/// Beside the output where that is possible, since the system's temporary folder is often small, or in memory.
+fn scratch_dir(output: &Output) -> Result<ScratchDir> {
+    let path = output.location().as_path().and_then(|path| std::path::absolute(path).ok());
+    let beside = |path: PathBuf| ScratchDir::claim(path.parent()?, &path.file_name()?.to_string_lossy()).ok();
+    path.and_then(beside).map_or_else(ScratchDir::temporary, Ok)
 }
 
 /// The median of a scan's first batch. Unlike its header's bounds, that lies amid its points.
@@ -176,7 +188,8 @@ fn read_gltf(
         return Ok(Loaded::Triangles(triangles));
     }
     drop(document);
-    bridge::import(&from.to_string(), &bytes, &fetch, lossy, job).map(Loaded::Model)
+    let options = ImportOptions { lossy, origin: Some(Origin::Auto), ..Default::default() };
+    bridge::import(&from.to_string(), &bytes, &fetch, options, job).map(Loaded::Model)
 }
 
 fn bounds_of(mesh: &Mesh) -> [DVec3; 2] {

@@ -1,6 +1,7 @@
 //! `convert`: every entry of one container into another, or a model into another format.
 
 mod archive3d;
+mod build;
 mod files;
 pub mod model;
 mod options;
@@ -53,6 +54,10 @@ pub fn convert_through(
             let cause = "it is a model, which converts to .a3d, .a3dz or .glb; the output would be an Archive-3D, \
                          an unrelated format that `tilecask archive3d create` makes";
             return Err(Error::unsupported(cause).in_file(from));
+        }
+        Ok(input @ (Input::Scan(_) | Input::Mesh(_))) if output.is_some() => {
+            return without_function("to a scan or a mesh")
+                .and_then(|()| build::convert(input, to, options, job));
         }
         input => input?.tidy_if_handmade(job)?.into_files(&options.open, job)?,
     };

@@ -1,12 +1,12 @@
 //! `convert`, when it upgrades or optimizes: a whole tileset, or one tile.
 
 use super::options::{ConvertOptions, Filter};
-use super::{files, tile};
+use super::{build, files, tile};
 use crate::base::{Error, Job, Result};
 use crate::container::{Format, Holds};
 use crate::engine::rework::{self, Rework};
 use crate::engine::{Output, Report};
-use crate::formats::{ReadOptions, scan_or_mesh, target};
+use crate::formats::{ReadOptions, target};
 use crate::input::{Input, Profile};
 use crate::storage::Location;
 
@@ -34,9 +34,7 @@ pub fn convert(
         Input::Files(files) if files.profile == Profile::Tileset => files,
         Input::Files(_) => return refuse("it is an Archive-3D, whose files never change"),
         Input::Model(model) if model.format == Format::BFAST => return refuse("it is an A3D model"),
-        Input::Scan(file) | Input::Mesh(file) => {
-            return Err(scan_or_mesh::refusal(&file.opened, file.format));
-        }
+        input @ (Input::Scan(_) | Input::Mesh(_)) => return build::convert(input, to, options, job),
         Input::Model(single) | Input::Tile(single) => {
             return tile::convert(&single, to, options, rework, job);
         }

@@ -44,7 +44,8 @@ impl Triangles {
         let mut all = Self::default();
         for surface in mesh.surfaces {
             let is_clear = surface.colors.iter().any(|color| color[3] < u8::MAX);
-            let material = matte(surface.material.and_then(|at| mesh.materials.get(at)), is_clear);
+            let own = surface.material.and_then(|at| mesh.materials.get(at));
+            let material = described(own.unwrap_or(&Material::default()), is_clear);
             let linear = |[r, g, b, alpha]: [u8; 4]| {
                 let [r, g, b] = [r, g, b].map(|level| srgb::OF_8_BITS[usize::from(level)]);
                 [r, g, b, u16::from(alpha) * 257]
@@ -176,18 +177,15 @@ fn append<T: Copy>(all: &mut Vec<T>, more: Vec<T>, [start, end]: [usize; 2], abs
     }
 }
 
-/// A scan's surface is open, so both of its sides show.
-fn matte(material: Option<&Material>, is_clear: bool) -> Value {
-    let color = material.map_or([1.0; 4], |it| it.color);
+/// None of the mesh formats hides the back of a face.
+fn described(material: &Material, is_clear: bool) -> Value {
+    let Material { name, color, emission, metalness, roughness, .. } = material;
     let mut json = json!({
-        "pbrMetallicRoughness": {"baseColorFactor": color, "metallicFactor": 0},
+        "pbrMetallicRoughness": {"baseColorFactor": color, "metallicFactor": metalness, "roughnessFactor": roughness},
+        "emissiveFactor": emission,
+        "alphaMode": if is_clear || color[3] < 1.0 { "BLEND" } else { "OPAQUE" },
         "doubleSided": true,
     });
-    if is_clear || color[3] < 1.0 {
-        json["alphaMode"] = "BLEND".into();
-    }
-    if let Some(name) = material.and_then(|it| it.name.as_deref()) {
-        json["name"] = name.into();
-    }
+    name.iter().for_each(|name| json["name"] = name.as_str().into());
     json
 }
