@@ -9,7 +9,18 @@ import tilecask
 import trimesh
 from PIL import Image
 from support import archive3d
-from support.building import codes, draws, gap, hills, obj_text, on_earth, points_of, scatter, write_las, write_ply
+from support.building import (
+    codes,
+    draws,
+    gap,
+    hills,
+    obj_text,
+    on_earth,
+    points_of,
+    scatter,
+    write_las,
+    write_ply,
+)
 from support.command import refusal, run, run_json
 from support.decoder import moved
 from support.files import contents
@@ -23,7 +34,9 @@ OBJ = obj_text(VERTICES, TRIANGLES).encode()
 
 def posed(points, scale=POSE["scale"]):
     """As three.js composes the order YXZ."""
-    x, y, z = (trimesh.transformations.rotation_matrix(*it) for it in zip(POSE["rotation"], np.eye(3), strict=True))
+    x, y, z = (
+        trimesh.transformations.rotation_matrix(*it) for it in zip(POSE["rotation"], np.eye(3), strict=True)
+    )
     return moved(y @ x @ z, points * np.array(scale)) + POSE["position"]
 
 
@@ -46,7 +59,12 @@ def scan(tmp_path):
 def test_each_asset_takes_its_transform(tmp_path, decoder, scan, method):
     model = Gltf()
     model.node(mesh=model.mesh())
-    files = {"assets/a.las": scan[1], "assets/b.obj": OBJ, "assets/c.glb": model.glb(), "p.jpg": archive3d.JPEG}
+    files = {
+        "assets/a.las": scan[1],
+        "assets/b.obj": OBJ,
+        "assets/c.glb": model.glb(),
+        "p.jpg": archive3d.JPEG,
+    }
     entries = {
         "pointcloud_0": {"file_name": "assets/a.las", "_parameters": POSE},
         "mesh_0": {"file_name": "assets/b.obj", "_parameters": POSE | {"scale": [1, 2, -3]}},
@@ -56,9 +74,14 @@ def test_each_asset_takes_its_transform(tmp_path, decoder, scan, method):
     report = run_json("build", archive(tmp_path / "in.a3d", entries, files, method), "-o", tmp_path / "out")
     assert report["input_format"] == "archive3d" and codes(report) == {"not-placed"}
     found = draws(decoder, tmp_path / "out")
-    points, meshes = ([it.points for it in found if (it.triangles is None) == is_scan] for is_scan in (True, False))
+    points, meshes = (
+        [it.points for it in found if (it.triangles is None) == is_scan] for is_scan in (True, False)
+    )
     assert gap(np.concatenate(points), z_up(posed(y_up(scan[0])))) < 0.001
-    assert gap(np.concatenate(meshes), z_up(np.concatenate([posed(VERTICES, [1, 2, -3]), posed(CORNERS)]))) < 0.001
+    assert (
+        gap(np.concatenate(meshes), z_up(np.concatenate([posed(VERTICES, [1, 2, -3]), posed(CORNERS)])))
+        < 0.001
+    )
     assert sorted(os.listdir(tmp_path)) == ["in.a3d", "out", "scan.las"]
 
 
@@ -112,7 +135,11 @@ def test_side_files_come_from_the_archive(tmp_path, decoder):
     (tmp_path / "assets").mkdir()
     visual = trimesh.visual.TextureVisuals(uv=VERTICES[:, :2] / 10, image=Image.new("RGB", (4, 4), "red"))
     trimesh.Trimesh(VERTICES, TRIANGLES, visual=visual).export(tmp_path / "assets/a.obj")
-    archive(tmp_path / "in.a3d", {"mesh_0": "assets/a.obj"}, {f"assets/{key}": it for key, it in contents(tmp_path / "assets").items()})
+    archive(
+        tmp_path / "in.a3d",
+        {"mesh_0": "assets/a.obj"},
+        {f"assets/{key}": it for key, it in contents(tmp_path / "assets").items()},
+    )
     assert "one-tile" in codes(run_json("build", tmp_path / "in.a3d", "-o", tmp_path / "out"))
     [found] = draws(decoder, tmp_path / "out")
     assert "baseColorTexture" in found.material["pbrMetallicRoughness"]

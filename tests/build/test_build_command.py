@@ -11,7 +11,18 @@ import pytest
 import tilecask
 from distributed import LocalCluster
 from support import cesium
-from support.building import codes, draws, gap, hills, on_earth, points_of, scatter, tiles, write_las, write_ply
+from support.building import (
+    codes,
+    draws,
+    gap,
+    hills,
+    on_earth,
+    points_of,
+    scatter,
+    tiles,
+    write_las,
+    write_ply,
+)
 from support.command import refusal, run, run_json
 from support.files import contents
 from support.gltf import CORNERS, Gltf, z_up
@@ -44,7 +55,9 @@ def test_files_globs_lists_and_folders_give_the_same(decoder, points):
     assert codes(report) == {"not-a-scan", "not-placed"} and report["input_format"] == "las"
     found = points_of(decoder, Path("folder"))
     assert len(found) == 800 and gap(found, points) < 0.001
-    for at, words in enumerate(["@list.txt", "scans/*.las -i scans/north/b.laz", "scans/a.las @list.txt ./scans/a.las"]):
+    for at, words in enumerate(
+        ["@list.txt", "scans/*.las -i scans/north/b.laz", "scans/a.las @list.txt ./scans/a.las"]
+    ):
         run("build", *words.split(), "-o", at)
         assert contents(Path(str(at))) == contents(Path("folder"))
     tilecask.build(["scans/*.las", Path("scans/north")], "python")
@@ -103,7 +116,9 @@ def test_convert_builds_a_scan_or_a_mesh(words):
         run("build", name, "-o", "built.3tz", "--force", *words)
         run("convert", name, "converted.3tz", "--force", *words)
         assert Path("built.3tz").read_bytes() == Path("converted.3tz").read_bytes()
-    assert "--include does not apply" in refusal("convert", "mesh.ply", "x.3tz", "--include", "*", *words, status=2)
+    assert "--include does not apply" in refusal(
+        "convert", "mesh.ply", "x.3tz", "--include", "*", *words, status=2
+    )
 
 
 def test_convert_still_takes_a_model_apart():
@@ -120,7 +135,16 @@ def test_a_survey_is_built_on_dask(decoder):
     given = [write_las(f"survey/{at}.laz", scatter(it), "EPSG:32632") for at, it in enumerate(centres)]
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 2, "protocol": "tcp://"}
     with LocalCluster(n_workers=1, processes=False, **options) as cluster:
-        run("batch", "survey/*.laz", "--to", "dir", "--out-dir", "parts", "--scheduler", cluster.scheduler_address)
+        run(
+            "batch",
+            "survey/*.laz",
+            "--to",
+            "dir",
+            "--out-dir",
+            "parts",
+            "--scheduler",
+            cluster.scheduler_address,
+        )
     for at, points in enumerate(given):
         assert gap(points_of(decoder, Path(f"parts/{at}")), on_earth(points, "EPSG:32632")) < 0.001
 

@@ -55,21 +55,29 @@ def test_a_scan_lies_where_pyproj_puts_it(tmp_path, decoder, crs, centre, reach,
 
 
 @pytest.mark.parametrize(
-    ("name", "height_unit"), [("autzen-utm.las", 1), ("test1_4.las", SURVEY_FOOT), ("1.2-with-color.copc.laz", 1)]
+    ("name", "height_unit"),
+    [("autzen-utm.las", 1), ("test1_4.las", SURVEY_FOOT), ("1.2-with-color.copc.laz", 1)],
 )
 def test_a_corpus_scan_is_placed_by_its_own_system(tmp_path, decoder, name, height_unit):
     file = laspy.read(corpus(f"scans/{name}"))
     run("build", corpus(f"scans/{name}"), "-o", tmp_path / "out")
-    assert gap(points_of(decoder, tmp_path / "out"), on_earth(file.xyz, file.header.parse_crs(), height_unit)) < 0.001
+    assert (
+        gap(points_of(decoder, tmp_path / "out"), on_earth(file.xyz, file.header.parse_crs(), height_unit))
+        < 0.001
+    )
 
 
 def test_interpolation_follows_a_rough_geoid_to_a_tenth_of_a_millimetre(tmp_path, decoder):
     """The grid has a kink every 200 m, which no one quadratic follows."""
     heights = np.random.default_rng(1).uniform(47, 47.3, (100, 100)).astype(">f4")
-    (tmp_path / "geoid.gtx").write_bytes(struct.pack(">4d2i", 47.3, 8.45, 0.002, 0.002, 100, 100) + heights.tobytes())
+    (tmp_path / "geoid.gtx").write_bytes(
+        struct.pack(">4d2i", 47.3, 8.45, 0.002, 0.002, 100, 100) + heights.tobytes()
+    )
     crs = f"+proj=utm +zone=32 +datum=WGS84 +geoidgrids={tmp_path / 'geoid.gtx'} +type=crs"
     vertices, triangles = hills(30, 400, ZURICH)
-    report = run_json("build", write_ply(tmp_path / "in.ply", vertices, triangles), "-o", tmp_path / "out", "--crs", crs)
+    report = run_json(
+        "build", write_ply(tmp_path / "in.ply", vertices, triangles), "-o", tmp_path / "out", "--crs", crs
+    )
     assert codes(report) == set()
     expected = on_earth(vertices, crs)
     assert 46 < np.linalg.norm(expected[0] - on_earth(vertices, UTM)[0]) < 48
@@ -90,7 +98,9 @@ def test_wrong_bounds_and_a_stray_point_move_nothing(tmp_path, decoder):
 
 
 def test_points_all_over_a_continent(tmp_path, decoder):
-    points = write_las(tmp_path / "in.las", scatter((10, 48, 300), (9, 7, 200), 60), "EPSG:4979", (1e-7, 1e-7, 1e-3))
+    points = write_las(
+        tmp_path / "in.las", scatter((10, 48, 300), (9, 7, 200), 60), "EPSG:4979", (1e-7, 1e-7, 1e-3)
+    )
     run("build", tmp_path / "in.las", "-o", tmp_path / "out")
     assert gap(points_of(decoder, tmp_path / "out"), on_earth(points, "EPSG:4979")) < 0.001
 
@@ -124,7 +134,10 @@ def test_a_sites_own_grid_is_local_and_in_metres(tmp_path, decoder):
 
 def test_at_places_the_origin(tmp_path, decoder):
     points = write_las(tmp_path / "in.las", scatter((30, 0, 0)))
-    assert codes(run_json("build", tmp_path / "in.las", "-o", tmp_path / "out", "--at", "-75.6,40.0,12")) == set()
+    assert (
+        codes(run_json("build", tmp_path / "in.las", "-o", tmp_path / "out", "--at", "-75.6,40.0,12"))
+        == set()
+    )
     assert gap(points_of(decoder, tmp_path / "out"), upright(-75.6, 40, 12)(points)) < 0.001
     write_las(tmp_path / "far.las", scatter(ZURICH))
     with pytest.warns(tilecask.DataWarning, match="--crs"):
@@ -150,7 +163,9 @@ def test_a_model_in_survey_coordinates(tmp_path, decoder, spacing, is_flat):
     run("convert", tmp_path / "in.glb", tmp_path / "in.a3dz", "--origin", "auto")
     expected = on_earth((places[:, None] + z_up(CORNERS)).reshape(-1, 3), UTM)
     for name in ["in.glb", "in.a3dz"]:
-        report = run_json("build", tmp_path / name, "-o", tmp_path / f"{name}-out/", "--format", "dir", "--crs", UTM)
+        report = run_json(
+            "build", tmp_path / name, "-o", tmp_path / f"{name}-out/", "--format", "dir", "--crs", UTM
+        )
         assert ("placed-flat" in codes(report)) == is_flat
         assert (gap(points_of(decoder, tmp_path / f"{name}-out"), expected) > 0.001) == is_flat
 
@@ -168,7 +183,9 @@ def test_a_model_in_survey_coordinates(tmp_path, decoder, spacing, is_flat):
 )
 def test_a_bad_system_or_place_is_named(tmp_path, words, status, cause):
     write_las(tmp_path / "in.las", scatter(ZURICH))
-    assert cause in refusal("build", tmp_path / "in.las", "-o", tmp_path / "out.3tz", *words.split(), status=status)
+    assert cause in refusal(
+        "build", tmp_path / "in.las", "-o", tmp_path / "out.3tz", *words.split(), status=status
+    )
     assert os.listdir(tmp_path) == ["in.las"]
 
 
@@ -196,7 +213,10 @@ def test_a_mesh_with_the_wrong_axis_up_is_noticed(tmp_path):
 def test_an_absent_pyproj_is_named(tmp_path):
     write_las(tmp_path / "in.las", scatter(ZURICH), UTM)
     (tmp_path / "pyproj.py").write_text("raise ImportError")
-    words, env = ["build", tmp_path / "in.las", "-o", tmp_path / "out"], {**os.environ, "PYTHONPATH": str(tmp_path)}
+    words, env = (
+        ["build", tmp_path / "in.las", "-o", tmp_path / "out"],
+        {**os.environ, "PYTHONPATH": str(tmp_path)},
+    )
     assert "pip install 'tilecask[crs]'" in refusal(*words, env=env)
     run(*words, "--crs", "none", env=env)
 

@@ -75,7 +75,14 @@ def test_leaves_hold_every_triangle_once(tmp_path, decoder, terrain, codec):
 def test_any_mix_of_levels_has_no_cracks(tmp_path, decoder):
     side = 260
     vertices, triangles = hills(side, SIZE)
-    run("build", write_ply(tmp_path / "in.ply", vertices, triangles, colors_of(vertices)), "-o", tmp_path / "out", "--geometry", "meshopt")
+    run(
+        "build",
+        write_ply(tmp_path / "in.ply", vertices, triangles, colors_of(vertices)),
+        "-o",
+        tmp_path / "out",
+        "--geometry",
+        "meshopt",
+    )
     found = draws(decoder, tmp_path / "out")
     top, middle, leaves = ([it for it in found if it.depth == depth] for depth in range(3))
     assert [len(top), len(middle), len(leaves)] == [1, 2, 8]
@@ -92,7 +99,7 @@ def test_any_mix_of_levels_has_no_cracks(tmp_path, decoder):
 def test_a_rough_mesh_states_a_larger_error(tmp_path):
     def error(roughness):
         vertices, triangles = hills(130, SIZE)
-        vertices[:, 2] = np.random.default_rng(0).uniform(-roughness, roughness, len(vertices))
+        vertices += np.random.default_rng(0).uniform(-roughness, roughness, vertices.shape)
         run("build", write_ply(tmp_path / "in.ply", vertices, triangles), "-o", tmp_path / f"{roughness}")
         return next(tiles(tmp_path / f"{roughness}"))[0]["geometricError"]
 
@@ -132,7 +139,9 @@ def test_a_glb_of_one_mesh_keeps_its_materials_and_normals(tmp_path, decoder):
     model = Model(materials=materials, extensionsUsed=["KHR_materials_unlit"])
     # The node mirrors it back, and doubles it.
     stored = (vertices[:, [0, 2, 1]] * [-0.5, 0.5, -0.5]).astype("f4")
-    attributes = model.attributes({"POSITION": stored, "NORMAL": np.tile(np.float32([0.6, 0.8, 0]), (side**2, 1))})
+    attributes = model.attributes(
+        {"POSITION": stored, "NORMAL": np.tile(np.float32([0.6, 0.8, 0]), (side**2, 1))}
+    )
     halves = np.array_split(triangles[:, ::-1].astype("u4"), 2)
     parts = [model.primitive(attributes, half, material=at) for at, half in enumerate(halves)]
     model.node(mesh=model.add("meshes", primitives=parts), scale=[-2, 2, 2])

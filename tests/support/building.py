@@ -96,7 +96,9 @@ class Draw:
 
 def tiles(folder, name="tileset.json", above=None, depth=0):
     """Each tile's JSON, its transform to the world and its depth, through external tilesets."""
-    waiting = [(json.loads((folder / name).read_text())["root"], np.eye(4) if above is None else above, depth)]
+    waiting = [
+        (json.loads((folder / name).read_text())["root"], np.eye(4) if above is None else above, depth)
+    ]
     for tile, parent, depth in waiting:
         world = parent @ np.reshape(tile.get("transform", np.eye(4)), (4, 4)).T
         if (uri := tile.get("content", {}).get("uri", "")).endswith(".json"):
@@ -133,7 +135,9 @@ def draws(decoder, folder):
 
 def points_of(decoder, folder, meshes=None):
     """Every vertex: of points alone, of meshes alone, or of both. No tile of them may be simplified."""
-    return np.concatenate([it.points for it in draws(decoder, folder) if meshes in (None, it.triangles is not None)])
+    return np.concatenate(
+        [it.points for it in draws(decoder, folder) if meshes in (None, it.triangles is not None)]
+    )
 
 
 def codes(report):

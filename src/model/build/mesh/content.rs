@@ -3,19 +3,19 @@
 use std::collections::BTreeMap;
 
 use glam::{DVec3, Vec3};
+use meshopt::typed_to_bytes;
 use serde_json::{Value, json};
 
 use super::surface::Surface;
 use crate::base::Result;
 use crate::formats::gltf::{Accessor, Component, Document, Shape, Usage, json, weld};
 use crate::model::build::{box_around, whole};
+use crate::model::normals::{Shaded, shade};
 
 /// Triangles are stored relative to the nearest node of a lattice with this spacing, in metres, to keep floats small.
 const SPACING: f64 = 8192.0;
 /// A coarse tile that is wider than this is seen from too far for that to matter.
 const WIDEST_SPLIT: f64 = 16.0 * SPACING;
-/// The cosine of the angle past which a corner takes its face's normal, and so shows an edge.
-const CREASE: f32 = 0.8;
 
 pub(super) struct Content {
     pub glb: Vec<u8>,
@@ -73,31 +73,32 @@ fn primitive(
 ) -> Value {
     let mesh = &surface.mesh;
     let look = &mesh.looks[mesh.look_of[triangles[0][0] as usize] as usize];
-    // Clients do not shade a mesh without normals, so one without colours would be a silhouette.
-    let has_normals = look.has_normals || !look.has_colors;
-    let y_up = |Vec3 { x, y, z }: Vec3| [x, z, 0.0 - y].map(f32::to_le_bytes);
-    let (mut positions, mut normals, mut colors) = (Vec::new(), Vec::new(), Vec::new());
-    for triangle in triangles {
-        let corners @ [a, b, c] = triangle.map(|vertex| surface.position(vertex) - origin);
-        let face = (b - a).cross(c - a).try_normalize().map(|it| it.as_vec3());
-        for (&vertex, corner) in triangle.iter().zip(corners) {
-            *lost = lost.max(corner.as_vec3().as_dvec3().distance(corner));
-            positions.extend_from_slice(y_up(corner.as_vec3()).as_flattened());
-            if has_normals {
-                let own = mesh.normals.get(vertex as usize).filter(|&&it| is_leaf && it != Vec3::ZERO);
-                let smooth = surface.smooth_normal(vertex);
-                let normal = own.copied().or(face.filter(|face| face.dot(smooth) < CREASE)).unwrap_or(smooth);
-                normals.extend_from_slice(y_up(normal).as_flattened());
-            }
-            if look.has_colors {
-                colors.extend_from_slice(mesh.colors[vertex as usize].map(u16::to_le_bytes).as_flattened());
-            }
-        }
+    let (corners, mut positions) = (triangles.as_flattened(), Vec::new());
+    for &vertex in corners {
+        let position = surface.position(vertex) - origin;
+        *lost = lost.max(position.as_vec3().as_dvec3().distance(position));
+        positions.push(position.as_vec3());
     }
+    let own =
+        |&vertex: &u32| mesh.normals.get(vertex as usize).copied().filter(|&it| is_leaf && it != Vec3::ZERO);
+    // Clients do not shade a mesh without normals, so one without colours would be a silhouette.
+    let normals = match look.has_normals || !look.has_colors {
+        true => corners.iter().map(own).collect::<Option<_>>().unwrap_or_else(|| {
+            corners.iter().zip(shaded(&positions)).map(|(vertex, made)| own(vertex).unwrap_or(made)).collect()
+        }),
+        false => Vec::new(),
+    };
+    let colored = corners.iter().filter(|_| look.has_colors);
+    let colors = colored.map(|&vertex| mesh.colors[vertex as usize].map(u16::to_le_bytes));
     let mut columns = vec![
-        ("POSITION", positions, Component::F32, Shape::Vec3),
-        ("NORMAL", normals, Component::F32, Shape::Vec3),
-        ("COLOR_0", colors, Component::U16, Shape::Vec4),
+        ("POSITION", with_y_up(&positions), Component::F32, Shape::Vec3),
+        ("NORMAL", with_y_up(&normals), Component::F32, Shape::Vec3),
+        (
+            "COLOR_0",
+            colors.collect::<Vec<_>>().into_flattened().into_flattened(),
+            Component::U16,
+            Shape::Vec4,
+        ),
     ];
     columns.retain(|(_, bytes, ..)| !bytes.is_empty());
     let welded =
@@ -112,4 +113,17 @@ fn primitive(
     }
     let indices = document.adopt_accessor(Accessor::of_indices(&welded.numbers), Usage::Index);
     json!({"attributes": attributes, "indices": indices})
+}
+
+/// A normal for each corner of some triangles.
+fn shaded(corners: &[Vec3]) -> Vec<Vec3> {
+    let welded = weld(&[typed_to_bytes(corners)], corners.len());
+    let places: Vec<_> = welded.firsts.iter().map(|&at| corners[at as usize]).collect();
+    let Shaded { normals, indices, .. } = shade(&places, &welded.numbers);
+    indices.into_iter().map(|at| normals[at as usize]).collect()
+}
+
+fn with_y_up(vectors: &[Vec3]) -> Vec<u8> {
+    let turned = vectors.iter().map(|&Vec3 { x, y, z }| [x, z, 0.0 - y].map(f32::to_le_bytes));
+    turned.collect::<Vec<_>>().into_flattened().into_flattened()
 }

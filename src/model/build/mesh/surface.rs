@@ -27,8 +27,6 @@ pub(super) struct Surface {
     /// Each distinct position. All lie on one grid, so every tile stores a shared one as the same number.
     places: Vec<DVec3>,
     place_of: Vec<u32>,
-    /// For each place, the mean of its triangles' normals.
-    smooth: Vec<Vec3>,
     /// For each place, the first and the last leaf that use it.
     users: Vec<[u32; 2]>,
     /// For each vertex, the first one with its place and its look. Coarse levels use only those.
@@ -78,29 +76,20 @@ impl Surface {
         let leaves = job.pool()?.install(|| halve(&mut sorted, 0, halvings, job))?;
         corners.iter_mut().zip(sorted).for_each(|(triangle, (_, new))| *triangle = new);
 
-        let (mut smooth, mut users) = (vec![Vec3::ZERO; places.len()], vec![[u32::MAX, 0]; places.len()]);
+        let mut users = vec![[u32::MAX, 0]; places.len()];
         for (leaf, range) in (0u32..).zip(&leaves) {
             job.check()?;
-            for triangle in &corners[range.clone()] {
-                let [a, b, c] = triangle.map(position);
-                let normal = (b - a).cross(c - a).as_vec3();
-                for place in triangle.map(|vertex| place_of[vertex as usize] as usize) {
-                    smooth[place] += normal;
-                    users[place] = [users[place][0].min(leaf), leaf];
-                }
+            for &vertex in corners[range.clone()].as_flattened() {
+                let users = &mut users[place_of[vertex as usize] as usize];
+                *users = [users[0].min(leaf), leaf];
             }
         }
-        smooth.iter_mut().for_each(|normal| *normal = normal.as_dvec3().normalize_or(DVec3::Z).as_vec3());
         mesh.corners = corners;
-        Ok(Self { mesh, places, place_of, smooth, users, first_alike, leaves, centre, settings })
+        Ok(Self { mesh, places, place_of, users, first_alike, leaves, centre, settings })
     }
 
     pub fn position(&self, vertex: u32) -> DVec3 {
         self.places[self.place_of[vertex as usize] as usize]
-    }
-
-    pub fn smooth_normal(&self, vertex: u32) -> Vec3 {
-        self.smooth[self.place_of[vertex as usize] as usize]
     }
 
     /// Whether a triangle outside these leaves has a corner where the vertex is.
