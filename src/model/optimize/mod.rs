@@ -5,7 +5,7 @@
 
 mod geometry;
 mod gltf;
-mod image_header;
+pub mod image_header;
 mod instances;
 mod kept;
 mod movement;

@@ -1,6 +1,7 @@
 //! `convert`: every entry of one container into another, or a model into another format.
 
 mod archive3d;
+mod build;
 mod files;
 pub mod model;
 mod options;
@@ -54,6 +55,10 @@ pub fn convert_through(
                          an unrelated format that `tilecask archive3d create` makes";
             return Err(Error::unsupported(cause).in_file(from));
         }
+        Ok(input @ (Input::Scan(_) | Input::Mesh(_))) if output.is_some() => {
+            return without_function("to a scan or a mesh")
+                .and_then(|()| build::convert(input, to, options, job));
+        }
         input => input?.tidy_if_handmade(job)?.into_files(&options.open, job)?,
     };
     let output = output.map_or_else(|| container(to, options), Ok)?;
@@ -68,8 +73,10 @@ pub fn convert_through(
 }
 
 fn container(to: &Location, options: &ConvertOptions) -> Result<Output> {
-    if options.lossy {
-        return Err(Error::usage("--lossy is for models, and the output is a container").in_file(to));
+    if let Some(option) = options.lossy.then_some("--lossy").or(options.model_option()) {
+        return Err(
+            Error::usage(format!("{option} is for models, and the output is a container")).in_file(to)
+        );
     }
     Output::new(to, &options.output)
 }

@@ -1,7 +1,7 @@
 //! `convert`, when it upgrades or optimizes: a whole tileset, or one tile.
 
 use super::options::{ConvertOptions, Filter};
-use super::{files, tile};
+use super::{build, files, tile};
 use crate::base::{Error, Job, Result};
 use crate::container::{Format, Holds};
 use crate::engine::rework::{self, Rework};
@@ -17,6 +17,9 @@ pub fn convert(
     rework: &Rework,
     job: &Job,
 ) -> Result<Report> {
+    if let Some(option) = options.model_option() {
+        return Err(Error::usage(format!("{option} does not apply while tiles are upgraded or optimized")));
+    }
     let filter = Filter::new(options)?;
     let reader = ReadOptions {
         excluded: filter.exclude.clone().into(),
@@ -31,6 +34,7 @@ pub fn convert(
         Input::Files(files) if files.profile == Profile::Tileset => files,
         Input::Files(_) => return refuse("it is an Archive-3D, whose files never change"),
         Input::Model(model) if model.format == Format::BFAST => return refuse("it is an A3D model"),
+        input @ (Input::Scan(_) | Input::Mesh(_)) => return build::convert(input, to, options, job),
         Input::Model(single) | Input::Tile(single) => {
             return tile::convert(&single, to, options, rework, job);
         }
