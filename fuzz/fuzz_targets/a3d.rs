@@ -3,7 +3,7 @@
 
 use tilecask::base::Result;
 use tilecask::formats::a3d::{self, Buffers, Model};
-use tilecask::model::bridge::export;
+use tilecask::model::bridge::{ExportOptions, export};
 use tilecask_fuzz::{blob, job, read_all};
 
 fn run(data: &[u8]) -> Result<()> {
@@ -11,7 +11,8 @@ fn run(data: &[u8]) -> Result<()> {
     a3d::check(&model, false, &job()).ok();
     a3d::summarise(&model, &job()).ok();
     a3d::bounds(&model, &job()).ok();
-    export(&model, &job()).ok();
+    export(&model, ExportOptions::default(), &job()).ok();
+    export(&model, ExportOptions { normals: true, plain_nodes: true }, &job()).ok();
     model.foreign_frame().ok();
     model.as_a3d().ok();
     read_all(&Buffers::open(&blob(data))?)

@@ -5,7 +5,7 @@ use tilecask::base::{Key, Severity};
 use tilecask::container::Source;
 use tilecask::formats::a3d;
 use tilecask::formats::gltf::is_gltf;
-use tilecask::model::bridge::import;
+use tilecask::model::bridge::{ImportOptions, import};
 use tilecask_fuzz::{Bundle, job};
 
 libfuzzer_sys::fuzz_target!(|data: &[u8]| {
@@ -13,7 +13,7 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     let fetch = |uri: &str| bundle.read(&bundle.entry(uri)?);
     let file = fetch("model").unwrap();
     is_gltf(&file);
-    if let Ok(model) = import("model", &file, &fetch, true, &job()) {
+    if let Ok(model) = import("model", &file, &fetch, ImportOptions::LENIENT, &job()) {
         let findings = a3d::check(&model, false, &job()).unwrap();
         assert!(findings.iter().all(|found| found.severity < Severity::Error), "{findings:?}");
     }

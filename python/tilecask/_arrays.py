@@ -23,6 +23,21 @@ def as_bytes(path: StrPath, name: str, values: object) -> NDArray[np.uint8]:
         raise _errors.make("FormatError", f"{file}: entry {name!r}: {error}", file, name, None) from None
 
 
+def as_id(path: str, given: object) -> bytes:
+    """The 16 bytes of a `uuid.UUID`, of the text of a UUID or an IFC GUID, or of a row of the id buffer."""
+    found = None
+    if isinstance(given, uuid.UUID):
+        found = given.bytes
+    elif isinstance(given, str):
+        found = _core.model_id(given)
+    elif isinstance(given, bytes | bytearray | np.ndarray | np.void):
+        found = given.tobytes() if isinstance(given, np.ndarray | np.void) else bytes(given)
+    if found is None or len(found) != 16:
+        message = f"{path}: {given!r} is not an id: give a UUID, an IFC GUID or 16 bytes"
+        raise _errors.make("UsageError", message, path, None, None)
+    return found
+
+
 def _typed(name: str, values: Any) -> NDArray[Any]:
     element = _core.model_element(name)
     if isinstance(values, bytes | bytearray):

@@ -7,10 +7,21 @@ from os import PathLike
 from typing import Literal, TypedDict, Unpack
 
 from tilecask import _cluster, _core
-from tilecask._call import Call, OnProgress, Progress, StrPath, Task, Transform, as_list, as_paths, checked
+from tilecask._call import (
+    Call,
+    OnProgress,
+    Progress,
+    StrPath,
+    Task,
+    Transform,
+    as_list,
+    as_origin,
+    as_paths,
+    checked,
+)
 from tilecask._errors import Error, UsageError
 from tilecask._reports import Report, report
-from tilecask._types import BatchTarget, Compression, Content, Geometry, OutputFormat
+from tilecask._types import BatchTarget, Compression, Content, Geometry, Origin, OutputFormat, Up
 from tilecask._web import web_access
 
 
@@ -31,6 +42,10 @@ class Job:
     exact: bool = False
     name_encoding: str | None = None
     lossy: bool = False
+    up: Up | None = None
+    origin: Origin | None = None
+    normals: bool = False
+    plain_nodes: bool = False
     upgrade: bool = False
     strict: bool = False
     geometry: Geometry | None = None
@@ -86,6 +101,10 @@ class _JobOptions(TypedDict, total=False):
     exact: bool
     name_encoding: str | None
     lossy: bool
+    up: Up | None
+    origin: Origin | None
+    normals: bool
+    plain_nodes: bool
     upgrade: bool
     strict: bool
     geometry: Geometry | None
@@ -166,7 +185,11 @@ def _task(job: Job) -> Task:
     for name in ["input", "output", "transform", "endpoint_url", "anonymous"]:
         del options[name]
     web = web_access({name: options.pop(name) for name in ["headers", "connections", "allow_missing"]})
-    options |= {"include": as_list(job.include), "exclude": as_list(job.exclude)}
+    options |= {
+        "include": as_list(job.include),
+        "exclude": as_list(job.exclude),
+        "origin": as_origin(job.origin),
+    }
     return job.input, job.output, options, job.endpoint_url, job.anonymous, web
 
 

@@ -112,6 +112,13 @@ def as_list(patterns: str | Iterable[str] | None) -> list[str]:
     return [patterns] if isinstance(patterns, str) else list(patterns or ())
 
 
+def as_origin(origin: str | Iterable[float] | None) -> str | None:
+    """As `--origin` takes it. Rust says what is wrong with it."""
+    return (
+        ",".join(map(str, origin)) if isinstance(origin, Iterable) and not isinstance(origin, str) else origin
+    )
+
+
 def as_paths(paths: StrPath | Iterable[StrPath]) -> list[StrPath]:
     """One path is one input, not its characters."""
     if isinstance(paths, Archive):

@@ -9,12 +9,13 @@ from tilecask._call import (
     Transform,
     WebOptions,
     as_list,
+    as_origin,
     checked,
     reading,
     writing,
 )
 from tilecask._reports import Report, report
-from tilecask._types import Compression, Content, Geometry, OutputFormat
+from tilecask._types import Compression, Content, Geometry, Origin, OutputFormat, Up
 
 
 def convert(
@@ -31,6 +32,10 @@ def convert(
     exact: bool = False,
     name_encoding: str | None = None,
     lossy: bool = False,
+    up: Up | None = None,
+    origin: Origin | None = None,
+    normals: bool = False,
+    plain_nodes: bool = False,
     upgrade: bool = False,
     strict: bool = False,
     geometry: Geometry | None = None,
@@ -61,6 +66,7 @@ def convert(
         format, compression, level, content, verify, dry_run, overwrite
     )
     options |= {"include": as_list(include), "exclude": as_list(exclude), "exact": exact, "lossy": lossy}
+    options |= {"up": up, "origin": as_origin(origin), "normals": normals, "plain_nodes": plain_nodes}
     options |= {"upgrade": upgrade, "strict": strict, "geometry": geometry, "precision": precision}
     options |= {"max_texture": max_texture, "quality": quality}
     web = WebOptions(headers=headers, connections=connections, allow_missing=allow_missing, resume=resume)

@@ -1,5 +1,6 @@
 """The names that options take and results give, and the shape of what `info` says."""
 
+from collections.abc import Sequence
 from typing import Any, Literal, NotRequired, TypeAlias, TypedDict
 
 ContainerFormat: TypeAlias = Literal["dir", "3tz", "3dtiles", "zip", "tar", "archive3d"]
@@ -11,6 +12,8 @@ ExportFormat: TypeAlias = Literal["dc", "bagit"]
 BatchTarget: TypeAlias = Literal[OutputFormat, "3dtiles.zip", "a3d", "a3z", "ddim"]
 Compression: TypeAlias = Literal["store", "deflate", "zstd", "keep"]
 Geometry: TypeAlias = Literal["meshopt", "draco", "plain"]
+Up: TypeAlias = Literal["y", "z"]
+Origin: TypeAlias = Literal["auto"] | Sequence[float]
 Content: TypeAlias = Literal["keep", "gzip", "plain"]
 
 
@@ -118,7 +121,33 @@ class ModelInfo(TypedDict):
     drawn_triangles: int
     """Counting a mesh once for each of its instances."""
     bounds: Bounds | None
+    origin: NotRequired[list[float]]
+    """What the bounds count from, if the model has an origin."""
     buffers: list[BufferInfo]
+
+
+class ScanInfo(TypedDict):
+    """A point cloud, as its header states it."""
+
+    points: int
+    splats: bool
+    """Whether the points are the centres of Gaussian splats."""
+    attributes: list[Literal["color", "intensity", "classification"]]
+    bounds: Bounds | None
+    crs: str | None
+    """An EPSG code, or WKT."""
+
+
+class MeshInfo(TypedDict):
+    vertices: int
+    faces: int
+    """Counting a polygon once."""
+    triangles: int
+    materials: int
+    textures: int
+    attributes: list[Literal["color", "normal", "texture_coordinate"]]
+    bounds: Bounds | None
+    """In the file's own axes."""
 
 
 class AssetInfo(TypedDict):
@@ -143,7 +172,7 @@ class Archive3DInfo(TypedDict):
 
 
 class Info(TypedDict):
-    """What a file is, and what it holds. The last five keys are there only for that kind of input."""
+    """What a file is, and what it holds. The last seven keys are there only for that kind of input."""
 
     path: str
     format: Format
@@ -158,3 +187,5 @@ class Info(TypedDict):
     tile: NotRequired[TileInfo]
     parts: NotRequired[list[PartInfo]]
     archive3d: NotRequired[Archive3DInfo]
+    scan: NotRequired[ScanInfo]
+    mesh: NotRequired[MeshInfo]

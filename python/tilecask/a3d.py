@@ -2,7 +2,7 @@
 
 import operator
 import uuid
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self, TypeAlias
 
@@ -10,14 +10,16 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from tilecask import _core, _errors
-from tilecask._arrays import as_bytes
-from tilecask._call import Call, OnProgress, StrPath
+from tilecask._arrays import as_bytes, as_id
+from tilecask._call import Call, OnProgress, StrPath, as_list, as_origin
 from tilecask._reports import Report, report
 from tilecask._types import ModelFormat
 
 __all__ = ["Mesh", "Model", "read", "write"]
 
 _Spans: TypeAlias = list[list[tuple[int, int]]]
+_Id: TypeAlias = uuid.UUID | str | bytes | NDArray[np.uint8]
+_IDS = "Instance:ID:UUID"
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -43,6 +45,7 @@ class Model(Mapping[str, NDArray[Any]]):
         self._path, self._format, self._call = model.name(), model.format(), call
         self._arrays: dict[str, NDArray[Any] | None] = dict.fromkeys(model.names())
         self._spans: _Spans | None = None
+        self._extras: tuple[list[float], list[str]] | None = None
 
     @property
     def path(self) -> str:
@@ -60,6 +63,46 @@ class Model(Mapping[str, NDArray[Any]]):
     @property
     def instance_count(self) -> int:
         return self._meshes()[-1][2][1] if self._meshes() else 0
+
+    @property
+    def names(self) -> list[str]:
+        """The name of each instance, in order. One that has none has `""`."""
+        return self._origin_and_names()[1]
+
+    @property
+    def origin(self) -> tuple[float, float, float]:
+        """What to add to the stored coordinates, with Z up, to get those of the world."""
+        x, y, z = self._origin_and_names()[0]
+        return x, y, z
+
+    def select(
+        self,
+        *,
+        ids: _Id | Iterable[_Id] | None = None,
+        names: str | Iterable[str] | None = None,
+        instances: ArrayLike | slice | None = None,
+    ) -> "Model":
+        """A model in memory, of the instances that any argument picks and only the meshes that they use.
+
+        An id is a `uuid.UUID`, the text of a UUID or an IFC GUID, or 16 bytes. `instances` is a mask, a slice
+        or indices. An id or a name that no instance has is an error. `write` saves the result.
+        """
+        if ids is None and names is None and instances is None:
+            raise _errors.make("UsageError", "select needs ids, names or instances", None, None, None)
+        is_kept = np.zeros(self.instance_count, bool)
+        if ids is not None:
+            is_one = isinstance(ids, uuid.UUID | str | bytes) or (
+                getattr(ids, "shape", None) == (16,) and getattr(ids, "dtype", None) == np.uint8
+            )
+            given: Any = [ids] if is_one else ids
+            is_kept |= self._having("id", self._ids(), {as_id(self.path, it): it for it in given})
+        if names is not None:
+            is_kept |= self._having("name", self.names, {it: it for it in as_list(names)})
+        if instances is not None:
+            rows = instances if isinstance(instances, slice) else np.asarray(instances)
+            if isinstance(rows, slice) or rows.size:
+                is_kept[rows] = True
+        return Model(self._open().select(is_kept.tobytes(), self._call), self._call)
 
     def mesh(self, index: int) -> Mesh:
         """One mesh's vertices and triangles."""
@@ -143,6 +186,27 @@ class Model(Mapping[str, NDArray[Any]]):
             scalar, width = "u1", 1
         return raw.view(scalar).reshape((-1, width) if width > 1 else (-1,))
 
+    def _origin_and_names(self) -> tuple[list[float], list[str]]:
+        if self._extras is None:
+            origin, names, numbers = self._open().extras(self._call)
+            names = ["", *names]
+            self._extras = origin, [names[number] for number in numbers] or [""] * self.instance_count
+        return self._extras
+
+    def _ids(self) -> list[bytes]:
+        if _IDS not in self:
+            return [(at + 1).to_bytes(16, "big") for at in range(self.instance_count)]
+        return list(self[_IDS].reshape(-1).view("V16").tolist())
+
+    def _having(self, kind: str, values: Sequence[object], wanted: Mapping[Any, object]) -> NDArray[np.bool_]:
+        """Which instances have one of the keys of `wanted`. Its values are those keys as they were given."""
+        found = {value for value in values if value in wanted}
+        if missing := [given for value, given in wanted.items() if value not in found]:
+            more = f" (and {len(missing) - 1} more)" if len(missing) > 1 else ""
+            message = f"{self.path}: no instance has the {kind} {missing[0]!r}{more}"
+            raise _errors.make("MissingKeyError", message, self.path, str(missing[0]), None)
+        return np.fromiter((value in found for value in values), bool, len(values))
+
     def _meshes(self) -> _Spans:
         if self._spans is None:
             self._spans = self._open().spans(self._call)
@@ -166,6 +230,10 @@ def write(
     path: StrPath,
     buffers: Mapping[str, ArrayLike | Sequence[uuid.UUID]],
     *,
+    names: Iterable[str] | None = None,
+    origin: Sequence[float] | None = None,
+    normals: bool = False,
+    plain_nodes: bool = False,
     format: ModelFormat | None = None,
     level: int | None = None,
     verify: bool = False,
@@ -177,8 +245,11 @@ def write(
 ) -> Report:
     """Write arrays, by buffer name, as A3D, A3DZ or GLB. Absent instance buffers get their defaults.
 
+    `names` has one for each instance, and `origin` is what the coordinates count from.
     A model in which `tilecask.verify` would find an error is refused, and nothing is written.
     """
     flat = [(name, as_bytes(path, name, values)) for name, values in buffers.items()]
     options = {"format": format, "level": level, "verify": verify, "overwrite": overwrite}
-    return report(_core.write_model(path, flat, options, Call(threads, progress, endpoint_url, anonymous)))
+    options |= {"origin": as_origin(origin), "normals": normals, "plain_nodes": plain_nodes}
+    call = Call(threads, progress, endpoint_url, anonymous)
+    return report(_core.write_model(path, flat, None if names is None else as_list(names), options, call))

@@ -54,6 +54,9 @@ pub const PLY_HEADER: u64 = MIB;
 /// The most corners of a face that is not convex. Cutting it into triangles takes the square of that.
 pub const CONCAVE_CORNERS: usize = 10_000;
 
+/// The most corners, with every instance counted, that a thumbnail is drawn of.
+pub const THUMBNAIL_CORNERS: u64 = 1 << 31;
+
 /// The largest Archive-3D manifest or metadata file.
 pub const MANIFEST: u64 = 64 * MIB;
 

@@ -6,6 +6,8 @@ use crate::base::Result;
 use crate::container::Format;
 use crate::engine::OutputOptions;
 use crate::formats::target;
+use crate::model::UpAxis;
+use crate::model::bridge::Origin;
 use crate::model::optimize::{Codec, Settings};
 use crate::ops::convert::{ConvertOptions, convert};
 
@@ -88,6 +90,18 @@ pub struct ConversionArgs {
     /// Import a glTF even if float32 moves its coordinates by over 1 mm
     #[arg(long)]
     lossy: bool,
+    /// Which axis of an imported model points up [default: as is usual for its format]
+    #[arg(long, value_parser = one_of::<UpAxis>(&["y", "z"]))]
+    up: Option<UpAxis>,
+    /// Store an imported model's coordinates from this point, with Z up; auto is its middle
+    #[arg(long, value_name = "auto|X,Y,Z", allow_hyphen_values = true)]
+    origin: Option<Origin>,
+    /// Give a GLB that is exported from A3D normals, which some viewers need to shade it
+    #[arg(long)]
+    normals: bool,
+    /// Export each A3D instance as a node of the GLB, for readers without instancing
+    #[arg(long)]
+    plain_nodes: bool,
     /// Upgrade the tileset to 3D Tiles 1.1 and GLB on the way, as `tilecask upgrade` does
     #[arg(long)]
     upgrade: bool,
@@ -100,7 +114,20 @@ pub struct ConversionArgs {
 
 impl ConversionArgs {
     pub fn with(self, output: OutputOptions) -> ConvertOptions {
-        let Self { include, exclude, exact, open, lossy, upgrade, strict, optimize } = self;
+        let Self {
+            include,
+            exclude,
+            exact,
+            open,
+            lossy,
+            up,
+            origin,
+            normals,
+            plain_nodes,
+            upgrade,
+            strict,
+            optimize,
+        } = self;
         ConvertOptions {
             open: open.into(),
             output,
@@ -108,6 +135,10 @@ impl ConversionArgs {
             exclude,
             exact,
             lossy,
+            up,
+            origin,
+            normals,
+            plain_nodes,
             upgrade,
             strict,
             optimize: optimize.into(),

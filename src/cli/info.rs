@@ -17,7 +17,7 @@ Examples:
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
-    /// A container or a folder
+    /// A container, a folder, a tile, a model, a point cloud or a mesh
     path: OsString,
     #[command(flatten)]
     open: OpenArgs,
@@ -42,6 +42,8 @@ fn describe(out: &mut dyn Write, info: &Info) -> io::Result<()> {
     info.tileset.iter().try_for_each(|tileset| describe_tileset(out, tileset))?;
     info.archive3d.iter().try_for_each(|archive| super::archive3d::describe(out, archive))?;
     info.model.iter().try_for_each(|model| super::model::describe(out, model))?;
+    info.scan.iter().try_for_each(|scan| super::scan_or_mesh::describe_scan(out, scan))?;
+    info.mesh.iter().try_for_each(|mesh| super::scan_or_mesh::describe_mesh(out, mesh))?;
     info.parts.iter().flatten().try_for_each(|part| describe_part(out, part))?;
     info.tile.iter().try_for_each(|tile| super::cmpt::draw(out, tile, "\n", ""))
 }

@@ -20,6 +20,7 @@ mod optimize;
 mod publish;
 mod repair;
 mod rows;
+mod scan_or_mesh;
 mod serve;
 mod subset;
 mod upgrade;

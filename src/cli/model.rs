@@ -15,6 +15,9 @@ pub fn describe(out: &mut dyn Write, ModelInfo { summary, buffers }: &ModelInfo)
     if let Some(bounds) = summary.bounds {
         row(out, "bounds", format_args!("{:.3?} to {:.3?}, Z up", bounds.min, bounds.max))?;
     }
+    if let Some([x, y, z]) = summary.origin {
+        row(out, "origin", format_args!("{x},{y},{z}, which the bounds count from"))?;
+    }
     for buffer in buffers {
         let mut line = format!("{:<30} {:>9}", buffer.name, size(buffer.size));
         if buffer.stored_size != buffer.size {

@@ -9,7 +9,7 @@ use crate::container::Format;
 use crate::formats::Opened;
 use crate::formats::a3d::{Buffer, Model};
 use crate::formats::gltf::is_gltf;
-use crate::model::bridge;
+use crate::model::bridge::{self, ImportOptions};
 use crate::storage::{Blob, Location};
 use crate::tileset::uri::{self, Target};
 use crate::tileset::{Kind, kind_within};
@@ -42,9 +42,9 @@ pub fn refusal(file: &Opened, format: Format) -> Error {
     Error::unsupported(cause).in_file(&file.location)
 }
 
-pub fn read(opened: &Opened, lossy: bool, open: Opener, job: &Job) -> Result<Model> {
+pub fn read(opened: &Opened, options: ImportOptions, open: Opener, job: &Job) -> Result<Model> {
     let (input, file) = (&opened.location, read_document(opened, limits::GUNZIPPED, job)?);
-    bridge::import(&input.to_string(), &file, &|uri| side_file(input, uri, open, job), lossy, job)
+    bridge::import(&input.to_string(), &file, &|uri| side_file(input, uri, open, job), options, job)
 }
 
 pub fn read_document(file: &Opened, limit: u64, job: &Job) -> Result<Vec<u8>> {

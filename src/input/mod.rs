@@ -2,6 +2,7 @@
 
 mod added;
 pub mod archive3d;
+pub mod asset;
 mod cache;
 pub mod entry;
 pub mod expand;

@@ -3,8 +3,14 @@
 pub mod bridge;
 pub mod build;
 pub mod features;
+<<<<<<< HEAD
 pub mod mesh;
+=======
+mod gltf_text;
+mod normals;
+>>>>>>> bim
 pub mod optimize;
+pub mod thumbnail;
 mod up_axis;
 pub mod upgrade;
 

@@ -1,12 +1,16 @@
 //! Which axis of a glTF points up. In a tile, Z does.
 
 use glam::{DMat3, DVec3};
+use serde::{Deserialize, Serialize};
 
 use crate::geometry::Matrix;
 
 /// glTF says Y. An old tileset may say otherwise, in `asset.gltfUpAxis`.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
 pub enum UpAxis {
+    /// No option takes it.
+    #[serde(skip_deserializing)]
     X,
     #[default]
     Y,

@@ -10,7 +10,7 @@ use super::gil::call_python;
 use super::values::{from_python, to_python};
 use crate::base::{Error, ErrorKind, Job, Result};
 use crate::formats::a3d::packed::CHUNK;
-use crate::formats::a3d::{self, Attribute, Buffer, Element};
+use crate::formats::a3d::{self, Attribute, Buffer, Element, Extras};
 use crate::input::model;
 use crate::ops::convert;
 
@@ -84,6 +84,19 @@ impl Model {
             .collect())
     }
 
+    /// The origin, the different names, and each instance's number among them. See `Extras`.
+    fn extras(&self, py: Python<'_>, call: Call) -> PyResult<([f64; 3], Vec<String>, Vec<u32>)> {
+        let read = |job: &Job| a3d::spans(&self.0, job).and_then(|_| Extras::read(&self.0, job));
+        let Extras { origin, names, name_numbers } = call.run(py, read)?;
+        Ok((origin, names, name_numbers))
+    }
+
+    /// A model in memory, of the instances whose byte in `is_kept` is not zero.
+    fn select(&self, py: Python<'_>, is_kept: &[u8], call: Call) -> PyResult<Self> {
+        let is_kept: Vec<_> = is_kept.iter().map(|&byte| byte != 0).collect();
+        Ok(Self(call.run(py, |job| a3d::select(&self.0, &is_kept, job))?))
+    }
+
     fn bounds(&self, py: Python<'_>, call: Call) -> PyResult<Option<[[f64; 3]; 2]>> {
         Ok(call.run(py, |job| a3d::bounds(&self.0, job))?.map(|bounds| [bounds.min, bounds.max]))
     }
@@ -95,10 +108,17 @@ fn model_element(name: &str) -> Option<(&'static str, usize)> {
     Element::of(name).map(|(_, element)| (element.scalar, element.scalars))
 }
 
+/// The bytes of a UUID or an IFC GUID.
+#[pyfunction]
+fn model_id(text: &str) -> Option<Vec<u8>> {
+    a3d::id::parse(text).map(Vec::from)
+}
+
 #[pyfunction]
 fn write_model<'py>(
     path: PathBuf,
     buffers: Vec<(String, PyBuffer<u8>)>,
+    names: Option<Vec<String>>,
     options: &Bound<'py, PyAny>,
     call: Call,
 ) -> PyResult<Bound<'py, PyAny>> {
@@ -107,11 +127,15 @@ fn write_model<'py>(
     // Copied, so that what is written is what was checked, whatever other threads do to the arrays.
     let buffers = buffers.into_iter().map(|(name, view)| Ok((name, view.to_vec(py)?)));
     let buffers = buffers.collect::<PyResult<_>>()?;
-    to_python(py, &call.run(py, |job| convert::model::create(&location, buffers, &options, job))?)
+    to_python(
+        py,
+        &call.run(py, |job| convert::model::create(&location, buffers, names.as_deref(), &options, job))?,
+    )
 }
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<Model>()?;
     module.add_function(wrap_pyfunction!(model_element, module)?)?;
+    module.add_function(wrap_pyfunction!(model_id, module)?)?;
     module.add_function(wrap_pyfunction!(write_model, module)?)
 }

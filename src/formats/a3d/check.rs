@@ -3,7 +3,7 @@
 use super::Attribute::{self, *};
 use super::buffer::words;
 use super::spans::try_spans;
-use super::{Element, Model, Scene, require_sound, spans};
+use super::{Element, Extras, Model, Scene, is_extra, require_sound, spans};
 use crate::base::{ErrorKind, Finding, Job, Result, Severity};
 use crate::container::Format;
 
@@ -51,12 +51,18 @@ fn as_finding(result: Result<()>, findings: &mut Vec<Finding>) -> Result<()> {
 }
 
 fn check_meaning(model: &Model, quick: bool, job: &Job, findings: &mut Vec<Finding>) -> Result<()> {
-    for buffer in model.buffers.iter().filter(|buffer| Attribute::named(&buffer.name).is_none()) {
+    for buffer in
+        model.buffers.iter().filter(|it| Attribute::named(&it.name).is_none() && !is_extra(&it.name))
+    {
         findings.push(Finding::note("a3d-unknown-buffer", "it is not one of A3D's buffers").at(&buffer.name));
     }
     if let Some(meshes) = try_spans(model, job, findings)?.filter(|_| !quick) {
         let scene = Scene::load(model, meshes, &[Position, Rotation, Scale, X, Y, Z, Index], job)?;
         findings.extend(scene.faults(job)?);
+        match Extras::read(model, job) {
+            Err(error) if error.is_about_data() => findings.push(Finding::from_error("a3d-extras", &error)),
+            extras => drop(extras?),
+        }
     }
     Ok(())
 }

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::Attribute::{self, *};
 use super::buffer::words;
-use super::{Element, Model, require_sound};
+use super::{Element, Model, is_extra, require_sound};
 use crate::base::{Finding, Job, Result};
 
 const ASSOCIATIONS: [&str; 4] = ["Instance", "Mesh", "Vertex", "Corner"];
@@ -53,7 +53,7 @@ fn counts(model: &Model, findings: &mut Vec<Finding>) -> Option<[usize; 4]> {
             _ => continue,
         };
         // Another writer's own buffers may follow other rules, and nothing here depends on them.
-        if is_known {
+        if is_known || is_extra(&buffer.name) {
             errors.push(Finding::error(code, message).at(&buffer.name));
         } else {
             findings.push(Finding::warning(code, message).at(&buffer.name));

@@ -6,8 +6,8 @@ use glam::DVec3;
 use serde::Serialize;
 
 use super::Attribute::*;
-use super::{Model, Scene, Span, spans};
-use crate::base::{Job, Result};
+use super::{Extras, Model, Scene, Span, spans};
+use crate::base::{Finding, Job, Result};
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 pub struct Bounds {
@@ -31,13 +31,23 @@ pub struct Summary {
     pub stored_triangles: u64,
     /// Counting a mesh once for each of its instances.
     pub drawn_triangles: u64,
+    /// As stored, and so from the origin.
     pub bounds: Option<Bounds>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub origin: Option<[f64; 3]>,
 }
 
 pub fn summarise(model: &Model, job: &Job) -> Result<Summary> {
     let meshes = spans(model, job)?;
     let sum =
         |of: fn(&Span) -> usize| meshes.iter().fold(0u64, |sum, mesh| sum.saturating_add(of(mesh) as u64));
+    let extras = match Extras::read(model, job) {
+        Err(error) if error.is_about_data() => {
+            job.note(Finding::warning("a3d-extras", error.cause()).at(error.entry().unwrap_or_default()));
+            Extras::default()
+        }
+        extras => extras?,
+    };
     Ok(Summary {
         meshes: meshes.len() as u64,
         instances: sum(|mesh| mesh.instances.len()),
@@ -45,6 +55,7 @@ pub fn summarise(model: &Model, job: &Job) -> Result<Summary> {
         stored_triangles: sum(|mesh| mesh.corners.len() / 3),
         drawn_triangles: sum(|mesh| (mesh.corners.len() / 3).saturating_mul(mesh.instances.len())),
         bounds: bounds(model, job)?,
+        origin: extras.has_origin().then_some(extras.origin),
     })
 }
 

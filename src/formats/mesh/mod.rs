@@ -8,8 +8,8 @@ use std::sync::Arc;
 
 use glam::DVec3;
 
-use crate::base::Finding;
 use crate::base::text::count;
+use crate::base::{Finding, Result};
 
 /// A whole file, in its own axes and units.
 #[derive(Default)]
@@ -117,6 +117,25 @@ impl Mesh {
 }
 
 impl Surface {
+    /// If it has no normals, gives each triangle corners of its own, with its own normal.
+    pub fn add_flat_normals(&mut self) -> Result<()> {
+        fn spread<T: Copy>(values: &mut Vec<T>, corners: &[u32]) {
+            *values = corners.iter().map_while(|&it| values.get(it as usize).copied()).collect();
+        }
+        if !self.normals.is_empty() {
+            return Ok(());
+        }
+        let corners = self.triangles.as_flattened();
+        polygons::require_countable(corners.len())?;
+        spread(&mut self.positions, corners);
+        spread(&mut self.colors, corners);
+        spread(&mut self.texture_coordinates, corners);
+        let normal = |&[a, b, c]: &[DVec3; 3]| (b - a).cross(c - a).normalize_or_zero().as_vec3().to_array();
+        self.normals = self.positions.as_chunks().0.iter().flat_map(|it| [normal(it); 3]).collect();
+        (self.triangles.as_flattened_mut().iter_mut().zip(0..)).for_each(|(corner, number)| *corner = number);
+        Ok(())
+    }
+
     /// Gives the number of triangles that went with the other vertices.
     fn keep_finite(&mut self) -> u64 {
         fn keep<T>(values: &mut Vec<T>, numbers: &[Option<u32>]) {

@@ -7,7 +7,7 @@ use glam::{DMat3, DVec3, Vec3};
 
 use super::geometry::Geometry;
 use crate::base::{Error, Result, limits};
-use crate::formats::a3d::{Attribute, Model, Placement, Scene, complete};
+use crate::formats::a3d::{Attribute, Extras, Model, NameList, Placement, Scene, complete};
 use crate::geometry::Matrix;
 
 /// The most that a coordinate may move, in metres.
@@ -23,12 +23,15 @@ pub struct Use {
     /// The same transform, if the file gives it in the form that A3D stores.
     pub given: Option<Placement>,
     pub id: Option<[u8; 16]>,
+    /// Its number in the builder's `names`.
+    pub name: u32,
 }
 
 struct Instance {
     placement: Placement,
     material: [u8; 6],
     id: Option<[u8; 16]>,
+    name: u32,
 }
 
 #[derive(Default)]
@@ -37,7 +40,12 @@ pub struct Builder {
     by_content: HashMap<Arc<Geometry>, usize>,
     /// The copy of a mesh that has a linear transform baked in.
     baked: HashMap<(usize, [u64; 9]), usize>,
+    /// The copy of a far mesh whose vertices count from its middle.
+    centred: HashMap<usize, usize>,
     bytes: u64,
+    pub names: NameList,
+    /// What the places that it is given count from, if the model has an origin.
+    pub origin: Option<DVec3>,
     /// The coordinate that moves furthest, if that is more than the tolerance, and how far it moves.
     pub moved: Option<(f64, f64)>,
 }
@@ -80,7 +88,33 @@ impl Builder {
         Ok(copy)
     }
 
+    /// The least and the greatest corner of a box around a mesh, where `matrix` puts it.
+    pub fn corners(&self, mesh: usize, matrix: &Matrix) -> [DVec3; 2] {
+        let [low, high] = self.meshes[mesh].0.corners;
+        let (middle, half_size) = (matrix.point((low + high) / 2.0), matrix.half_size_of((high - low) / 2.0));
+        [middle - half_size, middle + half_size]
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.meshes.iter().all(|(_, instances)| instances.is_empty())
+    }
+
     pub fn place(&mut self, mesh: usize, material: [u8; 6], used: &Use) -> Result<()> {
+        // Survey coordinates may be in the vertices themselves, and an origin must reach those too.
+        let [low, high] = self.meshes[mesh].0.corners;
+        let middle = ((low + high) / 2.0).round();
+        if self.origin.is_none() || largest(middle) <= NEAR {
+            return self.add(mesh, material, used);
+        }
+        if !self.centred.contains_key(&mesh) {
+            let copy = self.mesh(self.meshes[mesh].0.seen_from(middle)?)?;
+            self.centred.insert(mesh, copy);
+        }
+        let matrix = used.matrix.after(&Matrix::new(DMat3::IDENTITY, middle));
+        self.add(self.centred[&mesh], material, &Use { matrix, given: None, ..*used })
+    }
+
+    fn add(&mut self, mesh: usize, material: [u8; 6], used: &Use) -> Result<()> {
         let matrix = &used.matrix;
         if !(matrix.linear().as_mat3().is_finite() && matrix.translation().as_vec3().is_finite()) {
             return Err(Error::invalid("its transform is not finite, or its rotation is all zeros"));
@@ -111,7 +145,7 @@ impl Builder {
             let too_far = parts.map(moved).filter(|(_, distance)| *distance > TOLERANCE);
             self.moved = too_far.chain(self.moved).max_by(|a, b| a.1.total_cmp(&b.1));
         }
-        self.meshes[copy].1.push(Instance { placement, material, id: used.id });
+        self.meshes[copy].1.push(Instance { placement, material, id: used.id, name: used.name });
         self.grow(size_of::<Instance>() as u64)
     }
 
@@ -160,7 +194,15 @@ impl Builder {
                 id.extend(instance.id.or_else(|| fresh.next()).unwrap_or_default());
             }
         }
-        complete(name, Attribute::ALL.iter().map(|attribute| attribute.name().into()).zip(data).collect())
+        let extras = Extras {
+            origin: self.origin.unwrap_or_default().into(),
+            name_numbers: all().map(|instance| instance.name).collect(),
+            names: self.names.into_names(),
+        };
+        let buffers = Attribute::ALL.iter().map(|attribute| attribute.name().into()).zip(data);
+        let mut model = complete(name, buffers.collect())?;
+        model.buffers.extend(extras.into_buffers());
+        Ok(model)
     }
 }
 

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use serde_json::Value;
 
-use super::ID_HALVES;
+use super::{ID_HALVES, labels};
 use crate::base::{Finding, text};
 use crate::formats::gltf::extensions::{INSTANCING, QUANTIZATION, RTC};
 use crate::formats::gltf::{Document, Mode, json};
@@ -14,8 +14,9 @@ pub fn is_understood(extension: &str) -> bool {
     [INSTANCING, QUANTIZATION, RTC].contains(&extension)
 }
 
-/// One warning for each kind of loss. `drawn` holds the meshes that the scene uses.
-pub fn of(document: &Document<'_>, drawn: &BTreeSet<usize>) -> Vec<Finding> {
+/// One warning for each kind of loss. `drawn` holds the meshes that the scene uses, and `named` the nodes
+/// whose names instances have taken.
+pub fn of(document: &Document<'_>, drawn: &BTreeSet<usize>, named: &BTreeSet<usize>) -> Vec<Finding> {
     let meshes = || drawn.iter().filter_map(|&mesh| document.list("meshes").get(mesh));
     let primitives = |test: &dyn Fn(&Value) -> bool| {
         let all = meshes().flat_map(|mesh| json::list(mesh, "primitives"));
@@ -31,7 +32,8 @@ pub fn of(document: &Document<'_>, drawn: &BTreeSet<usize>) -> Vec<Finding> {
     };
     let all = |one, many| those(one, many, |_| true);
     let glows = |it: &Value| json::list(it, "emissiveFactor").iter().any(|part| part.as_f64() != Some(0.0));
-    let is_labelled = |it: &Value| !it["name"].is_null() || !it["extras"].is_null();
+    let nodes = document.list("nodes").iter().enumerate();
+    let unnamed = nodes.filter(|(at, node)| labels::name_of(node).is_some() && !named.contains(at)).count();
     let (scenes, unused) = (document.list("scenes").len(), document.list("meshes").len() - drawn.len());
     let counted = [
         ("lost-textures", "textures", all("texture", "textures")),
@@ -40,14 +42,19 @@ pub fn of(document: &Document<'_>, drawn: &BTreeSet<usize>) -> Vec<Finding> {
         ("lost-vertex-colors", "vertex colours", having(&["COLOR_"])),
         ("lost-attributes", "custom vertex attributes", having(&["_"])),
         ("lost-animation", "animation", all("animation", "animations")),
-        ("lost-animation", "skins", all("skin", "skins")),
-        ("lost-animation", "morph targets", primitives(&|it| !it["targets"].is_null())),
+        ("lost-animation", "skins, so meshes are stored in their pose", all("skin", "skins")),
+        (
+            "lost-animation",
+            "morph targets, so meshes are stored at their default weights",
+            primitives(&|it| !it["targets"].is_null()),
+        ),
         ("lost-lines", "lines", in_mode(&[Mode::Lines, Mode::LineLoop, Mode::LineStrip])),
         ("lost-points", "points", in_mode(&[Mode::Points])),
         ("lost-cameras", "cameras", all("camera", "cameras")),
         ("lost-material", "emissive colour", those("material", "materials", glows)),
         ("lost-material", "double-sidedness", those("material", "materials", |it| it["doubleSided"] == true)),
-        ("lost-names", "names or extras", those("node", "nodes", is_labelled)),
+        ("lost-names", "the names of groups and other nodes without triangles", (unnamed, "node", "nodes")),
+        ("lost-names", "extras other than an id", those("node", "nodes", labels::has_other_extras)),
         ("lost-scenes", "further scenes", (scenes.saturating_sub(1), "scene", "scenes")),
         ("lost-meshes", "meshes outside the scene", (unused, "mesh", "meshes")),
     ];

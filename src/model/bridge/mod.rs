@@ -7,12 +7,17 @@ mod builder;
 mod export;
 mod geometry;
 mod import;
+mod labels;
 mod losses;
+mod options;
+mod parts;
+mod pose;
 
 use std::ops::Sub;
 
 pub use export::export;
 pub use import::import;
+pub use options::{ExportOptions, ImportOptions, Origin};
 
 /// The instance attributes that carry the two halves of an id, each as four unsigned shorts.
 const ID_HALVES: [&str; 2] = ["_UUID_0", "_UUID_1"];

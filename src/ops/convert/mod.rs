@@ -2,6 +2,7 @@
 
 mod archive3d;
 mod files;
+mod mesh;
 pub mod model;
 mod options;
 mod rework;
@@ -45,6 +46,12 @@ pub fn convert_through(
         Ok(Input::Model(input)) if may_be_model => {
             return without_function("to a model").and_then(|()| model::convert(&input, to, options, job));
         }
+        Ok(Input::Mesh(input)) if may_be_model => {
+            return without_function("to a model").and_then(|()| mesh::convert(&input, to, options, job));
+        }
+        Ok(input) if may_be_model && matches!(input, Input::Scan(_)) => {
+            return Err(model::refusal(input.opened(), model::format_for(to, &options.output)?));
+        }
         Ok(input) if target::is_model(format) => return Err(model::refusal(input.opened(), format)),
         Err(error) if error.is_about_data() && target::is_model(format) => {
             return Err(model::refusal(&Opened::new(from)?, format));
@@ -68,8 +75,10 @@ pub fn convert_through(
 }
 
 fn container(to: &Location, options: &ConvertOptions) -> Result<Output> {
-    if options.lossy {
-        return Err(Error::usage("--lossy is for models, and the output is a container").in_file(to));
+    if let Some(option) = options.lossy.then_some("--lossy").or(options.model_option()) {
+        return Err(
+            Error::usage(format!("{option} is for models, and the output is a container")).in_file(to)
+        );
     }
     Output::new(to, &options.output)
 }

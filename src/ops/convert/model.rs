@@ -7,10 +7,15 @@ use crate::codec::{Compression, Encoding};
 use crate::container::Format;
 use crate::engine::model::{read_back, write};
 use crate::engine::{Content, Output, OutputOptions, Report};
+<<<<<<< HEAD
 use crate::formats::a3d::{self, Model};
 use crate::formats::{Opened, cmpt, foreign, scan_or_mesh, target};
+=======
+use crate::formats::a3d::{self, Extras, Model};
+use crate::formats::{Opened, cmpt, foreign, target};
+>>>>>>> bim
 use crate::input::{Single, gltf};
-use crate::model::bridge;
+use crate::model::bridge::{self, ExportOptions, Origin};
 use crate::storage::{Blob, Location};
 
 const DEFAULT_LEVEL: i32 = 9;
@@ -21,6 +26,10 @@ pub(super) fn convert(input: &Single, to: &Location, options: &ConvertOptions, j
     saver.output.check_early()?;
     saver.output.inputs.add_file(input.opened.blob()?);
     if input.format == Format::BFAST {
+        if options.up.is_some() || options.origin.is_some() {
+            let cause = "--up and --origin are for importing, and it is an A3D model already";
+            return Err(Error::usage(cause).in_file(from));
+        }
         let model = open(&input.opened, saver.output.format, job)?;
         return saver.save(&model, model.format, job);
     }
@@ -29,7 +38,7 @@ pub(super) fn convert(input: &Single, to: &Location, options: &ConvertOptions, j
                      accept that with --lossy (lossy=True)";
         return Err(Error::usage(cause).in_file(from));
     }
-    let model = gltf::read(&input.opened, options.lossy, &|file| saver.output.open_file(file), job)?;
+    let model = gltf::read(&input.opened, options.for_import(), &|file| saver.output.open_file(file), job)?;
     saver.save(&model, input.format, job)
 }
 
@@ -44,7 +53,7 @@ pub(super) fn refusal(input: &Opened, format: Format) -> Error {
     }
     let tile = cmpt::format_of(&input.head).map(|format| format!("one {format} tile of 3D Tiles"));
     if let Some(what) = tile.or(foreign::identify(input).map(Into::into)) {
-        let cause = format!("it is {what}, and only A3D, A3DZ, GLB and glTF files convert to {format}");
+        let cause = format!("it is {what}, and only A3D, A3DZ, GLB, glTF, OBJ, PLY and STL files convert to {format}");
         return Error::unsupported(cause).in_file(&input.location);
     }
     let what = match input.head[..] {
@@ -54,7 +63,7 @@ pub(super) fn refusal(input: &Opened, format: Format) -> Error {
         [0x1f, 0x8b, ..] => "it is gzipped, and ",
         _ => "",
     };
-    let cause = format!("not a model: {what}only A3D, A3DZ, GLB and glTF files convert to {format}");
+    let cause = format!("not a model: {what}only A3D, A3DZ, GLB, glTF, OBJ, PLY and STL files convert to {format}");
     Error::unsupported(cause).in_file(&input.location)
 }
 
@@ -80,30 +89,58 @@ fn open(input: &Opened, output: Format, job: &Job) -> Result<Model> {
 }
 
 /// Writes a model that a caller made of `buffers`, with defaults for what they lack, once it proves sound.
+///
+/// `names` and `options.origin` take the place of those that the buffers hold.
 pub fn create(
     to: &Location,
     buffers: Vec<(String, Vec<u8>)>,
+    names: Option<&[String]>,
     options: &ConvertOptions,
     job: &Job,
 ) -> Result<Report> {
     let saver = Saver::new(to, options)?;
     saver.output.destination.check_file()?;
-    let model = a3d::complete(&to.to_string(), buffers)?;
+    let mut model = a3d::complete(&to.to_string(), buffers)?;
+    if names.is_some() || options.origin.is_some() {
+        relabel(&mut model, names, options.origin, job).in_file(to)?;
+    }
     let findings = a3d::check(&model, false, &job.child())?;
     a3d::require_sound(&model, &findings)?;
     job.note_all(findings.into_iter().filter(|finding| finding.severity == Severity::Warning));
     saver.save(&model, Format::A3D, job)
 }
 
+fn relabel(model: &mut Model, names: Option<&[String]>, origin: Option<Origin>, job: &Job) -> Result<()> {
+    let mut extras = Extras::read(model, job)?;
+    match origin {
+        Some(Origin::At(origin)) => extras.origin = origin,
+        Some(Origin::Auto) => return Err(Error::usage("the origin of arrays is three numbers, not auto")),
+        None => {}
+    }
+    if let Some(names) = names {
+        let count = a3d::spans(model, job)?.last().map_or(0, |mesh| mesh.instances.end);
+        if names.len() != count {
+            return Err(Error::invalid(format!("there are {} names for {count} instances", names.len())));
+        }
+        let mut list = a3d::NameList::default();
+        extras.name_numbers = names.iter().map(|name| list.number(name)).collect();
+        extras.names = list.into_names();
+    }
+    model.buffers.retain(|buffer| !a3d::is_extra(&buffer.name));
+    model.buffers.extend(extras.into_buffers());
+    Ok(())
+}
+
 /// A model file that is about to be written.
-struct Saver {
-    output: Output,
+pub(super) struct Saver {
+    pub output: Output,
     level: i32,
+    export: ExportOptions,
 }
 
 impl Saver {
     /// Refuses every option that could have no effect.
-    fn new(to: &Location, options: &ConvertOptions) -> Result<Self> {
+    pub fn new(to: &Location, options: &ConvertOptions) -> Result<Self> {
         let ConvertOptions { open, output, include, exclude, exact, .. } = options;
         let format = format_for(to, output)?;
         if !target::is_model(format) {
@@ -118,6 +155,8 @@ impl Saver {
             ("--include", !include.is_empty()),
             ("--exclude", !exclude.is_empty()),
             ("--exact", *exact),
+            ("--normals", options.normals && format != Format::GLB),
+            ("--plain-nodes", options.plain_nodes && format != Format::GLB),
             ("--root", open.root.is_some()),
             ("--name-encoding", open.name_encoding.is_some()),
         ];
@@ -128,15 +167,16 @@ impl Saver {
         let level = output.level.unwrap_or(DEFAULT_LEVEL);
         Encoding::new(Compression::Zstd, Some(level))?;
         let plain = OutputOptions { compression: None, level: None, ..output.clone() };
-        Ok(Self { output: Output::of(to, format, &plain)?, level })
+        let export = ExportOptions { normals: options.normals, plain_nodes: options.plain_nodes };
+        Ok(Self { output: Output::of(to, format, &plain)?, level, export })
     }
 
-    fn save(&self, model: &Model, input_format: Format, job: &Job) -> Result<Report> {
+    pub fn save(&self, model: &Model, input_format: Format, job: &Job) -> Result<Report> {
         let (format, destination) = (self.output.format, &self.output.destination);
         let read = (model.buffers.len() as u64, model.size());
         // The file, or for an A3DZ the A3D that it stands for.
         let file = if format == Format::GLB {
-            write::joined(bridge::export(model, job)?)
+            write::joined(bridge::export(model, self.export, job)?)
         } else {
             model.as_a3d()?
         };

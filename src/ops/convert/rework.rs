@@ -17,6 +17,9 @@ pub fn convert(
     rework: &Rework,
     job: &Job,
 ) -> Result<Report> {
+    if let Some(option) = options.model_option() {
+        return Err(Error::usage(format!("{option} does not apply while tiles are upgraded or optimized")));
+    }
     let filter = Filter::new(options)?;
     let reader = ReadOptions {
         excluded: filter.exclude.clone().into(),

@@ -4,12 +4,14 @@ mod archive3d;
 mod model;
 mod needs;
 mod parts;
+mod scan_or_mesh;
 mod tileset;
 
 pub use archive3d::ArchiveInfo;
 pub use model::ModelInfo;
 pub use needs::Needs;
 pub use parts::{PartInfo, TableInfo};
+pub use scan_or_mesh::{MeshInfo, ScanInfo};
 pub use tileset::TilesetInfo;
 
 use std::collections::BTreeMap;
@@ -46,25 +48,25 @@ pub struct Info {
     pub parts: Option<Vec<PartInfo>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub archive3d: Option<ArchiveInfo>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub scan: Option<ScanInfo>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub mesh: Option<MeshInfo>,
 }
 
 pub fn info(location: &Location, options: &OpenOptions, job: &Job) -> Result<Info> {
     let input = Input::open(location, options, None, job)?;
-    if let Input::Model(Single { opened, format: format @ (Format::GLB | Format::GLTF) }) = &input {
-        let bytes = opened.blob()?.size();
-        return Ok(Info {
-            path: location.to_string(),
-            format: *format,
-            entries: 1,
-            bytes,
-            stored_bytes: bytes,
-            compression: [("store".into(), 1)].into(),
-            tileset: None,
-            model: Some(model::of_gltf(opened, job)?),
-            tile: None,
-            parts: Some(parts::of(&gltf::read_document(opened, limits::GUNZIPPED, job)?, job)),
-            archive3d: None,
-        });
+    match &input {
+        Input::Model(file @ Single { opened, format: Format::GLB | Format::GLTF }) => {
+            return Ok(Info {
+                model: Some(model::of_gltf(opened, job)?),
+                parts: Some(parts::of(&gltf::read_document(opened, limits::GUNZIPPED, job)?, job)),
+                ..of_single(file)?
+            });
+        }
+        Input::Scan(file) => return Ok(Info { scan: Some(scan_or_mesh::of_scan(file, job)?), ..of_single(file)? }),
+        Input::Mesh(file) => return Ok(Info { mesh: Some(scan_or_mesh::of_mesh(file, job)?), ..of_single(file)? }),
+        _ => {}
     }
     let (opened, is_tile) = (input.opened().clone(), matches!(input, Input::Tile(_)));
     let is_archive3d = matches!(&input, Input::Files(files) if files.profile == Profile::Archive3d);
@@ -81,6 +83,26 @@ pub fn info(location: &Location, options: &OpenOptions, job: &Job) -> Result<Inf
     }
     job.note_all(source.notes());
     Ok(info)
+}
+
+/// What is known of any one file.
+fn of_single(file: &Single) -> Result<Info> {
+    let bytes = file.opened.blob()?.size();
+    Ok(Info {
+        path: file.opened.location.to_string(),
+        format: file.format,
+        entries: 1,
+        bytes,
+        stored_bytes: bytes,
+        compression: [("store".into(), 1)].into(),
+        tileset: None,
+        model: None,
+        tile: None,
+        parts: None,
+        archive3d: None,
+        scan: None,
+        mesh: None,
+    })
 }
 
 /// `info` of a container that is open already.
@@ -108,5 +130,7 @@ pub fn describe(source: &dyn Source, job: &Job) -> Result<Info> {
         tile: None,
         parts: None,
         archive3d: None,
+        scan: None,
+        mesh: None,
     })
 }

@@ -9,6 +9,7 @@ use crate::container::Format;
 use crate::formats::Opened;
 use crate::formats::a3d::{self, Model, Summary};
 use crate::input::gltf;
+use crate::model::bridge::ImportOptions;
 use crate::storage::Location;
 
 #[derive(Clone, Debug, Serialize)]
@@ -48,6 +49,6 @@ pub fn of_a3d(file: &Opened, format: Format, job: &Job) -> Result<Option<ModelIn
 /// The model that importing a GLB or a .gltf would give.
 pub fn of_gltf(file: &Opened, job: &Job) -> Result<ModelInfo> {
     // Nothing is written, so nothing is lost, and import's warnings stay with the child.
-    let model = gltf::read(file, true, &Location::open, &job.child())?;
+    let model = gltf::read(file, ImportOptions::LENIENT, &Location::open, &job.child())?;
     Ok(ModelInfo { summary: a3d::summarise(&model, job)?, buffers: Vec::new() })
 }

@@ -5,6 +5,7 @@ mod check;
 pub mod deep;
 mod links;
 mod references;
+mod scan_or_mesh;
 mod survey;
 mod tile;
 mod tileset;
@@ -53,6 +54,8 @@ fn examine(check: Check<'_>, result: &mut Verification) -> Result<()> {
         Input::Tile(file) | Input::Model(file @ Single { format: Format::GLB | Format::GLTF, .. }) => {
             return tile::check(check, &file, result);
         }
+        Input::Scan(file) => return scan_or_mesh::check(check, &file, true, result),
+        Input::Mesh(file) => return scan_or_mesh::check(check, &file, false, result),
         other => other.into_files(&options.open, job)?,
     };
     let entries = files.source.list(job)?;
