@@ -126,6 +126,30 @@ class ModelInfo(TypedDict):
     buffers: list[BufferInfo]
 
 
+class ScanInfo(TypedDict):
+    """A point cloud, as its header states it."""
+
+    points: int
+    splats: bool
+    """Whether the points are the centres of Gaussian splats."""
+    attributes: list[Literal["color", "intensity", "classification"]]
+    bounds: Bounds | None
+    crs: str | None
+    """An EPSG code, or WKT."""
+
+
+class MeshInfo(TypedDict):
+    vertices: int
+    faces: int
+    """Counting a polygon once."""
+    triangles: int
+    materials: int
+    textures: int
+    attributes: list[Literal["color", "normal", "texture_coordinate"]]
+    bounds: Bounds | None
+    """In the file's own axes."""
+
+
 class AssetInfo(TypedDict):
     key: str
     role: str
@@ -148,7 +172,7 @@ class Archive3DInfo(TypedDict):
 
 
 class Info(TypedDict):
-    """What a file is, and what it holds. The last five keys are there only for that kind of input."""
+    """What a file is, and what it holds. The last seven keys are there only for that kind of input."""
 
     path: str
     format: Format
@@ -163,3 +187,5 @@ class Info(TypedDict):
     tile: NotRequired[TileInfo]
     parts: NotRequired[list[PartInfo]]
     archive3d: NotRequired[Archive3DInfo]
+    scan: NotRequired[ScanInfo]
+    mesh: NotRequired[MeshInfo]

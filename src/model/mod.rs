@@ -3,10 +3,11 @@
 pub mod bridge;
 pub mod build;
 pub mod features;
-mod gltf_text;
 pub mod mesh;
+mod gltf_text;
 mod normals;
 pub mod optimize;
+pub mod thumbnail;
 mod up_axis;
 pub mod upgrade;
 

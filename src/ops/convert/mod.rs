@@ -3,6 +3,7 @@
 mod archive3d;
 mod build;
 mod files;
+mod mesh;
 pub mod model;
 mod options;
 mod rework;
@@ -45,6 +46,12 @@ pub fn convert_through(
     let input = match Input::as_it_is(from, &options.open, &reader, job) {
         Ok(Input::Model(input)) if may_be_model => {
             return without_function("to a model").and_then(|()| model::convert(&input, to, options, job));
+        }
+        Ok(Input::Mesh(input)) if may_be_model => {
+            return without_function("to a model").and_then(|()| mesh::convert(&input, to, options, job));
+        }
+        Ok(input) if may_be_model && matches!(input, Input::Scan(_)) => {
+            return Err(model::refusal(input.opened(), model::format_for(to, &options.output)?));
         }
         Ok(input) if target::is_model(format) => return Err(model::refusal(input.opened(), format)),
         Err(error) if error.is_about_data() && target::is_model(format) => {

@@ -7,8 +7,8 @@ use crate::codec::{Compression, Encoding};
 use crate::container::Format;
 use crate::engine::model::{read_back, write};
 use crate::engine::{Content, Output, OutputOptions, Report};
-use crate::formats::a3d::{self, Extras, Model};
 use crate::formats::{Opened, cmpt, foreign, scan_or_mesh, target};
+use crate::formats::a3d::{self, Extras, Model};
 use crate::input::{Single, gltf};
 use crate::model::bridge::{self, ExportOptions, Origin};
 use crate::storage::{Blob, Location};
@@ -48,7 +48,7 @@ pub(super) fn refusal(input: &Opened, format: Format) -> Error {
     }
     let tile = cmpt::format_of(&input.head).map(|format| format!("one {format} tile of 3D Tiles"));
     if let Some(what) = tile.or(foreign::identify(input).map(Into::into)) {
-        let cause = format!("it is {what}, and only A3D, A3DZ, GLB and glTF files convert to {format}");
+        let cause = format!("it is {what}, and only A3D, A3DZ, GLB, glTF, OBJ, PLY and STL files convert to {format}");
         return Error::unsupported(cause).in_file(&input.location);
     }
     let what = match input.head[..] {
@@ -58,7 +58,7 @@ pub(super) fn refusal(input: &Opened, format: Format) -> Error {
         [0x1f, 0x8b, ..] => "it is gzipped, and ",
         _ => "",
     };
-    let cause = format!("not a model: {what}only A3D, A3DZ, GLB and glTF files convert to {format}");
+    let cause = format!("not a model: {what}only A3D, A3DZ, GLB, glTF, OBJ, PLY and STL files convert to {format}");
     Error::unsupported(cause).in_file(&input.location)
 }
 
@@ -127,15 +127,15 @@ fn relabel(model: &mut Model, names: Option<&[String]>, origin: Option<Origin>, 
 }
 
 /// A model file that is about to be written.
-struct Saver {
-    output: Output,
+pub(super) struct Saver {
+    pub output: Output,
     level: i32,
     export: ExportOptions,
 }
 
 impl Saver {
     /// Refuses every option that could have no effect.
-    fn new(to: &Location, options: &ConvertOptions) -> Result<Self> {
+    pub fn new(to: &Location, options: &ConvertOptions) -> Result<Self> {
         let ConvertOptions { open, output, include, exclude, exact, .. } = options;
         let format = format_for(to, output)?;
         if !target::is_model(format) {
@@ -166,7 +166,7 @@ impl Saver {
         Ok(Self { output: Output::of(to, format, &plain)?, level, export })
     }
 
-    fn save(&self, model: &Model, input_format: Format, job: &Job) -> Result<Report> {
+    pub fn save(&self, model: &Model, input_format: Format, job: &Job) -> Result<Report> {
         let (format, destination) = (self.output.format, &self.output.destination);
         let read = (model.buffers.len() as u64, model.size());
         // The file, or for an A3DZ the A3D that it stands for.
