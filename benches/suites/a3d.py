@@ -1,8 +1,13 @@
 """Reading, packing and exporting a model."""
 
+import json
 import subprocess
+import zipfile
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from benches import building
 from benches.harness import ROOT, Bench, Side, Words, python, shell, tilecask
@@ -87,6 +92,50 @@ def bridging(bench: Bench) -> None:
         )
 
 
+def overview_share(archive: Path) -> float:
+    """The share of a local tileset's bytes that CesiumJS's rule loads to show all of it, at 1920 by 1080."""
+    with zipfile.ZipFile(archive) as files:
+        sizes = {it.filename: it.file_size for it in files.infolist()}
+        root = json.loads(files.read("tileset.json"))["root"]
+
+    def box(tile: dict[str, Any]) -> tuple[building.Array, building.Array]:
+        middle, *axes = np.reshape(tile["boundingVolume"]["box"], (4, 3))
+        return middle, np.abs(axes).sum(axis=0)
+
+    # The field of view is 60° across, and the camera stands where the bounding sphere just fits.
+    slope, (middle, half) = np.tan(np.pi / 6) * 1080 / 1920, box(root)
+    camera = middle + np.array([0, -1, 1]) / np.sqrt(2) * np.linalg.norm(half) / slope
+
+    def is_large(error: float, tile: dict[str, Any]) -> bool:
+        middle, half = box(tile)
+        return bool(
+            error * 1080 > 16 * 2 * slope * np.linalg.norm(np.maximum(abs(camera - middle) - half, 0))
+        )
+
+    def loaded(tile: dict[str, Any]) -> int:
+        own = sizes[tile["content"]["uri"]] if "content" in tile else 0
+        return own + sum(
+            loaded(it) for it in tile.get("children", []) if is_large(tile["geometricError"], it)
+        )
+
+    return (sizes["tileset.json"] + loaded(root)) / sum(sizes.values())
+
+
+def tiling(bench: Bench) -> None:
+    if bench.wants(work := "A3D to 3D Tiles, building"):
+        model, out, glb = building.model(bench), bench.scratch("out.3tz"), bench.scratch("out.glb")
+        us, them = bench.race(
+            Side("tilecask", tilecask("build", model, "-o", out), out),
+            Side("its export to one GLB", tilecask("convert", model, glb), glb),
+        )
+        bench.speed(work, us, them, 1 / 3)
+        detail = f"of {us.output_bytes / 1e6:.1f} MB"
+        bench.record(
+            work, "share that an overview loads", overview_share(out) * 100, "%", at_most=5, detail=detail
+        )
+        bench.memory(work, us)
+
+
 def real_models(bench: Bench) -> None:
     plain, ours, theirs = (bench.scratch(f"real.{suffix}") for suffix in ["a3d", "a3dz", "gz"])
     patterns = ["models/*.glb", "tilesets/MetadataGranularities/house*.glb", "tilesets/*/tree-*-[012]-0.glb"]
@@ -102,4 +151,5 @@ def run(bench: Bench) -> None:
     reading(bench)
     packing(bench)
     bridging(bench)
+    tiling(bench)
     real_models(bench)

@@ -91,10 +91,8 @@ class Model(Mapping[str, NDArray[Any]]):
             raise _errors.make("UsageError", "select needs ids, names or instances", None, None, None)
         is_kept = np.zeros(self.instance_count, bool)
         if ids is not None:
-            is_one = isinstance(ids, uuid.UUID | str | bytes) or (
-                getattr(ids, "shape", None) == (16,) and getattr(ids, "dtype", None) == np.uint8
-            )
-            given: Any = [ids] if is_one else ids
+            is_row = isinstance(ids, np.ndarray) and (ids.shape, ids.dtype) == ((16,), np.uint8)
+            given: Any = [ids] if is_row or isinstance(ids, uuid.UUID | str | bytes) else ids
             is_kept |= self._having("id", self._ids(), {as_id(self.path, it): it for it in given})
         if names is not None:
             is_kept |= self._having("name", self.names, {it: it for it in as_list(names)})
