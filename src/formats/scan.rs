@@ -14,7 +14,23 @@ pub trait Scan: Send + Sync {
     /// A batch comes with a number that grows through the file, whatever the order of the calls. A file that is
     /// cut short, damaged or holds another count than it states is an error, which names it.
     fn read(&self, each: &(dyn Fn(u64, Points) -> Result<()> + Sync), job: &Job) -> Result<LeftOut>;
+
+    /// Like `read`, but it may guess what only the whole file can tell, to save a pass over it.
+    ///
+    /// `None` means that the guess was wrong: forget the points that were given, and call `read`.
+    fn read_guessing(&self, each: Each<'_>, job: &Job) -> Result<Option<LeftOut>> {
+        self.read(each, job).map(Some)
+    }
 }
+
+/// What takes the batches of a scan.
+pub type Each<'a> = &'a (dyn Fn(u64, Points) -> Result<()> + Sync);
+
+/// The most points in a batch of LAS or E57.
+pub const BATCH: u64 = 1 << 16;
+
+/// For a point that has no colour, among others that do.
+pub const GREY: [u8; 3] = [169; 3];
 
 pub struct ScanHeader {
     /// The file, as messages name it.
@@ -58,4 +74,11 @@ pub struct LeftOut {
     pub not_finite: u64,
     /// Marked as withheld or as invalid.
     pub withheld: u64,
+}
+
+impl std::ops::AddAssign for LeftOut {
+    fn add_assign(&mut self, other: Self) {
+        self.not_finite += other.not_finite;
+        self.withheld += other.withheld;
+    }
 }
