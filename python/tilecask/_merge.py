@@ -13,6 +13,7 @@ def merge(
     inputs: Input | Iterable[Input],
     output: StrPath,
     *,
+    link: bool = False,
     format: ContainerFormat | None = None,
     compression: Compression | None = None,
     level: int | None = None,
@@ -30,11 +31,13 @@ def merge(
 ) -> Report:
     """Put several tilesets under one new root, each unchanged in a folder, as `tilecask merge` does.
 
-    An input may also be a glob, an `"@FILE"` that lists inputs, or a folder of archives.
+    An input may also be a lone tile or GLB, a glob, an `"@FILE"` that lists inputs, or a folder of archives.
+    With `link`, the output is only a tileset JSON, which refers to the inputs where they lie.
     """
     options = reading(root, name_encoding) | writing(
         format, compression, level, content, verify, dry_run, overwrite
     )
+    options["link"] = link
     call = Call(threads, progress, endpoint_url, anonymous, web)
     given = [inputs] if isinstance(inputs, str | os.PathLike | Archive) else inputs
     return report(_core.merge(call.inputs(given, options), output, options, call))

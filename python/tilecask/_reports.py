@@ -60,7 +60,7 @@ class Report:
     input: str
     output: str
     input_format: Format
-    format: Format | ExportFormat
+    format: Format | ExportFormat | Literal["json"]
     entries: int
     bytes: int
     """Of the entries, as they were read."""

@@ -1,6 +1,7 @@
 //! The command: arguments in, results out. One file a verb.
 
 mod args;
+mod hints;
 mod session;
 mod signals;
 mod table;
@@ -81,7 +82,7 @@ pub fn main(words: Vec<OsString>, cluster: batch::Cluster) -> i32 {
         Err(error) => {
             // The message may quote a word, which may be a signed URL.
             let shown = words.iter().map(|word| without_secrets(&word.to_string_lossy()));
-            let error = Cli::try_parse_from(shown).err().unwrap_or(error);
+            let error = hints::with_hint(Cli::try_parse_from(shown).err().unwrap_or(error));
             error.print().ok();
             return error.exit_code();
         }

@@ -83,6 +83,8 @@ impl Format {
     pub const PNTS: Self = Self::single("pnts");
     pub const VCTR: Self = Self::single("vctr");
     pub const GEOM: Self = Self::single("geom");
+    /// A root that `merge --link` writes.
+    pub const TILESET_JSON: Self = Self::single("json");
     /// What an Archive-3D is exported as. Neither is ever read.
     pub const DUBLIN_CORE: Self = Self::single("dc");
     pub const BAGIT: Self = Self::single("bagit");

@@ -15,6 +15,7 @@ pub mod zip;
 mod container;
 pub mod detect;
 pub mod foreign;
+pub mod geojson;
 pub mod listing;
 pub mod mesh;
 mod opened;

@@ -29,11 +29,16 @@ pub fn enclose_upright(volumes: &[Volume]) -> Volume {
     box_from_parts(centre, half_axes)
 }
 
+/// The middle of the box along the axes that holds a volume.
+pub fn centre(volume: &Volume) -> DVec3 {
+    box_around(&[*volume], DMat3::IDENTITY).0
+}
+
 /// The radius of a sphere around a volume, from its centre.
 pub fn radius(volume: &Volume) -> f64 {
     let half_axes = match *volume {
         Volume::Box(numbers) => box_parts(&numbers).1,
-        Volume::Region(_) => box_around(&[*volume], local_frame(box_around(&[*volume], DMat3::IDENTITY).0)).1,
+        Volume::Region(_) => box_around(&[*volume], local_frame(centre(volume))).1,
         Volume::Sphere([.., radius]) => return radius.abs(),
         Volume::Unknown => return 0.0,
     };

@@ -2,6 +2,7 @@
 //!
 //! All of it is in `f64`: at the radius of the Earth, `f32` is only good to half a metre.
 
+pub mod area;
 mod bbox;
 pub mod earth;
 pub mod enclose;
@@ -11,6 +12,7 @@ mod matrix;
 pub mod octahedral;
 mod overhang;
 pub mod placement;
+pub mod s2;
 mod volume;
 
 pub use bbox::Bbox;

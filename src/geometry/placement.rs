@@ -14,7 +14,7 @@ const HIGHEST_GROUND: f64 = 9_000.0;
 
 /// Whether a root tile with this volume and transform is on the Earth, and not in local or projected coordinates.
 ///
-/// A volume that an extension defines, such as an S2 cell, is taken to be.
+/// A volume that an unknown extension defines is taken to be.
 pub fn is_placed(volume: &Volume, transform: &Matrix) -> bool {
     let volume = volume.transformed(transform);
     let centre = match volume {

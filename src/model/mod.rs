@@ -3,6 +3,7 @@
 pub mod bridge;
 pub mod build;
 pub mod features;
+pub mod measure;
 pub mod optimize;
 mod up_axis;
 pub mod upgrade;

@@ -5,9 +5,9 @@ use serde_json::{Map, Value, json};
 use super::top_fields::{DRAFT_METADATA, TopFields};
 use crate::base::{Finding, Job, text};
 
-const CONTENT_GLTF: &str = "3DTILES_content_gltf";
+pub const CONTENT_GLTF: &str = "3DTILES_content_gltf";
 /// If `3DTILES_content_gltf` has one of these in that list, CesiumJS expects it of every content.
-const LOADERS: [(&str, &str); 2] =
+pub const LOADERS: [(&str, &str); 2] =
     [("extensionsRequired", "KHR_gaussian_splatting"), ("extensionsUsed", "CESIUM_mesh_vector")];
 
 /// Adds to a new root's JSON all that it can take over from `inputs`, and warns of the rest.

@@ -8,6 +8,7 @@ use serde_json::Value;
 
 use super::subset::parts::{Parts, Ranks};
 use super::subtree::{Cell, Subtree, tiles_above};
+use super::tiles::Tiling;
 use super::tileset_header::TilesetHeader;
 use super::walk::{Address, Anchor, Tile};
 use crate::base::{Context, Key, Result};
@@ -37,6 +38,7 @@ pub struct StatedTiles<'a> {
 struct SchemaIn {
     schema: Schema,
     archive: Option<Arc<dyn Source>>,
+    has_volumes: bool,
 }
 
 struct StatedColumns {
@@ -54,23 +56,25 @@ impl<'a> StatedTiles<'a> {
             return Ok(());
         }
         let source = root.container().map_or(self.top, |archive| &**archive);
-        let schema_of = |key: &Key| match source.find(key)? {
-            Some(entry) => TilesetHeader::read(source, &entry)?.schema(source, key),
-            None => Ok(Value::Null),
+        let schema = schema_of(source, &root.tileset().key)?;
+        let has = |names: &[&str]| {
+            (schema.classes().flat_map(|(_, class)| class.properties()).flat_map(|(_, it)| it))
+                .any(|property| names.iter().any(|name| property.json["semantic"] == *name))
         };
-        let schema = Schema::parse(&match schema_of(&root.tileset().key)? {
-            Value::Null => schema_of(&Key::TILESET)?,
-            own => own,
-        });
-        let is_of_use = (schema.classes().flat_map(|(_, class)| class.properties()).flat_map(|(_, it)| it))
-            .any(|property| SEMANTICS.iter().any(|name| property.json["semantic"] == *name));
-        let archive = root.container().cloned();
-        self.schemas.insert(root.tileset().clone(), is_of_use.then_some(SchemaIn { schema, archive }));
+        let (is_of_use, has_volumes, archive) =
+            (has(&SEMANTICS), has(&SEMANTICS[..3]), root.container().cloned());
+        self.schemas
+            .insert(root.tileset().clone(), is_of_use.then_some(SchemaIn { schema, archive, has_volumes }));
         Ok(())
     }
 
+    /// Whether a tileset's subtrees may give tiles other volumes than their cells. Known after `subtree_file`.
+    pub fn has_volumes(&self, tileset: &Address) -> bool {
+        matches!(self.schemas.get(tileset), Some(Some(SchemaIn { has_volumes: true, .. })))
+    }
+
     pub fn subtree(&mut self, file: &Address, root: &Tile<'_>, subtree: &Subtree) -> Result<()> {
-        let Some(Some(SchemaIn { schema, archive })) = self.schemas.get(root.tileset) else { return Ok(()) };
+        let Some(Some(SchemaIn { schema, archive, .. })) = self.schemas.get(root.tileset) else { return Ok(()) };
         let source = archive.as_deref().unwrap_or(self.top);
         let entry = source.entry(&file.key)?;
         let mut parts = Parts::read(source, &entry).in_entry(file)?;
@@ -92,9 +96,14 @@ impl<'a> StatedTiles<'a> {
 
     /// Its volume, in its own frame, and its error.
     pub fn of(&self, anchor: &Anchor) -> Result<(Volume, Option<f64>)> {
-        let tile = anchor.tile();
-        let (mut volume, mut error) = (tile.volume, anchor.geometric_error());
-        let Some((cell, tiling)) = tile.cell.zip(anchor.tiling()).filter(|_| !self.tables.is_empty()) else {
+        let (volume, error) = self.of_tile(&anchor.tile(), anchor.tiling())?;
+        Ok((volume, error.or(anchor.geometric_error())))
+    }
+
+    /// Its volume, in its own frame, and its error if a subtree states one.
+    pub fn of_tile(&self, tile: &Tile<'_>, tiling: Option<&Tiling>) -> Result<(Volume, Option<f64>)> {
+        let (mut volume, mut error) = (tile.volume, None);
+        let Some((cell, tiling)) = tile.cell.zip(tiling).filter(|_| !self.tables.is_empty()) else {
             return Ok((volume, error));
         };
         let (level, axes) = ((u64::from(cell.level) % tiling.subtree_levels.0) as u32, tiling.axes());
@@ -115,6 +124,18 @@ impl<'a> StatedTiles<'a> {
         }
         Ok((volume, error))
     }
+}
+
+/// The schema of a tileset or, if it has none, that of the top one.
+pub(super) fn schema_of(source: &dyn Source, tileset: &Key) -> Result<Schema> {
+    let read = |key: &Key| match source.find(key)? {
+        Some(entry) => TilesetHeader::read(source, &entry)?.schema(source, key),
+        None => Ok(Value::Null),
+    };
+    Ok(Schema::parse(&match read(tileset)? {
+        Value::Null => read(&Key::TILESET)?,
+        own => own,
+    }))
 }
 
 fn numbers_of(datum: &Datum<'_>) -> Vec<f64> {

@@ -5,10 +5,12 @@ use std::fmt::{self, Display};
 
 use serde::Deserialize;
 use serde::de::{Deserializer, SeqAccess, Visitor};
+use serde_json::Value;
 use serde_json::value::RawValue;
 
 use crate::base::{Finding, Severity};
 use crate::geometry::placement::{ANGLE_SLACK, is_in_radians};
+use crate::geometry::s2::S2Cell;
 
 /// The start of an array of numbers, and how many there are. JavaScript writes NaN as null, which is not counted.
 #[derive(Clone, Copy, Debug, Default)]
@@ -40,6 +42,14 @@ impl StatedVolume {
         whole.next().map_or(&[], |(numbers, _, length)| &numbers.first[..length])
     }
 
+    /// Its S2 cell, if that is sound.
+    pub fn s2_cell(&self) -> Option<S2Cell> {
+        let extensions: Value = serde_json::from_str(self.extensions.as_ref()?.get()).ok()?;
+        let cell = &extensions["3DTILES_bounding_volume_S2"];
+        let heights = [cell["minimumHeight"].as_f64()?, cell["maximumHeight"].as_f64()?];
+        S2Cell::from_token(cell["token"].as_str()?, heights)
+    }
+
     pub fn is_only_a_sphere(&self) -> bool {
         self.extensions.is_none() && matches!(self.shapes().next(), Some((_, "sphere", _)))
     }
@@ -52,7 +62,7 @@ pub fn is_no_error(error: &RawValue) -> bool {
 }
 
 /// The first fault of each code and severity, with its tile and how many more there are.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct TileFaults(Vec<(Finding, usize, u64)>);
 
 impl TileFaults {

@@ -144,6 +144,9 @@ impl Tiles {
         let start = self.numbers.len() as u32;
         self.numbers.extend(volume.numbers());
         self.nodes[tile].volume = Span(start, self.numbers.len() as u32);
+        if let Some(cell) = volume.s2_cell().filter(|_| volume.numbers().is_empty()) {
+            self.s2_cells.insert(tile, cell);
+        }
     }
 
     fn set_transform(&mut self, tile: usize, numbers: &Numbers) {

@@ -6,10 +6,11 @@ use serde::Deserialize;
 
 use super::tile_faults::{StatedVolume, TileFaults};
 use crate::base::Finding;
+use crate::geometry::s2::S2Cell;
 use crate::geometry::{Matrix, Volume};
 
 /// Tiles are numbered in the order in which they open in the JSON: the root is 0, and its first child 1.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Tiles {
     pub(super) nodes: Vec<Node>,
     pub(super) numbers: Vec<f64>,
@@ -18,6 +19,8 @@ pub struct Tiles {
     pub(super) uris: Vec<Span>,
     pub(super) transforms: HashMap<usize, Matrix>,
     pub(super) tilings: HashMap<usize, Tiling>,
+    /// Of the tiles that have no other volume.
+    pub(super) s2_cells: HashMap<usize, S2Cell>,
     extension_uris: BTreeMap<usize, Vec<String>>,
     pub(super) faults: TileFaults,
     /// Whether tiles past `limits::TILE_DEPTH` were skipped.
@@ -127,6 +130,7 @@ impl Tiles {
         self.nodes[tile].end as usize
     }
 
+    /// `Unknown` for an S2 cell.
     pub fn volume(&self, tile: usize) -> Volume {
         Volume::from_numbers(&self.numbers[self.nodes[tile].volume.range()])
     }

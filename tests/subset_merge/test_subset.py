@@ -197,7 +197,7 @@ def test_linked_archives_are_taken_whole_with_those_that_they_need(tmp_path):
 @pytest.mark.parametrize(
     ("words", "status", "cause"),
     [
-        ([], 2, "give --bbox, --max-depth or both"),
+        ([], 2, "give --bbox, --area or --max-depth"),
         (["--bbox", "1,2,3"], 2, "four numbers"),
         (["--bbox", "0,nan,1,1"], 2, "not a latitude"),
         (["--bbox", "2600000,1200000,2600100,1200100"], 2, "not a longitude"),

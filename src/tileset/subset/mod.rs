@@ -6,7 +6,6 @@ mod implicit;
 pub(super) mod parts;
 mod plan;
 mod select;
-mod stated_volumes;
 
 pub use filter::Filter;
 pub use plan::{Plan, plan};

@@ -1,37 +1,37 @@
 //! From the selected tiles to the files of a subset: those to copy, and those to write anew.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, HashMap, HashSet};
 
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 
 use super::explicit::{self, Edit};
 use super::parts::{Kept, Parts};
-use super::select::{Selection, Selector};
+use super::select::{Chosen, Selection, Selector};
 use super::{Filter, implicit};
 use crate::base::{Context, Error, Finding, Job, Key, Result, limits, text};
 use crate::codec::{deflate, gzip};
 use crate::container::{Entry, Source};
 use crate::formats::metadata::Schema;
 use crate::storage::Location;
+use crate::tileset::CopyPolicy;
 use crate::tileset::subtree::Subtree;
 use crate::tileset::tiles::Tiling;
 use crate::tileset::uri::{self, Target};
 use crate::tileset::walk::{self, Options};
-use crate::tileset::{CopyPolicy, Document};
 
 const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'.').remove(b'-').remove(b'_');
 
 /// The files of a subset. Each key is either copied or written.
 #[derive(Default)]
 pub struct Plan {
-    pub copied: BTreeMap<Key, Entry>,
+    pub copied: Vec<Entry>,
     pub written: BTreeMap<Key, Vec<u8>>,
     /// The URI of the first absolute reference that was met, without its query, and the file that holds it.
     pub absolute: Option<(String, String)>,
 }
 
 /// Plans the subset of the tileset at `tileset.json`. It asks `source` only for files that it visits.
-pub fn plan(source: &dyn Source, location: &Location, filter: Filter, job: &Job) -> Result<Plan> {
+pub fn plan(source: &dyn Source, location: &Location, filter: Filter<'_>, job: &Job) -> Result<Plan> {
     let mut selector = Selector::new(source, filter, CopyPolicy::new(source, location, job));
     walk::walk(source, &Key::TILESET, Options { listed: false, every_placement: true }, job, &mut selector)?;
     let (selection, CopyPolicy { archives, absolute, .. }) = selector.finish();
@@ -40,16 +40,18 @@ pub fn plan(source: &dyn Source, location: &Location, filter: Filter, job: &Job)
             format!("linked archives are copied whole, not cut: {}", text::some_of(archives.keys()));
         job.note(Finding::warning("archive-not-cut", message));
     }
-    let plan = Plan { copied: archives, absolute, ..Plan::default() };
+    let plan = Plan { copied: archives.values().cloned().collect(), absolute, ..Plan::default() };
     let mut planner = Planner {
         source,
         job,
         selection: &selection,
         plan,
+        copied: archives.keys().collect(),
         stays: HashMap::new(),
         contents: 0,
         warned_of_extension: false,
     };
+    planner.copied.reserve(selection.files.len());
     planner.tileset(&Key::TILESET).in_file(source.name())?;
     if planner.contents == 0 {
         job.note(Finding::warning("subset-empty", "no tile of the subset has any content"));
@@ -62,6 +64,8 @@ struct Planner<'a> {
     job: &'a Job,
     selection: &'a Selection,
     plan: Plan,
+    /// The keys of `plan.copied`.
+    copied: HashSet<&'a Key>,
     /// Whether anything is left of each tileset that has been settled.
     stays: HashMap<Key, bool>,
     /// How many contents stay, not counting external tilesets.
@@ -69,21 +73,18 @@ struct Planner<'a> {
     warned_of_extension: bool,
 }
 
-impl Planner<'_> {
+impl<'a> Planner<'a> {
     /// Plans a tileset and all below it, and says whether anything is left of it.
     ///
     /// The walk has refused cycles, and limited the depth.
     fn tileset(&mut self, key: &Key) -> Result<bool> {
-        let kept = &self.selection.tilesets[key];
-        if let Some(&stays) = self.stays.get(key).or(kept.is_empty().then_some(&false)) {
+        let Chosen { tiles, passes } = &self.selection.tilesets[key];
+        if let Some(&stays) = self.stays.get(key).or((passes.first() != Some(&true)).then_some(&false)) {
             return Ok(stays);
         }
-        let file = self.source.read(&self.selection.files[key])?;
-        let json = gzip::remove_layer(file.clone(), limits::DOCUMENT)?;
-        let tiles = Document::parse(&json)?.tiles.unwrap_or_default();
         let mut edits: HashMap<usize, Edit> = HashMap::new();
         let mut stays = vec![false; tiles.count()];
-        for &tile in kept.iter().rev() {
+        for tile in (0..tiles.count()).rev().filter(|&tile| passes[tile]) {
             self.job.check()?;
             let children = std::iter::successors(Some(tile + 1), |&child| {
                 (child < tiles.end(tile)).then(|| tiles.end(child))
@@ -113,8 +114,14 @@ impl Planner<'_> {
             if edits.is_empty() && !stays.contains(&false) {
                 self.copy(key);
             } else {
-                let cut = explicit::cut(&json, &tiles, &stays, &edits).in_entry(key)?;
-                self.write(key.clone(), cut, gzip::is_gzip(&file))?;
+                let file = self.source.read(&self.selection.files[key])?;
+                let is_gzipped = gzip::is_gzip(&file);
+                let json = gzip::remove_layer(file, limits::DOCUMENT)?;
+                self.write(
+                    key.clone(),
+                    explicit::cut(&json, tiles, &stays, &edits).in_entry(key)?,
+                    is_gzipped,
+                )?;
                 self.copy_needs_of(key);
             }
         }
@@ -170,7 +177,7 @@ impl Planner<'_> {
             (Target::Inside(key), Some(_)) if selection.tilesets.contains_key(&key) => {
                 return stacker::maybe_grow(256 << 10, 4 << 20, || self.tileset(&key));
             }
-            (Target::Inside(key), Some(_)) => self.copy(&key),
+            (_, Some(entry)) => self.copy_entry(entry),
             _ => {}
         }
         self.contents += 1;
@@ -179,19 +186,31 @@ impl Planner<'_> {
 
     /// Takes a file as it is, with all that it needs.
     fn copy(&mut self, key: &Key) {
-        if self.plan.copied.insert(key.clone(), self.selection.files[key].clone()).is_none() {
-            self.copy_needs_of(key);
+        self.copy_entry(&self.selection.files[key]);
+    }
+
+    fn copy_entry(&mut self, entry: &'a Entry) {
+        if self.take(entry) {
+            self.copy_needs_of(&entry.key);
         }
     }
 
     fn copy_needs_of(&mut self, key: &Key) {
-        let needs = |key| self.selection.needs.get(key).into_iter().flatten();
+        let selection = self.selection;
+        let needs = |key| selection.needs.get(key).into_iter().flatten();
         let mut waiting: Vec<_> = needs(key).collect();
         while let Some(key) = waiting.pop() {
-            if self.plan.copied.insert(key.clone(), self.selection.files[key].clone()).is_none() {
+            if self.take(&selection.files[key]) {
                 waiting.extend(needs(key));
             }
         }
+    }
+
+    /// False if it has been taken before.
+    fn take(&mut self, entry: &'a Entry) -> bool {
+        let is_new = self.copied.insert(&entry.key);
+        self.plan.copied.extend(is_new.then(|| entry.clone()));
+        is_new
     }
 
     fn write(&mut self, key: Key, mut bytes: Vec<u8>, gzipped: bool) -> Result<()> {
@@ -208,7 +227,7 @@ impl Planner<'_> {
     }
 
     fn finish(self) -> Result<Plan> {
-        match self.plan.written.keys().find(|key| self.plan.copied.contains_key(*key)) {
+        match self.plan.written.keys().find(|key| self.copied.contains(key)) {
             Some(key) => Err(shared(key)),
             None => Ok(self.plan),
         }

@@ -4,18 +4,16 @@ use std::collections::{BTreeSet, HashMap, HashSet};
 use std::rc::Rc;
 use std::sync::Arc;
 
-use serde_json::Value;
-
 use super::Filter;
-use super::stated_volumes::StatedVolumes;
-use crate::base::{Context, Error, Finding, Key, Result};
+use crate::base::{Error, Finding, Key, Result};
 use crate::container::{Entry, Source};
 use crate::formats::metadata::Schema;
 use crate::geometry::{Volume, is_placed};
+use crate::tileset::stated_tiles::{StatedTiles, schema_of};
 use crate::tileset::subtree::{Cell, Subtree};
-use crate::tileset::tiles::Tiling;
-use crate::tileset::walk::{Address, Follow, Link, Tile, Unresolved, Visitor};
-use crate::tileset::{CopyPolicy, Document, Role, TilesetHeader};
+use crate::tileset::tiles::{Tiles, Tiling};
+use crate::tileset::walk::{Address, Anchor, Follow, Link, Tile, Unresolved, Visitor};
+use crate::tileset::{CopyPolicy, Document, Role};
 
 #[derive(Default)]
 pub struct Selection {
@@ -25,10 +23,15 @@ pub struct Selection {
     pub needs: HashMap<Key, BTreeSet<Key>>,
     /// Those of its needs that its extensions name. A subtree that is written anew keeps only these.
     pub named: HashMap<Key, BTreeSet<Key>>,
-    /// The tiles of each tileset JSON that pass the filter, wherever it is placed.
-    pub tilesets: HashMap<Key, BTreeSet<usize>>,
+    pub tilesets: HashMap<Key, Chosen>,
     /// The implicit trees of each tileset JSON, by the number of their root.
     pub trees: HashMap<Key, HashMap<usize, Tree>>,
+}
+
+/// The tiles of a tileset JSON, and which of them pass the filter, wherever it is placed.
+pub struct Chosen {
+    pub tiles: Tiles,
+    pub passes: Vec<bool>,
 }
 
 pub struct Tree {
@@ -42,12 +45,12 @@ pub struct Tree {
     pub is_cut: bool,
     /// By the cell at their root.
     pub subtrees: HashMap<Cell, (Key, Subtree)>,
-    volumes: HashMap<Cell, StatedVolumes>,
 }
 
 pub struct Selector<'a> {
     source: &'a dyn Source,
-    filter: Filter,
+    filter: Filter<'a>,
+    stated: StatedTiles<'a>,
     policy: CopyPolicy<'a>,
     selection: Selection,
     /// The contents, by tileset and URI, of subtree roots that their own metadata ruled out.
@@ -55,8 +58,9 @@ pub struct Selector<'a> {
 }
 
 impl<'a> Selector<'a> {
-    pub fn new(source: &'a dyn Source, filter: Filter, policy: CopyPolicy<'a>) -> Self {
-        Self { source, filter, policy, selection: Selection::default(), ruled_out: HashSet::new() }
+    pub fn new(source: &'a dyn Source, filter: Filter<'a>, policy: CopyPolicy<'a>) -> Self {
+        let stated = StatedTiles::new(source);
+        Self { source, filter, stated, policy, selection: Selection::default(), ruled_out: HashSet::new() }
     }
 
     /// The selection, and the policy, which knows the linked archives and absolute references that were met.
@@ -66,14 +70,15 @@ impl<'a> Selector<'a> {
 
     fn check_root(&self, root: &Tile<'_>) -> Result<()> {
         let volume = root.volume.transformed(root.transform);
-        let cause = match self.filter.bbox {
-            Some(_) if !is_placed(&root.volume, root.transform) => {
-                "it is not placed on the Earth, so a bbox in degrees cannot cut it"
-            }
-            Some(bbox) if !bbox.meets(&volume) => {
-                "no tile lies in the bbox, which is west, south, east, north; `tilecask info` gives the extent"
-            }
-            _ => return Ok(()),
+        let Filter { bbox, area, .. } = self.filter;
+        let cause = if self.filter.is_spatial() && !is_placed(&root.volume, root.transform) {
+            "it is not placed on the Earth, so a bbox or an area in degrees cannot cut it"
+        } else if bbox.is_some_and(|bbox| !bbox.meets(&volume)) {
+            "no tile lies in the bbox, which is west, south, east, north; `tilecask info` gives the extent"
+        } else if area.is_some_and(|area| !area.meets(&volume)) {
+            "no tile lies in the area, whose positions are longitude, latitude; `tilecask info` gives the extent"
+        } else {
+            return Ok(());
         };
         Err(Error::invalid(cause))
     }
@@ -81,19 +86,23 @@ impl<'a> Selector<'a> {
 
 impl Tree {
     /// Decides a tile below the root. The root of a subtree is only let in when that subtree has been read.
-    fn admit(&mut self, filter: Filter, tile: &Tile<'_>, cell: Cell) -> bool {
-        let level = (u64::from(cell.level) % self.tiling.subtree_levels.0) as u32;
-        let meets = || match self.volumes.get(&cell.ancestor(level)) {
-            _ if level == 0 && self.may_state_volumes => true,
-            Some(stated) => filter.meets(tile, stated.of(cell, level, self.tiling.axes())),
-            None => filter.meets(tile, tile.volume),
-        };
-        let passes = self.cells.contains(&cell.ancestor(1)) && filter.is_shallow(tile) && meets();
+    fn admit(
+        &mut self,
+        filter: Filter<'_>,
+        stated: &StatedTiles<'_>,
+        tile: &Tile<'_>,
+        cell: Cell,
+    ) -> Result<bool> {
+        let level = u64::from(cell.level) % self.tiling.subtree_levels.0;
+        let passes = self.cells.contains(&cell.ancestor(1))
+            && filter.is_shallow(tile)
+            && (level == 0 && self.may_state_volumes
+                || filter.meets(tile, stated.of_tile(tile, Some(&self.tiling))?.0));
         if passes && level > 0 {
             self.cells.insert(cell);
         }
         self.is_cut |= !passes;
-        passes
+        Ok(passes)
     }
 }
 
@@ -106,33 +115,26 @@ impl Selection {
 impl Visitor for Selector<'_> {
     fn tileset(&mut self, file: &Address, document: &Document) -> Result<()> {
         let Some(tiles) = document.tiles.as_ref().filter(|_| file.archive.is_none()) else { return Ok(()) };
-        self.selection.tilesets.entry(file.key.clone()).or_default();
+        let chosen = || Chosen { tiles: tiles.clone(), passes: vec![false; tiles.count()] };
+        self.selection.tilesets.entry(file.key.clone()).or_insert_with(chosen);
         let mut tilings = (0..tiles.count()).filter_map(|tile| Some((tile, tiles.tiling(tile)?))).peekable();
         if tilings.peek().is_none() {
             return Ok(());
         }
-        let schema_of =
-            |key| TilesetHeader::read(self.source, &self.selection.files[key])?.schema(self.source, key);
-        let schema = Rc::new(Schema::parse(&match schema_of(&file.key)? {
-            Value::Null => schema_of(&Key::TILESET)?,
-            own => own,
-        }));
-        let may_state_volumes = self.filter.bbox.is_some() && StatedVolumes::are_in(&schema);
+        let schema = Rc::new(schema_of(self.source, &file.key)?);
         let trees = tilings.map(|(tile, tiling)| {
-            let (cells, subtrees, volumes) = Default::default();
+            let (may_state_volumes, cells, is_cut, subtrees) = Default::default();
             let (tiling, templates) = (tiling.clone(), tiles.contents(tile).map(String::from).collect());
-            let schema = schema.clone();
             (
                 tile,
                 Tree {
                     tiling,
                     templates,
-                    schema,
+                    schema: schema.clone(),
                     may_state_volumes,
                     cells,
-                    is_cut: false,
+                    is_cut,
                     subtrees,
-                    volumes,
                 },
             )
         });
@@ -146,31 +148,43 @@ impl Visitor for Selector<'_> {
             return Ok(true);
         }
         if let Some(cell) = tile.cell.filter(|cell| cell.level > 0) {
-            return Ok(self.selection.tree(tile).is_some_and(|tree| tree.admit(filter, tile, cell)));
+            return self
+                .selection
+                .tree(tile)
+                .map_or(Ok(false), |tree| tree.admit(filter, &self.stated, tile, cell));
         }
         if tile.depth == 0 {
             self.check_root(tile)?;
         }
-        if filter.bbox.is_some() && tile.volume == Volume::Unknown {
-            let message = "it has tiles with no region, box or sphere, which the bbox cannot rule out";
+        if filter.is_spatial() && tile.volume == Volume::Unknown {
+            let message =
+                "it has tiles with no region, box, sphere or S2 cell, which no bbox or area can rule out";
             self.policy.warn(Finding::warning("volume-unknown", message).at(tile.tileset));
         }
         let passes = filter.is_shallow(tile) && filter.meets(tile, tile.volume);
-        if let Some(kept) = self.selection.tilesets.get_mut(&tile.tileset.key).filter(|_| passes) {
-            kept.insert(tile.index);
+        if let Some(chosen) = self.selection.tilesets.get_mut(&tile.tileset.key).filter(|_| passes) {
+            chosen.passes[tile.index] = true;
         }
         Ok(passes)
+    }
+
+    fn subtree_file(&mut self, root: &Anchor, _: &Address) -> Result<()> {
+        if self.filter.is_spatial() && root.container().is_none() {
+            self.stated.subtree_file(root)
+        } else {
+            Ok(())
+        }
     }
 
     fn subtree(&mut self, file: &Address, root: &Tile<'_>, subtree: &Subtree) -> Result<()> {
         let (cell, entry) = (root.cell.unwrap_or_default(), self.selection.files.get(&file.key).cloned());
         let (Some(tree), Some(entry)) = (self.selection.tree(root), entry) else { return Ok(()) };
         let mut passes = true;
+        tree.may_state_volumes = self.stated.has_volumes(root.tileset);
         if tree.may_state_volumes {
-            let stated = StatedVolumes::read(self.source, &entry, subtree, &tree.schema).in_entry(file)?;
-            let volume = stated.as_ref().map_or(root.volume, |stated| stated.of(cell, 0, tree.tiling.axes()));
+            self.stated.subtree(file, root, subtree)?;
+            let (volume, _) = self.stated.of_tile(root, Some(&tree.tiling))?;
             passes = cell.level == 0 || tree.cells.contains(&cell) || self.filter.meets(root, volume);
-            tree.volumes.extend(stated.map(|stated| (cell, stated)));
             for content in tree.templates.iter().map(|uri| (root.tileset.key.clone(), cell.fill(uri))) {
                 if passes {
                     self.ruled_out.remove(&content)

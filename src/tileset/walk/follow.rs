@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::buffers::SmallBuffer;
 use super::cursor::{ExplicitCursor, ImplicitCursor, PendingLink, require_depth};
-use super::load::{FileToRead, Loaded, load};
+use super::load::{FileToRead, Loaded, load_run, runs};
 use super::place::{Place, PlacedTileset};
 use super::state::{Frame, LocatedLink, Walker, in_parallel};
 use super::{Address, Follow, Link, Unresolved, budget};
@@ -23,9 +23,9 @@ const ARCHIVES_PER_ROUND: usize = 32;
 
 impl Walker<'_> {
     pub(super) fn follow(&mut self, mut located: VecDeque<LocatedLink>) -> Result<()> {
-        let mut wanted: Vec<FileToRead> = Vec::new();
+        let mut wanted: Vec<FileToRead> = Vec::with_capacity(located.len().min(1024));
         let mut small_buffers = Vec::new();
-        let mut positions = HashMap::<Address, usize>::new();
+        let mut positions = HashMap::<Address, usize>::with_capacity(wanted.capacity());
         let (mut bytes, mut archives) = (0u64, 0);
         while bytes < BYTES_PER_ROUND && archives < ARCHIVES_PER_ROUND {
             let Some(LocatedLink { pending, target, entry }) = located.pop_front() else { break };
@@ -76,11 +76,10 @@ impl Walker<'_> {
         self.check_buffers(small_buffers)?;
         let (source, worth_threads) =
             (self.source, wanted.iter().filter(|file| file.known.is_none()).count() > 1);
-        let loaded = in_parallel(self.job, source, worth_threads, wanted, |mut file| {
-            Ok((load(source, &mut file), file))
-        })?;
+        let runs = runs(source, &mut wanted);
+        let loaded = in_parallel(self.job, source, worth_threads, runs, |run| Ok(load_run(source, run)))?;
         let first_new = self.frames.len();
-        for (loaded, file) in loaded {
+        for (loaded, file) in loaded.into_iter().flatten().zip(wanted) {
             match loaded {
                 Ok(Loaded::File(scan)) if file.first.link.role == Role::Extension => {
                     self.take_named_file(file.place, &scan);
@@ -200,7 +199,7 @@ impl Walker<'_> {
     fn take_file(&mut self, file: FileToRead, mut scan: Scan) -> Result<()> {
         let FileToRead { place, first, others, .. } = file;
         let (address, link) = (&place.address, &first.link);
-        let repeated = self.tilesets.contains(address);
+        let repeated = scan.tileset.is_some() && self.tilesets.contains(address);
         if !repeated {
             scan.findings.extend(wrong_kind(link, &address.key, &scan));
             let top = scan.tileset.as_ref().filter(|_| link.referrer.is_none());
@@ -324,8 +323,8 @@ fn wrong_kind(link: &Link, key: &Key, scan: &Scan) -> Option<Finding> {
     }
     let usable = scan.kind.is_tile() || matches!(scan.kind, Kind::Json | Kind::Glb);
     // An unknown format may suit some client. Zeros or an error page in place of a known one suit none.
-    let is_misnamed = Kind::by_name(key).is_some_and(Kind::is_tileset_content);
     let unknown = |what: &str| {
+        let is_misnamed = Kind::by_name(key).is_some_and(Kind::is_tileset_content);
         let (severity, advice) = match is_misnamed {
             true => (Severity::Error, "copy or export it again"),
             false => (Severity::Warning, "check that clients can read it"),

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use crate::base::Key;
 use crate::container::Source;
+use crate::geometry::s2::S2Cell;
 use crate::geometry::{Matrix, Volume};
 use crate::tileset::subtree::Cell;
 use crate::tileset::tiles::{Refine, Tiles, Tiling};
@@ -39,7 +40,7 @@ pub struct Tile<'a> {
     pub depth: u32,
     /// From the tile's frame to the world: its own transform and all above it.
     pub transform: &'a Matrix,
-    /// In the tile's frame.
+    /// In the tile's frame. For an S2 cell, it is the region around that.
     pub volume: Volume,
 }
 
@@ -120,11 +121,18 @@ impl Anchor {
         Some(self.tileset.tiles.nodes[self.index].error? * 0.5f64.powi(level as i32))
     }
 
+    /// The S2 cell that the JSON gives it, or the root of its implicit tree, in place of any other volume.
+    pub fn s2_root(&self) -> Option<S2Cell> {
+        self.tileset.tiles.s2_cells.get(&self.index).copied()
+    }
+
     pub fn tile(&self) -> Tile<'_> {
-        let mut volume = self.tileset.tiles.volume(self.index);
+        let (mut volume, mut s2) = (self.tileset.tiles.volume(self.index), self.s2_root());
         if let Some((cell, tiling)) = self.cell.zip(self.tiling()) {
             volume = volume.cell(cell.level, cell.at, tiling.axes());
+            s2 = s2.map(|root| root.cell(cell.level, cell.at, tiling.axes()));
         }
+        let volume = s2.map_or(volume, |cell| cell.region());
         let Self { index, cell, depth, .. } = *self;
         Tile { tileset: &self.tileset.place.address, index, cell, depth, transform: &self.transform, volume }
     }
