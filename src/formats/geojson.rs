@@ -60,6 +60,9 @@ impl Polygons {
             _ => decode_text(file)?,
         };
         let text = if text.contains('\x1e') { Cow::Owned(text.replace('\x1e', " ")) } else { text };
+        if text.trim().is_empty() {
+            return Err(Error::invalid("it is empty"));
+        }
         if !text.trim_start().starts_with('{') {
             return Err(Error::invalid(
                 "it is not GeoJSON, which starts with '{'; export the area as GeoJSON, in WGS 84",

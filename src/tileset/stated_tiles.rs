@@ -74,7 +74,9 @@ impl<'a> StatedTiles<'a> {
     }
 
     pub fn subtree(&mut self, file: &Address, root: &Tile<'_>, subtree: &Subtree) -> Result<()> {
-        let Some(Some(SchemaIn { schema, archive, .. })) = self.schemas.get(root.tileset) else { return Ok(()) };
+        let Some(Some(SchemaIn { schema, archive, .. })) = self.schemas.get(root.tileset) else {
+            return Ok(());
+        };
         let source = archive.as_deref().unwrap_or(self.top);
         let entry = source.entry(&file.key)?;
         let mut parts = Parts::read(source, &entry).in_entry(file)?;

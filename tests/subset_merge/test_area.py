@@ -12,7 +12,17 @@ from shapely import affinity
 from shapely.geometry import mapping
 from support.command import refusal, run_json
 from support.files import contents, write_folder
-from support.tiling import Reading, cell_sides, gltf, implicit_files, placed_at, region, tile, tileset, wrapped
+from support.tiling import (
+    Reading,
+    cell_sides,
+    gltf,
+    implicit_files,
+    placed_at,
+    region,
+    tile,
+    tileset,
+    wrapped,
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore:no tile of the subset")
 SQUARE = [[1.5, 1.5], [3.5, 1.5], [3.5, 2.5], [1.5, 2.5], [1.5, 1.5]]
@@ -27,7 +37,9 @@ def grid(folder, west=0, south=0, side=16, step=1):
         return region(wrapped(left), bottom, -wrapped(-left - span * step), bottom + span * step)
 
     tiles = [tile(volume(x, y, 1), "a.gltf", extras=[x, y]) for x in range(side) for y in range(side)]
-    return write_folder(folder, {"tileset.json": tileset(tile(volume(0, 0, side), None, tiles)), "a.gltf": gltf()})
+    return write_folder(
+        folder, {"tileset.json": tileset(tile(volume(0, 0, side), None, tiles)), "a.gltf": gltf()}
+    )
 
 
 def kept(source, area, **options):
@@ -52,7 +64,9 @@ def star(rng, x, y, least, most, count):
 
 def seeded(rng, west=0):
     """Polygons that may overlap, with holes, wound either way."""
-    places = [(west + rng.uniform(3, 13), rng.uniform(3, 13), rng.uniform(0.2, 3)) for _ in range(rng.randint(1, 4))]
+    places = [
+        (west + rng.uniform(3, 13), rng.uniform(3, 13), rng.uniform(0.2, 3)) for _ in range(rng.randint(1, 4))
+    ]
     return [
         shapely.Polygon(
             star(rng, x, y, size, 2 * size, rng.randint(8, 90)),
@@ -83,7 +97,10 @@ def test_each_way_to_cross_the_antimeridian(tmp_path):
     for _ in range(8):
         whole = shapely.union_all(seeded(rng, west=172))
         jumping = shapely.transform(whole, lambda points: np.c_[wrapped(points[:, 0]), points[:, 1]])
-        halves = [whole & shapely.box(0, -90, 180, 90), affinity.translate(whole, -360) & shapely.box(-180, -90, 0, 90)]
+        halves = [
+            whole & shapely.box(0, -90, 180, 90),
+            affinity.translate(whole, -360) & shapely.box(-180, -90, 0, 90),
+        ]
         for area in (whole, affinity.translate(whole, -360), jumping, collection(halves)):
             assert kept(source, area) == cells_in(whole, west=172)
     side = [178.5, 180, -180, -178.5]
@@ -145,7 +162,11 @@ def test_implicit_tiles_agree_with_shapely(loose, tmp_path):
     for _ in range(4):
         area = shapely.union_all(seeded(rng))
         tilecask.subset(source, tmp_path / "out.3tz", area=area, overwrite=True)
-        wanted = [it for it in Reading(files).tiles if shapely.box(*cell_sides(0, it.name[1], loose)).intersects(area)]
+        wanted = [
+            it
+            for it in Reading(files).tiles
+            if shapely.box(*cell_sides(0, it.name[1], loose)).intersects(area)
+        ]
         assert Reading(contents(tmp_path / "out.3tz")).tiles == wanted
 
 
@@ -161,7 +182,9 @@ def test_python_takes_paths_mappings_and_geo_interfaces(tmp_path):
     import geopandas
 
     source, file = grid(tmp_path / "in"), tmp_path / "area.geojson"
-    frame = geopandas.GeoDataFrame({"when": [np.datetime64("2020")]}, geometry=[shapely.Polygon(SQUARE)], crs=4326)
+    frame = geopandas.GeoDataFrame(
+        {"when": [np.datetime64("2020")]}, geometry=[shapely.Polygon(SQUARE)], crs=4326
+    )
     file.write_text(json.dumps(polygon(SQUARE)))
     for area in (file, str(file), polygon(np.array(SQUARE)), frame, frame.geometry, frame.geometry[0]):
         assert kept(source, area) == IN_SQUARE
@@ -173,9 +196,16 @@ def test_python_takes_paths_mappings_and_geo_interfaces(tmp_path):
 
 def test_files_as_programs_save_them(tmp_path):
     source, file = grid(tmp_path / "in"), tmp_path / "area.geojson"
-    feature = {"geometry": polygon([[*it, 400] for it in SQUARE]), "properties": {"n": "Zürich"}, "type": "Feature"}
+    feature = {
+        "geometry": polygon([[*it, 400] for it in SQUARE]),
+        "properties": {"n": "Zürich"},
+        "type": "Feature",
+    }
     text = json.dumps(feature, ensure_ascii=False, indent=1)
-    nested = {"type": "GeometryCollection", "geometries": [{"type": "MultiPolygon", "coordinates": [[SQUARE[:-1]]]}]}
+    nested = {
+        "type": "GeometryCollection",
+        "geometries": [{"type": "MultiPolygon", "coordinates": [[SQUARE[:-1]]]}],
+    }
     saved = [text.encode(it) for it in ("utf-8-sig", "utf-16", "cp1252")]
     for data in [*saved, f"\x1e{text}\n\x1e{text}\n".encode(), json.dumps(nested).encode()]:
         file.write_bytes(data)
@@ -191,7 +221,10 @@ SWISS = {"type": "name", "properties": {"name": "urn:ogc:def:crs:EPSG::2056"}}
 @pytest.mark.parametrize(
     ("area", "cause"),
     [
-        (collection([shapely.box(26e5, 12e5, 27e5, 13e5)]) | {"crs": SWISS}, "projected coordinates (urn:ogc"),
+        (
+            collection([shapely.box(26e5, 12e5, 27e5, 13e5)]) | {"crs": SWISS},
+            "projected coordinates (urn:ogc",
+        ),
         (mapping(shapely.box(35, 139, 36, 140)), "longitude first"),
         (mapping(shapely.LineString(SQUARE)), "no Polygon"),
         (polygon(SQUARE[:2]), "fewer than three points"),

@@ -32,7 +32,11 @@ def block(path, number=0, root="tileset.json"):
 
 def references(path):
     def below(parent):
-        return [parent["content"]["uri"]] if "content" in parent else [uri for it in parent["children"] for uri in below(it)]
+        return (
+            [parent["content"]["uri"]]
+            if "content" in parent
+            else [uri for it in parent["children"] for uri in below(it)]
+        )
 
     return below(json.loads(path.read_text())["root"])
 
@@ -64,7 +68,9 @@ def test_every_kind_of_input_loads_in_cesiumjs_through_serve(tmp_path):
 def test_the_volumes_are_those_of_3d_tiles_tools(tmp_path):
     inputs = [block(tmp_path / f"{n}.3tz", n) for n in range(3)]
     words = [word for path in inputs for word in ("-i", path)]
-    subprocess.run([program("3d-tiles-tools"), "mergeJson3tz", *words, "-o", tmp_path / "theirs.json"], check=True)
+    subprocess.run(
+        [program("3d-tiles-tools"), "mergeJson3tz", *words, "-o", tmp_path / "theirs.json"], check=True
+    )
     run("merge", *words, "-o", tmp_path / "ours.json", "--link")
     ours, theirs = (json.loads((tmp_path / f"{it}.json").read_text()) for it in ("ours", "theirs"))
     assert ours["extensionsRequired"] == theirs["extensionsRequired"]
@@ -85,12 +91,18 @@ def test_more_archives_than_descriptors(tmp_path):
 
 
 def test_only_the_roots_are_read(tmp_path):
-    files = {"tileset.json": tileset(tile("b.json")), "b.json": tileset(tile()), "a.glb": GLB + bytes(1 << 20)}
+    files = {
+        "tileset.json": tileset(tile("b.json")),
+        "b.json": tileset(tile()),
+        "a.glb": GLB + bytes(1 << 20),
+    }
     tilecask.convert(write_folder(tmp_path / "web/a b", files), tmp_path / "web/a.3tz")
     with counted(tmp_path / "web") as server:
         urls = [f"{server.url}/a.3tz", f"{server.url}/a%20b/tileset.json"]
         tilecask.merge(urls, tmp_path / "new/folder", link=True)
-        assert "query or a password" in refusal("merge", urls[0] + "?key=SECRET", "-o", tmp_path / "b.json", "--link")
+        assert "query or a password" in refusal(
+            "merge", urls[0] + "?key=SECRET", "-o", tmp_path / "b.json", "--link"
+        )
     assert references(tmp_path / "new/folder/tileset.json") == [urls[0] + "/tileset.json", urls[1]]
     assert server.bytes_sent < 200_000
     assert {it.path for it in server.requests} == {"/a.3tz", "/a%20b/tileset.json"}
@@ -109,7 +121,10 @@ def test_references_within_a_bucket(tmp_path, monkeypatch):
         ]:
             with pytest.raises(tilecask.UnsupportedError, match=cause):
                 tilecask.merge(given, output, link=True)
-    assert references(tmp_path / "maps/all/tileset.json") == ["../blocks/a%20b.3tz/tileset.json", "c/tileset.json"]
+    assert references(tmp_path / "maps/all/tileset.json") == [
+        "../blocks/a%20b.3tz/tileset.json",
+        "c/tileset.json",
+    ]
 
 
 def test_symbolic_links_lead_where_they_should(tmp_path):
@@ -118,7 +133,10 @@ def test_symbolic_links_lead_where_they_should(tmp_path):
     (tmp_path / "site").symlink_to("deep/site")
     (tmp_path / "site/a.3tz").symlink_to(tmp_path / "store/real.3tz")
     run("merge", "site/a.3tz", "store/real.3tz", "-o", "site/tileset.json", "--link", cwd=tmp_path)
-    assert references(tmp_path / "site/tileset.json") == ["a.3tz/tileset.json", "../../store/real.3tz/tileset.json"]
+    assert references(tmp_path / "site/tileset.json") == [
+        "a.3tz/tileset.json",
+        "../../store/real.3tz/tileset.json",
+    ]
 
 
 def test_a_root_may_lie_beside_its_inputs_and_be_written_again(tmp_path):

@@ -38,18 +38,25 @@ def test_the_box_is_that_of_the_geometry(tmp_path):
     inner = [nested.node(mesh=mesh, translation=[1, 2, 4]), nested.node(mesh=mesh, translation=[-9, 0, 0])]
     nested.node(children=inner, scale=[2, 2, 2])
     moves = np.float32([[0, 0, 0], [10, 20, 30]])
-    many.node(mesh=many.mesh(), extensions={INSTANCING: {"attributes": {"TRANSLATION": many.accessor(moves)}}})
+    many.node(
+        mesh=many.mesh(), extensions={INSTANCING: {"attributes": {"TRANSLATION": many.accessor(moves)}}}
+    )
     plain, cloud = z_up(CORNERS), legacy.pnts(POSITION=moves, RTC_CENTER=[1, 1, 1])
     batched = legacy.b3dm(0, glb=drawable.GLB, RTC_CENTER=[-50, 0, 7])
     for data, points in [
-        (nested.glb(), z_up(np.vstack([CORNERS + [1, 2, 4], CORNERS + [-9, 0, 0]]) * 2)),
+        (nested.glb(), z_up(np.vstack([CORNERS + np.array([1, 2, 4]), CORNERS + np.array([-9, 0, 0])]) * 2)),
         (gzip.compress(many.glb()), z_up(np.vstack([CORNERS + move for move in moves]))),
-        (legacy.i3dm(drawable.GLB, POSITION=moves, SCALE=np.float32([1, 3])), np.vstack([plain, plain * 3 + moves[1]])),
+        (
+            legacy.i3dm(drawable.GLB, POSITION=moves, SCALE=np.float32([1, 3])),
+            np.vstack([plain, plain * 3 + moves[1]]),
+        ),
         (cloud, moves + 1),
-        (cmpt(cloud, cmpt(batched)), np.vstack([moves + 1, plain + [-50, 0, 7]])),
+        (cmpt(cloud, cmpt(batched)), np.vstack([moves + 1, plain + np.array([-50, 0, 7])])),
         (drawable.splats(), SIGNS * 3),
     ]:
-        assert sides(box_of(data, tmp_path)) == pytest.approx(np.array([points.min(0), points.max(0)]), abs=1e-3)
+        assert sides(box_of(data, tmp_path)) == pytest.approx(
+            np.array([points.min(0), points.max(0)]), abs=1e-3
+        )
     assert "3DTILES_content_gltf" in json.loads((tmp_path / "out.json").read_text())["extensions"]
 
 
@@ -66,13 +73,17 @@ def test_compressed_geometry_is_measured(geometry, tmp_path):
     tilecask.optimize(source, tmp_path / "small.glb", geometry=geometry)
     small = (tmp_path / "small.glb").read_bytes()
     assert geometry.encode() in small
-    assert sides(box_of(small, tmp_path)) == pytest.approx(sides(box_of(source.read_bytes(), tmp_path)), abs=0.1)
+    assert sides(box_of(small, tmp_path)) == pytest.approx(
+        sides(box_of(source.read_bytes(), tmp_path)), abs=0.1
+    )
 
 
 def test_boxes_agree_with_create_tileset_json(tmp_path):
     names = ["BatchedWithRtcCenter", "PointCloudQuantized", "PointCloudDraco", "InstancedScaleNonUniform"]
     files = [path for name in names for path in corpus(f"legacy/{name}").iterdir() if path.suffix != ".json"]
-    folder = write_folder(tmp_path / "in", {"shape.glb": drawable.GLB, **{it.name: it.read_bytes() for it in files}})
+    folder = write_folder(
+        tmp_path / "in", {"shape.glb": drawable.GLB, **{it.name: it.read_bytes() for it in files}}
+    )
     words = ["createTilesetJson", "-i", folder, "-o", tmp_path / "theirs.json"]
     subprocess.run([program("3d-tiles-tools"), *words], check=True)
     run("merge", folder, "-o", tmp_path / "ours.json", "--link")
@@ -92,7 +103,9 @@ def test_boxes_agree_with_create_tileset_json(tmp_path):
 
 @pytest.mark.filterwarnings("ignore::tilecask.DataWarning")
 def test_every_legacy_tile_of_the_corpus_merges(tmp_path):
-    tiles = [corpus(name) for name in corpus_names("legacy/[BCIP]*/*") if name.endswith(("dm", "pnts", "cmpt"))]
+    tiles = [
+        corpus(name) for name in corpus_names("legacy/[BCIP]*/*") if name.endswith(("dm", "pnts", "cmpt"))
+    ]
     tilecask.merge(tiles or corpus("legacy/none"), tmp_path / "out.3tz")
 
     def errors(path):
@@ -100,7 +113,9 @@ def test_every_legacy_tile_of_the_corpus_merges(tmp_path):
 
     assert errors(tmp_path / "out.3tz") <= set().union(*map(errors, tiles))
     top = json.loads(contents(tmp_path / "out.3tz")["tileset.json"])
-    assert top["extensionsRequired"] == ["3DTILES_draco_point_compression"] and top["asset"]["version"] == "1.0"
+    assert (
+        top["extensionsRequired"] == ["3DTILES_draco_point_compression"] and top["asset"]["version"] == "1.0"
+    )
 
 
 def test_side_files_come_along_and_it_draws(tmp_path):
@@ -114,7 +129,9 @@ def test_side_files_come_along_and_it_draws(tmp_path):
     (tmp_path / "a#1.glb").write_bytes(drawable.GLB)
     report = tilecask.merge([folder / "my trees.i3dm", tmp_path / "a#1.glb"], tmp_path / "out")
     after = contents(tmp_path / "out")
-    assert json.loads(after.pop("tileset.json"))["asset"]["version"] == "1.1" and report.input_format == "i3dm"
+    assert (
+        json.loads(after.pop("tileset.json"))["asset"]["version"] == "1.1" and report.input_format == "i3dm"
+    )
     assert after == {"a_1/a#1.glb": drawable.GLB, **{f"my_trees/{key}": data for key, data in files.items()}}
     assert tilecask.verify(tmp_path / "out", deep=True).ok
     with cesium.client() as client:

@@ -31,7 +31,9 @@ def blocks(tmp_path_factory):
     for number in range(500):
         places[f"{number}"] = place = (5 + rng.uniform(0, 0.365), 52 + rng.uniform(0, 0.225))
         root = tile(boundingVolume=BOX, transform=placed_at(*place), children=None)
-        write_folder(folder / f"{number}", {"tileset.json": tileset(root=root, geometricError=70), "a.glb": glb})
+        write_folder(
+            folder / f"{number}", {"tileset.json": tileset(root=root, geometricError=70), "a.glb": glb}
+        )
     tilecask.merge([folder / name for name in places], folder / "out")
     return folder, places
 
@@ -60,12 +62,16 @@ def test_many_inputs_make_a_tree_of_neighbours(blocks, tmp_path):
     while "children" in groups[0]["children"][0]:
         groups = [child for group in groups for child in group["children"]]
     # Groups that were chosen blindly would each cover all 625 square kilometres.
-    sides = [np.linalg.norm(np.reshape(it["boundingVolume"]["box"][3:9], (2, 3)), axis=1) * 2 for it in groups]
+    sides = [
+        np.linalg.norm(np.reshape(it["boundingVolume"]["box"][3:9], (2, 3)), axis=1) * 2 for it in groups
+    ]
     assert np.prod(sides, axis=1).sum() < 2 * 625e6
     assert [it.code for it in tilecask.verify(folder / "out", deep=True).findings] == ["no-checksums"]
     for count, children in [(16, 16), (17, 2)]:
         tilecask.merge([folder / f"{n}" for n in range(count)], tmp_path / f"{count}")
-        assert len(json.loads((tmp_path / f"{count}/tileset.json").read_text())["root"]["children"]) == children
+        assert (
+            len(json.loads((tmp_path / f"{count}/tileset.json").read_text())["root"]["children"]) == children
+        )
 
 
 def test_cesiumjs_draws_all_from_afar_and_asks_for_few_from_close_by(blocks):
