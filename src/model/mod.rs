@@ -6,6 +6,7 @@ pub mod features;
 pub mod mesh;
 mod gltf_text;
 mod normals;
+pub mod measure;
 pub mod optimize;
 pub mod thumbnail;
 mod up_axis;

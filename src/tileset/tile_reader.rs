@@ -147,6 +147,9 @@ impl Tiles {
     fn set_volume(&mut self, tile: usize, volume: &StatedVolume) {
         self.faults.check_volume(tile, "boundingVolume", volume);
         self.nodes[tile].volume = self.add_numbers(volume);
+        if let Some(cell) = volume.s2_cell().filter(|_| volume.numbers().is_empty()) {
+            self.s2_cells.insert(tile, cell);
+        }
     }
 
     fn add_numbers(&mut self, volume: &StatedVolume) -> Span {
