@@ -11,6 +11,7 @@ mod matrix;
 pub mod octahedral;
 mod overhang;
 pub mod placement;
+mod position;
 mod volume;
 
 pub use bbox::Bbox;
@@ -18,4 +19,5 @@ pub use enclose::enclose;
 pub use extent::extent;
 pub use matrix::Matrix;
 pub use placement::is_placed;
+pub use position::{Position, finite_numbers};
 pub use volume::Volume;
