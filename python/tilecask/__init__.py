@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from tilecask._publish import publish
     from tilecask._repair import RepairReport, repair
     from tilecask._reports import Entry, Finding, Report, Tally
+    from tilecask._reshape import place, restructure
     from tilecask._rework import optimize, upgrade
     from tilecask._rows import Feature, Tile, features, tiles
     from tilecask._serve import Server, serve
@@ -52,6 +53,7 @@ else:
         "_info": "info",
         "_merge": "merge",
         "_reports": "Entry Finding Report Tally",
+        "_reshape": "place restructure",
         "_rework": "optimize upgrade",
         "_rows": "Feature Tile features tiles",
         "_verify": "Verification verify",
@@ -122,8 +124,10 @@ __all__ = [
     "merge",
     "open",
     "optimize",
+    "place",
     "publish",
     "repair",
+    "restructure",
     "serve",
     "subset",
     "tiles",

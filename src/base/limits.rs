@@ -26,6 +26,9 @@ pub const EXPANSION: u64 = 500;
 /// How many tiles a tileset may claim, through constants and repeats, beyond those that its bytes account for.
 pub const CLAIMED_TILES: u64 = 1 << 24;
 
+/// The most implicit tiles that one run makes explicit.
+pub const EXPLICIT_TILES: u64 = 1 << 22;
+
 /// The most errors of one code that `verify` lists, and the most warnings or notes. It counts the rest.
 pub const LISTED_ERRORS: u64 = 100_000;
 pub const LISTED_WARNINGS: u64 = 1000;

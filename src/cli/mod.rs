@@ -19,6 +19,7 @@ mod model;
 mod optimize;
 mod publish;
 mod repair;
+mod reshape;
 mod rows;
 mod serve;
 mod subset;
@@ -65,6 +66,8 @@ enum Command {
     Batch(batch::Args),
     Upgrade(upgrade::Args),
     Optimize(optimize::Args),
+    Place(reshape::PlaceArgs),
+    Restructure(reshape::RestructureArgs),
     Subset(subset::Args),
     Merge(merge::Args),
     Cmpt(cmpt::Args),
@@ -126,6 +129,8 @@ fn dispatch(command: Command, session: &Session, cluster: batch::Cluster) -> Res
         Command::Batch(args) => batch::run(args, session, cluster),
         Command::Upgrade(args) => upgrade::run(args, session),
         Command::Optimize(args) => optimize::run(args, session),
+        Command::Place(args) => reshape::place(args, session),
+        Command::Restructure(args) => reshape::restructure(args, session),
         Command::Subset(args) => subset::run(args, session),
         Command::Merge(args) => merge::run(args, session),
         Command::Cmpt(args) => cmpt::run(args, session),

@@ -8,6 +8,7 @@ pub mod enclose;
 mod extent;
 pub mod footprint;
 mod matrix;
+pub mod motion;
 pub mod octahedral;
 mod overhang;
 pub mod placement;

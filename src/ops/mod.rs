@@ -10,6 +10,7 @@ pub mod info;
 pub mod list;
 pub mod merge;
 pub mod repair;
+pub mod reshape;
 pub mod rows;
 pub mod seek;
 pub mod subset;

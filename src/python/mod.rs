@@ -16,6 +16,7 @@ mod info;
 mod merge;
 mod publish;
 mod repair;
+mod reshape;
 mod rows;
 mod serve;
 mod subset;
@@ -57,6 +58,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     rows::register(module)?;
     verify::register(module)?;
     repair::register(module)?;
+    reshape::register(module)?;
     diff::register(module)?;
     merge::register(module)?;
     origin::register(module)?;

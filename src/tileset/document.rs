@@ -220,7 +220,7 @@ pub(super) fn parse_text<T: DeserializeOwned>(text: &str) -> Result<T> {
         .map_err(|error| explain(text, &error))
 }
 
-fn explain(text: &str, error: &serde_json::Error) -> Error {
+pub(super) fn explain(text: &str, error: &serde_json::Error) -> Error {
     let cause = error.to_string();
     if error.is_data() {
         return Error::invalid(format!("its JSON has the wrong shape: {cause}"));

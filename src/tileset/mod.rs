@@ -10,6 +10,7 @@ mod reference;
 mod referenced_keys;
 mod referenced_names;
 pub mod relink;
+pub mod reshape;
 mod resources;
 pub mod rework;
 mod rewrite;

@@ -32,7 +32,7 @@ pub fn is_inline(uri: &str) -> bool {
     uri.get(..5).is_some_and(|scheme| scheme.eq_ignore_ascii_case("data:"))
 }
 
-fn is_absolute(uri: &str) -> bool {
+pub fn is_absolute(uri: &str) -> bool {
     let in_scheme = |c: char| c.is_ascii_alphanumeric() || matches!(c, '+' | '-' | '.');
     uri.starts_with(['/', '\\'])
         || (uri.starts_with(|c: char| c.is_ascii_alphabetic())

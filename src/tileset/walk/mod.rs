@@ -19,4 +19,5 @@ mod visitor;
 pub use self::place::{Address, Anchor, Tile};
 pub use self::rounds::walk;
 pub use self::state::Options;
+pub(super) use self::state::in_parallel;
 pub use self::visitor::{Follow, Link, Unresolved, Visitor, fail_on_error};
