@@ -21,6 +21,7 @@ mod model;
 mod optimize;
 mod publish;
 mod repair;
+mod reshape;
 mod rows;
 mod scan_or_mesh;
 mod serve;
@@ -70,6 +71,8 @@ enum Command {
     Batch(batch::Args),
     Upgrade(upgrade::Args),
     Optimize(optimize::Args),
+    Place(reshape::PlaceArgs),
+    Restructure(reshape::RestructureArgs),
     Subset(subset::Args),
     Merge(merge::Args),
     Build(build::Args),
@@ -133,6 +136,8 @@ fn dispatch(command: Command, session: &Session, cluster: batch::Cluster) -> Res
         Command::Batch(args) => batch::run(args, session, cluster),
         Command::Upgrade(args) => upgrade::run(args, session),
         Command::Optimize(args) => optimize::run(args, session),
+        Command::Place(args) => reshape::place(args, session),
+        Command::Restructure(args) => reshape::restructure(args, session),
         Command::Subset(args) => subset::run(args, session),
         Command::Merge(args) => merge::run(args, session),
         Command::Build(args) => build::run(args, session),

@@ -10,10 +10,12 @@ pub mod enclose;
 mod extent;
 pub mod footprint;
 mod matrix;
+pub mod motion;
 pub mod octahedral;
 mod overhang;
 pub mod placement;
 pub mod s2;
+mod position;
 mod volume;
 
 pub use bbox::Bbox;
@@ -22,4 +24,5 @@ pub use enclose::enclose;
 pub use extent::extent;
 pub use matrix::Matrix;
 pub use placement::is_placed;
+pub use position::{Position, finite_numbers};
 pub use volume::Volume;

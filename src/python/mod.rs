@@ -18,6 +18,7 @@ mod info;
 mod merge;
 mod publish;
 mod repair;
+mod reshape;
 mod rows;
 mod serve;
 mod subset;
@@ -62,6 +63,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     rows::register(module)?;
     verify::register(module)?;
     repair::register(module)?;
+    reshape::register(module)?;
     diff::register(module)?;
     update::register(module)?;
     merge::register(module)?;

@@ -11,6 +11,7 @@ mod reference;
 mod referenced_keys;
 mod referenced_names;
 pub mod relink;
+pub mod reshape;
 mod resources;
 pub mod rework;
 mod rewrite;
