@@ -40,9 +40,18 @@ def archive3d_open(
     path: _Input, options: _Options, check_hashes: bool, call: Call
 ) -> tuple[Container, dict[str, Any], dict[str, Any]]: ...
 def archive3d_create(
-    output: StrPath, assets: list[StrPath], metadata: object, options: _Options, call: Call
+    output: StrPath,
+    assets: list[StrPath],
+    source: list[StrPath],
+    thumbnail: StrPath | None,
+    metadata: object,
+    options: _Options,
+    call: Call,
 ) -> dict[str, Any]: ...
-def archive3d_template(level: int | None) -> str: ...
+def archive3d_create_all(
+    catalogue: StrPath, out_dir: StrPath, rows: _Options, metadata: object, options: _Options, call: Call
+) -> tuple[dict[str, Any], list[Any]]: ...
+def archive3d_template(level: int | None, csv: bool) -> str: ...
 def archive3d_edit(
     path: StrPath, output: StrPath | None, add: list[StrPath], metadata: object, options: _Options, call: Call
 ) -> dict[str, Any]: ...

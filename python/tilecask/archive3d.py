@@ -6,11 +6,12 @@
 import math
 import os
 from collections.abc import Iterable, Mapping
-from typing import Any, BinaryIO, TypeAlias
+from typing import Any, BinaryIO, TypeAlias, Unpack, overload
 
 from tilecask import _core
 from tilecask._archive import Archive, as_key, locate
 from tilecask._call import Call, Input, Key, OnProgress, SeekableFile, StrPath, as_list, as_paths, writing
+from tilecask._catalogue import CatalogueReport, CreateOptions, DateOrder, Packed, RowResult, catalogue_report
 from tilecask._errors import UsageError
 from tilecask._manifest import (
     Annotation,
@@ -35,6 +36,7 @@ __all__ = [
     "ArchivalRecord",
     "Archive3D",
     "Asset",
+    "CatalogueReport",
     "Integrity",
     "Manifest",
     "MaterialStandard",
@@ -44,6 +46,7 @@ __all__ = [
     "Provenance",
     "QualityMetrics",
     "Relationships",
+    "RowResult",
     "create",
     "edit",
     "export",
@@ -120,12 +123,43 @@ def open(
     return Archive3D(container, origin, options, manifest, info)
 
 
+@overload
 def create(
     output: StrPath,
     assets: StrPath | Iterable[StrPath],
     *,
     title: str | None = None,
+    format: ContainerFormat | None = None,
+    **options: Unpack[CreateOptions],
+) -> Report: ...
+@overload
+def create(
+    *,
+    catalogue: StrPath,
+    assets: StrPath | Iterable[StrPath],
+    out_dir: StrPath,
+    column: Mapping[str, str | Iterable[str] | None] | None = None,
+    date_order: DateOrder | None = None,
+    to: Packed | None = None,
+    resume: bool = False,
+    **options: Unpack[CreateOptions],
+) -> CatalogueReport: ...
+def create(
+    output: StrPath | None = None,
+    assets: StrPath | Iterable[StrPath] = (),
+    *,
+    title: str | None = None,
     metadata: StrPath | _Fields | None = None,
+    source: StrPath | Iterable[StrPath] = (),
+    thumbnail: StrPath | None = None,
+    derive_glb: bool = False,
+    require_level: int | None = None,
+    catalogue: StrPath | None = None,
+    out_dir: StrPath | None = None,
+    column: Mapping[str, str | Iterable[str] | None] | None = None,
+    date_order: DateOrder | None = None,
+    to: Packed | None = None,
+    resume: bool = False,
     format: ContainerFormat | None = None,
     compression: Compression | None = None,
     level: int | None = None,
@@ -137,20 +171,44 @@ def create(
     progress: OnProgress | None = None,
     endpoint_url: str | None = None,
     anonymous: bool = False,
-) -> Report:
-    """Make an archive from files, as `tilecask archive3d create` does.
+) -> Report | CatalogueReport:
+    """Make an archive from files, or one for each row of a `catalogue`, as `tilecask archive3d create` does.
 
-    `assets` may hold globs, and `"@FILE"` for a file that lists them.
-    `metadata` is a JSON or TOML file, or a dict, in the manifest's shape. `level` is that of deflate.
+    `assets` may hold folders, globs, and `"@FILE"` for a file that lists them. `thumbnail` is a picture, or
+    `"auto"`. `metadata` is a JSON or TOML file, or a dict, in the manifest's shape. `level` is that of
+    deflate, and `require_level` that of conformance.
+
+    With a catalogue, `assets`, `source` and `thumbnail` name columns, as in `"scans/{Accession}"`, and
+    `column` maps headers to fields. A row that fails raises nothing: its error is in the report.
     """
-    options = {"title": title, **writing(format, compression, level, content, verify, dry_run, overwrite)}
-    call = Call(threads, progress, endpoint_url, anonymous)
-    return report(_core.archive3d_create(output, as_paths(assets), _plain(metadata), options, call))
+    options = {"title": title, "derive_glb": derive_glb, "require_level": require_level}
+    each = {**options, **writing(format, compression, level, content, verify, dry_run, overwrite)}
+    call, fields = Call(threads, progress, endpoint_url, anonymous), _plain(metadata)
+    assets, source = as_paths(assets), as_paths(source)
+    if catalogue is None:
+        if output is None or out_dir or column or date_order or to or resume:
+            raise UsageError("give an output, or a catalogue with out_dir, column, date_order, to and resume")
+        return report(_core.archive3d_create(output, assets, source, thumbnail, fields, each, call))
+    if out_dir is None or output or title or format:
+        raise UsageError("a catalogue needs out_dir, and takes no output, title or format")
+    rows = {
+        "assets": [os.fspath(pattern) for pattern in assets],
+        "source": [os.fspath(pattern) for pattern in source],
+        "thumbnail": None if thumbnail is None else os.fspath(thumbnail),
+        "column": [(name, it) for name, given in (column or {}).items() for it in as_list(given) or [""]],
+        "date_order": date_order,
+        "to": to,
+        "resume": resume,
+    }
+    return catalogue_report(*_core.archive3d_create_all(catalogue, out_dir, rows, fields, each, call))
 
 
-def template(level: int | None = None) -> str:
-    """A commented TOML file of metadata to fill in: every field, or those that a conformance level needs."""
-    return _core.archive3d_template(level)
+def template(level: int | None = None, *, csv: bool = False) -> str:
+    """A commented TOML file of metadata to fill in: every field, or those that a conformance level needs.
+
+    With `csv`, it is the header of a catalogue.
+    """
+    return _core.archive3d_template(level, bool(csv))
 
 
 def edit(

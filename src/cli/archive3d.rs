@@ -5,10 +5,9 @@ use super::args::OutputArgs;
 use super::session::{Session, Status};
 use super::table::row;
 use crate::base::{Error, Result};
-use crate::formats::archive3d::template::template;
+use crate::formats::archive3d::template::{columns, template};
 use crate::formats::archive3d::{metadata, path};
 use crate::ops::archive3d::Metadata;
-use crate::ops::archive3d::create::{CreateOptions, create};
 use crate::ops::archive3d::edit::{EditOptions, edit};
 use crate::ops::archive3d::export::{ExportOptions, Standard, export};
 use crate::ops::info::ArchiveInfo;
@@ -22,18 +21,11 @@ Examples:
   tilecask archive3d create vase.a3z vase.glb scan.ply photo.jpg --metadata vase.toml
   tilecask verify *.a3z --require-level 3";
 
-const CREATE: &str = "\
-A .a3d stores its files, and a .a3z deflates those that are not compressed already. A glTF's or OBJ's side
-files come along. Set SOURCE_DATE_EPOCH to get the same bytes every time.
-
-Examples:
-  tilecask archive3d create vase.a3d vase.glb --title 'Red-figure vase'
-  tilecask archive3d create site.a3z scan.ply mesh.obj photo.jpg report.pdf --metadata site.toml";
-
 const TEMPLATE: &str = "\
 Examples:
   tilecask archive3d template > everything.toml
-  tilecask archive3d template --level 2 --json > metadata.json";
+  tilecask archive3d template --level 2 --json > metadata.json
+  tilecask archive3d template --level 3 --csv > catalogue.csv";
 
 const EDIT: &str = "\
 Changes are made in the order of the options above. Untouched files are not compressed again.
@@ -60,14 +52,16 @@ pub struct Args {
 #[derive(clap::Subcommand)]
 enum Verb {
     /// Make an archive from 3D files and their metadata
-    #[command(after_help = CREATE, override_usage = "tilecask archive3d create [OPTIONS] <OUT> <ASSET>...")]
-    Create(Create),
+    Create(Box<super::archive3d_create::Args>),
     /// Print a commented TOML file of metadata to fill in
     #[command(after_help = TEMPLATE)]
     Template {
         /// Only the fields that this conformance level needs [default: every field]
         #[arg(long, value_name = "N", value_parser = clap::value_parser!(u8).range(1..=3))]
         level: Option<u8>,
+        /// Print the header of a catalogue instead
+        #[arg(long)]
+        csv: bool,
     },
     /// Change an archive's metadata, assets or annotations
     #[command(after_help = EDIT)]
@@ -75,27 +69,6 @@ enum Verb {
     /// Write an archive as Dublin Core XML or as a BagIt bag
     #[command(after_help = EXPORT)]
     Export(Export),
-}
-
-#[derive(clap::Args)]
-struct Create {
-    /// The archive to write (.a3d or .a3z), and then its meshes, point clouds and splats, a preview image and any supporting files; globs; or @FILE for a list
-    #[arg(value_name = "PATH")]
-    paths: Vec<OsString>,
-    /// One more asset, by name; may be repeated
-    #[arg(short, long, value_name = "ASSET")]
-    input: Vec<OsString>,
-    /// The archive to write, by name
-    #[arg(short, long, value_name = "OUT")]
-    output: Option<OsString>,
-    /// The archive's title, in place of the metadata's
-    #[arg(long)]
-    title: Option<String>,
-    /// A JSON or TOML file in the shape that `archive3d template` prints
-    #[arg(long, value_name = "FILE")]
-    metadata: Option<OsString>,
-    #[command(flatten)]
-    written: OutputArgs,
 }
 
 #[derive(clap::Args)]
@@ -165,20 +138,17 @@ pub fn run(args: Args, session: &Session) -> Result<Status> {
         path.map(|path| session.locate(path)).transpose()
     };
     let report = match args.verb {
-        Verb::Template { level } => {
+        Verb::Template { level, csv: true } => {
+            let header = columns(level)?;
+            session.report(&header, |out| writeln!(out, "{}", header.join(",")))?;
+            return Ok(Status::Done);
+        }
+        Verb::Template { level, .. } => {
             let text = template(level)?;
             session.report(&metadata::parse_toml(&text)?, |out| out.write_all(text.as_bytes()))?;
             return Ok(Status::Done);
         }
-        Verb::Create(Create { paths, input, output, title, metadata, written }) => {
-            let mut paths = paths.into_iter();
-            let usage =
-                || Error::usage("give the archive and its assets: tilecask archive3d create OUT ASSET...");
-            let to = session.locate(output.or_else(|| paths.next()).ok_or_else(usage)?)?;
-            let (assets, output) = (session.locate_files(paths.chain(input).collect())?, written.into());
-            let options = CreateOptions { title, metadata: any(metadata)?.map(Metadata::File), output };
-            session.run(|job| create(&to, &assets, &options, job))?
-        }
+        Verb::Create(args) => return super::archive3d_create::run(*args, session),
         Verb::Edit(args) => {
             let assignment = |text: &String| {
                 let (at, value) = path::split_assignment(text)?;

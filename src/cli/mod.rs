@@ -6,6 +6,7 @@ mod signals;
 mod table;
 
 mod archive3d;
+mod archive3d_create;
 mod batch;
 mod cat;
 mod cmpt;

@@ -34,6 +34,10 @@ impl Loose {
         self.version.size
     }
 
+    pub fn version(&self) -> &Version {
+        &self.version
+    }
+
     /// A file that is still being copied would otherwise be archived in part, with a hash to match.
     pub fn require_unchanged(&self) -> Result<Arc<dyn Blob>> {
         let blob = self.location.open()?;

@@ -24,16 +24,19 @@ pub fn files(words: Vec<OsString>, access: &Access) -> Result<Vec<Location>> {
             let location = Location::parse(&word, access)?;
             let is_glob = word.to_string_lossy().contains(['*', '?', '['])
                 && !location.as_path().is_some_and(Path::exists);
-            match if is_glob { location.glob()? } else { Vec::new() } {
-                matches if matches.is_empty() => inputs.push(location),
-                matches => {
-                    inputs.extend(matches.into_iter().filter(|found| !is_hidden_from(found, &location)))
-                }
+            match if is_glob { matches(&location)? } else { Vec::new() } {
+                found if found.is_empty() => inputs.push(location),
+                found => inputs.extend(found),
             }
         }
     }
 
     Ok(inputs)
+}
+
+/// What the wildcards in a path match.
+pub fn matches(pattern: &Location) -> Result<Vec<Location>> {
+    Ok(pattern.glob()?.into_iter().filter(|found| !is_hidden_from(found, pattern)).collect())
 }
 
 /// `files`, with each folder of archives replaced by what it holds.

@@ -8,10 +8,11 @@ use super::call::Call;
 use super::origin::Given;
 use super::values::{from_python, to_python};
 use crate::base::Result;
-use crate::formats::archive3d::template::template;
+use crate::formats::archive3d::template::{columns, template};
 use crate::input::expand;
 use crate::ops::archive3d::Metadata;
-use crate::ops::archive3d::create::{CreateOptions, create};
+use crate::ops::archive3d::catalogue::{CatalogueOptions, create_all};
+use crate::ops::archive3d::create::{CreateOptions, Thumbnail, create};
 use crate::ops::archive3d::edit::{EditOptions, edit};
 use crate::ops::archive3d::export::export;
 use crate::ops::archive3d::open::open;
@@ -51,19 +52,44 @@ fn archive3d_open<'py>(
 fn archive3d_create<'py>(
     output: PathBuf,
     assets: Vec<PathBuf>,
+    source: Vec<PathBuf>,
+    thumbnail: Option<PathBuf>,
     metadata: &Object<'py>,
     options: &Object<'py>,
     call: Call,
 ) -> PyResult<Object<'py>> {
     let py = options.py();
     let (to, assets) = (call.locate(output)?, locate_all(assets, &call)?);
-    let options = CreateOptions { metadata: metadata_of(metadata, &call)?, ..from_python(options)? };
+    let options = CreateOptions {
+        metadata: metadata_of(metadata, &call)?,
+        source: locate_all(source, &call)?,
+        thumbnail: thumbnail.map(|path| Thumbnail::parse(path.into(), &call.access())).transpose()?,
+        ..from_python(options)?
+    };
     to_python(py, &call.run(py, |job| create(&to, &assets, &options, job))?)
 }
 
+/// The report, and each row's exception if it failed.
 #[pyfunction]
-fn archive3d_template(level: &Object<'_>) -> PyResult<String> {
-    Ok(template(from_python(level)?)?)
+fn archive3d_create_all<'py>(
+    catalogue: PathBuf,
+    out_dir: PathBuf,
+    rows: &Object<'py>,
+    metadata: &Object<'py>,
+    options: &Object<'py>,
+    call: Call,
+) -> PyResult<(Object<'py>, Vec<Option<PyErr>>)> {
+    let (py, catalogue, folder) = (options.py(), call.locate(catalogue)?, call.locate(out_dir)?);
+    let each = CreateOptions { metadata: metadata_of(metadata, &call)?, ..from_python(options)? };
+    let options = CatalogueOptions { each, access: call.access(), ..from_python(rows)? };
+    let report = call.run(py, |job| create_all(&catalogue, &folder, &options, job))?;
+    Ok((to_python(py, &report)?, report.rows.into_iter().map(|row| row.error.map(PyErr::from)).collect()))
+}
+
+#[pyfunction]
+fn archive3d_template(level: &Object<'_>, csv: bool) -> PyResult<String> {
+    let level = from_python(level)?;
+    Ok(if csv { columns(level)?.join(",") + "\n" } else { template(level)? })
 }
 
 #[pyfunction]
@@ -100,6 +126,7 @@ fn archive3d_export<'py>(
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(archive3d_open, module)?)?;
     module.add_function(wrap_pyfunction!(archive3d_create, module)?)?;
+    module.add_function(wrap_pyfunction!(archive3d_create_all, module)?)?;
     module.add_function(wrap_pyfunction!(archive3d_template, module)?)?;
     module.add_function(wrap_pyfunction!(archive3d_edit, module)?)?;
     module.add_function(wrap_pyfunction!(archive3d_export, module)?)

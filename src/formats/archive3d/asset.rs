@@ -4,6 +4,8 @@ use crate::base::{Error, Result};
 
 /// As much of a file's start as `classify` needs.
 pub const HEAD: u64 = 1 << 20;
+/// As much as it needs, unless `needs_longer_head`.
+pub const SHORT_HEAD: u64 = 4 << 10;
 
 const ROLES: &[(&str, &[&str])] = &[
     ("scene", &["splat", "ksplat", "spz", "sog"]),
@@ -32,6 +34,47 @@ pub fn extension_of(name: &str) -> String {
 pub fn extensions_3d() -> String {
     let known = ROLES.iter().filter(|(role, _)| *role != "thumbnail").flat_map(|(_, extensions)| *extensions);
     ["ply"].iter().chain(known).map(|extension| format!(".{extension}")).collect::<Vec<_>>().join(" ")
+}
+
+/// Whether the name is that of a 3D asset or a picture.
+pub fn is_known(name: &str) -> bool {
+    let extension = extension_of(name);
+    extension == "ply" || ROLES.iter().any(|(_, extensions)| extensions.contains(&extension.as_str()))
+}
+
+/// Whether it may be a PLY whose header goes on past `head`.
+pub fn needs_longer_head(name: &str, head: &[u8]) -> bool {
+    let start = head.strip_prefix(b"\xef\xbb\xbf").unwrap_or(head);
+    head.len() as u64 == SHORT_HEAD
+        && (start.starts_with(b"ply") || extension_of(name) == "ply")
+        && memchr::memmem::find(head, b"\nend_header").is_none()
+}
+
+#[derive(Clone, Copy)]
+pub struct RegistryId {
+    pub id: &'static str,
+    /// Whether it is that of an earlier version of the format, for want of a better one.
+    pub is_nearest: bool,
+}
+
+/// The PRONOM id of a file whose extension does not settle it.
+pub fn registry_id(extension: &str, head: &[u8], size: u64) -> Option<RegistryId> {
+    let (id, is_nearest) = match extension {
+        "stl" => {
+            // The free text at the start of a binary file may begin with "solid" too.
+            let count = head.get(80..).and_then(<[u8]>::first_chunk).map(|bytes| u32::from_le_bytes(*bytes));
+            let is_binary =
+                head.contains(&0) || count.is_some_and(|count| 84 + 50 * u64::from(count) == size);
+            (if is_binary { "fmt/865" } else { "x-fmt/108" }, false)
+        }
+        "las" | "laz" if head.starts_with(b"LASF") => match head.get(24..26)? {
+            [1, 0] => ("fmt/368", false),
+            [1, 1] => ("fmt/369", false),
+            version => ("fmt/370", version != [1, 2]),
+        },
+        _ => return None,
+    };
+    Some(RegistryId { id, is_nearest })
 }
 
 /// The PRONOM id. Those of GLB and OBJ are the registry's own, which the specification misquotes.

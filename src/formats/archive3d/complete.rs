@@ -1,6 +1,6 @@
 //! The fields that a packer fills in for what is new in a manifest.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 
 use serde_json::{Value, json};
 
@@ -12,12 +12,26 @@ const SPLAT_NOTE: &str = "The scene's PLY file holds Gaussian splats in attribut
     not know, so it needs a splat renderer.";
 
 /// Registers the formats of the assets with these keys. A value of the wrong type is left for `check` to report.
-pub fn assets(manifest: &mut Manifest, keys: &[String]) {
-    for new in manifest.assets().into_iter().filter(|asset| keys.contains(&asset.key)) {
-        let extension = new.extension();
+///
+/// `ids` are the registry ids that the files' own bytes gave, by key.
+pub fn assets(
+    manifest: &mut Manifest,
+    keys: &[String],
+    ids: &HashMap<String, asset::RegistryId>,
+) -> Vec<Finding> {
+    let (keys, mut findings) = (keys.iter().collect::<HashSet<_>>(), Vec::new());
+    for new in
+        manifest.assets().into_iter().filter(|asset| keys.contains(&asset.key) && asset.role != "source")
+    {
+        let (extension, own) = (new.extension(), ids.get(&new.key));
         let at = format!("preservation.format_registry.{extension}");
-        if let Some(id) = asset::pronom(&extension).filter(|_| is_blank(manifest.get(&at))) {
+        let id = own.map(|own| own.id).or_else(|| asset::pronom(&extension));
+        if let Some(id) = id.filter(|_| is_blank(manifest.get(&at))) {
             path::set(&mut manifest.root, &at, id.into()).ok();
+            if own.is_some_and(|own| own.is_nearest) {
+                let message = format!("{at}: {id} is LAS 1.2, the nearest id known for this later version");
+                findings.push(Finding::note("registry-id-nearest", message));
+            }
         }
         let notes = manifest.get(NOTES).as_str().or(manifest.get(NOTES).is_null().then_some(""));
         if new.role == "scene"
@@ -28,6 +42,7 @@ pub fn assets(manifest: &mut Manifest, keys: &[String]) {
             path::set(&mut manifest.root, NOTES, notes.trim_start().into()).ok();
         }
     }
+    findings
 }
 
 /// Gives each annotation that is not among `old` an id and a camera, if it lacks them.

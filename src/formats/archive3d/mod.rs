@@ -2,6 +2,7 @@
 
 pub mod asset;
 pub mod bagit;
+pub mod catalogue;
 pub mod check;
 pub mod complete;
 mod container;
@@ -15,6 +16,7 @@ pub mod path;
 mod read;
 pub mod schema;
 pub mod template;
+pub mod viewer;
 
 use crate::codec::Compression;
 use crate::container::{Capabilities, Format, Holds};
@@ -25,6 +27,8 @@ pub use read::{beyond_cap, expansion, has_extension, is_archive};
 pub use schema::is_blank;
 
 const EXTENSIONS: [&str; 3] = [".a3d", ".a3z", ".ddim"];
+/// The extensions that a packed archive is written with, the usual one first.
+pub const PACKED_NAMES: [&str; 4] = ["a3z", "a3d", "ddim", "zip"];
 
 pub const FORMAT: Format = Format::new(
     "archive3d",

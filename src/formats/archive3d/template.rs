@@ -1,5 +1,8 @@
 //! The metadata file that people fill in.
 
+use serde_json::Value;
+
+use super::{metadata, path};
 use crate::base::{Error, Result};
 
 /// An introduction, and then paragraphs: a table's header, or fields under a comment that may name their level.
@@ -22,4 +25,27 @@ pub fn template(level: Option<u8>) -> Result<String> {
         }
     }
     Ok(kept.join("\n\n") + "\n")
+}
+
+/// The header of a catalogue with the same fields. Its first column is one to name each row's folder by.
+pub fn columns(level: Option<u8>) -> Result<Vec<String>> {
+    const ID: &str = "project.id";
+    let mut columns = vec![ID.to_string()];
+    add_columns(&metadata::parse_toml(&template(level)?)?, "", &mut columns);
+    Ok(columns)
+}
+
+fn add_columns(value: &Value, at: &str, columns: &mut Vec<String>) {
+    match value {
+        Value::Object(fields) => {
+            fields.iter().for_each(|(name, value)| add_columns(value, &path::child(at, name), columns));
+        }
+        Value::Array(items) if !items.is_empty() => add_columns(&items[0], &format!("{at}[0]"), columns),
+        _ if columns[0] == at => {}
+        _ => columns.push(at.into()),
+    }
+    // TOML has no empty number, so the form has these in a comment.
+    if at == "archival_record.coverage.spatial" {
+        columns.extend(["latitude", "longitude"].map(|name| format!("{at}.coordinates.{name}")));
+    }
 }

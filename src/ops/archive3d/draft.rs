@@ -11,10 +11,10 @@ use crate::base::{Context, Error, Finding, Job, Key, Result, Severity, limits, t
 use crate::engine::{Output, Part, Report, Writer};
 use crate::formats::archive3d::integrity::{self, Digests};
 use crate::formats::archive3d::level::Grade;
-use crate::formats::archive3d::{Manifest, check, complete, is_blank, metadata, path, schema};
+use crate::formats::archive3d::{Manifest, asset, check, complete, is_blank, metadata, path, schema, viewer};
 use crate::input::archive3d::as_warning;
 use crate::ops::verify::archive3d::judge;
-use crate::storage::Location;
+use crate::storage::{Blob, Location};
 
 /// The fields that only the packer may write.
 const OURS: [&str; 4] = ["container_version", "packer", "packer_version", "integrity"];
@@ -27,6 +27,23 @@ pub enum Metadata {
     /// JSON or TOML.
     File(Location),
     Fields(Value),
+}
+
+impl Metadata {
+    pub fn read(&self) -> Result<Value> {
+        match self {
+            Self::Fields(fields) if fields.is_object() => Ok(fields.clone()),
+            Self::Fields(_) => Err(Error::usage("metadata must be an object")),
+            Self::File(location) => read_metadata(&*location.open()?, location),
+        }
+    }
+}
+
+fn read_metadata(blob: &dyn Blob, location: &Location) -> Result<Value> {
+    if blob.size() > limits::MANIFEST {
+        return Err(Error::limit("it is too large to be metadata").in_file(location));
+    }
+    metadata::parse(blob.read(0, blob.size())?, &location.file_name()).in_file(location)
 }
 
 /// Which files get their hash recorded.
@@ -43,6 +60,14 @@ pub struct Draft {
     /// The keys of the data entries that are new.
     pub added: Vec<String>,
     pub removed: HashSet<Key>,
+    /// Of the new entries whose extension does not settle it.
+    pub registry_ids: HashMap<String, asset::RegistryId>,
+    /// For each role, an index below which every key is taken.
+    pub next_index: HashMap<&'static str, usize>,
+    /// The conformance level below which nothing is written.
+    pub required_level: Option<u8>,
+    /// Whether a new asset that cannot be read is an error, and not a warning.
+    pub refuses_damage: bool,
     /// As it was, with what was wrong with it. Old faults do not stop an edit.
     before: Option<(Manifest, Vec<Finding>)>,
 }
@@ -50,7 +75,17 @@ pub struct Draft {
 impl Draft {
     pub fn new(root: Value, name: String) -> Self {
         let manifest = Manifest { root, flaws: Vec::new() };
-        Self { manifest, parts: Parts::new(name), added: Vec::new(), removed: HashSet::new(), before: None }
+        Self {
+            manifest,
+            parts: Parts::new(name),
+            added: Vec::new(),
+            removed: HashSet::new(),
+            registry_ids: HashMap::new(),
+            next_index: HashMap::new(),
+            required_level: None,
+            refuses_damage: false,
+            before: None,
+        }
     }
 
     pub fn of(manifest: Manifest, parts: Parts) -> Self {
@@ -63,12 +98,7 @@ impl Draft {
         match metadata {
             Metadata::Fields(fields) => self.merge(fields.clone(), job),
             Metadata::File(location) => {
-                let blob = output.open_file(location)?;
-                if blob.size() > limits::MANIFEST {
-                    return Err(Error::limit("it is too large to be metadata").in_file(location));
-                }
-                let fields = metadata::parse(blob.read(0, blob.size())?, &location.file_name());
-                fields.and_then(|fields| self.merge(fields, job)).in_file(location)
+                self.merge(read_metadata(&*output.open_file(location)?, location)?, job).in_file(location)
             }
         }
     }
@@ -179,6 +209,8 @@ impl Draft {
             )));
         }
         job.note_all(faults);
+        let was_unviewable = self.before.as_ref().is_some_and(|(old, _)| !viewer::warnings(old).is_empty());
+        job.note_all(viewer::warnings(&self.manifest).into_iter().filter(|_| !was_unviewable));
         let known: HashSet<_> =
             self.before.iter().flat_map(|(manifest, _)| check::unknown_fields(manifest)).collect();
         for at in check::unknown_fields(&self.manifest).into_iter().filter(|at| !known.contains(at)) {
@@ -193,7 +225,7 @@ impl Draft {
     pub fn write(&mut self, writer: Writer, rehash: Rehash, job: &Job) -> Result<Report> {
         let mut writer = writer.hashing();
         let output = writer.output();
-        complete::assets(&mut self.manifest, &self.added);
+        job.note_all(complete::assets(&mut self.manifest, &self.added, &self.registry_ids));
         let old = self.before.as_ref().map_or(&[][..], |(manifest, _)| manifest.annotations());
         job.note_all(complete::annotations(&mut self.manifest, old));
         let entries = self.parts.in_order();
@@ -201,6 +233,10 @@ impl Draft {
         self.record(rehash, entries.iter().map(|entry| (entry.key.clone(), "0".repeat(64))).collect());
         let name = output.location();
         self.review(job).in_file(name)?;
+        let level = judge(&Grade::of(&self.manifest, self.parts.listing()), self.required_level);
+        if let Some(too_low) = level.as_ref().filter(|level| level.severity == Severity::Error) {
+            return Err(Error::invalid(&too_low.message).in_file(name));
+        }
         let bytes = self.manifest.to_bytes();
         if bytes.len() as u64 > limits::MANIFEST {
             return Err(Error::limit(format!("the manifest would pass {}", text::size(limits::MANIFEST)))
@@ -229,7 +265,6 @@ impl Draft {
             self.record(rehash, digests);
         }
         writer.put(&Key::MANIFEST, &self.manifest.to_bytes(), job)?;
-        let level = judge(&Grade::of(&self.manifest, self.parts.listing()), None);
         job.note(level.unwrap_or_else(|| Finding::note("level", "it reaches level 3")));
         writer.commit((source.name(), source.format()), job)
     }

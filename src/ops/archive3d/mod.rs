@@ -1,5 +1,6 @@
 //! The `archive3d` verbs.
 
+pub mod catalogue;
 pub mod create;
 pub mod edit;
 pub mod export;
@@ -7,6 +8,7 @@ pub mod open;
 
 mod add;
 mod draft;
+mod gather;
 mod parts;
 mod side_files;
 

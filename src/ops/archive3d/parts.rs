@@ -9,7 +9,7 @@ use crate::input::{Added, Loose, Overlay};
 
 pub struct Parts {
     base: Arc<dyn Source>,
-    loose: HashMap<Key, Loose>,
+    loose: HashMap<Key, Added>,
     /// Sorted by key. The manifest is not among them.
     entries: Vec<Entry>,
 }
@@ -26,7 +26,7 @@ impl Parts {
 
     pub fn source(&self) -> Arc<dyn Source> {
         let old = self.entries.iter().filter(|entry| !self.is_new(&entry.key)).cloned().collect();
-        let added = self.loose.iter().map(|(key, file)| (key.clone(), Added::File(file.clone()))).collect();
+        let added = self.loose.iter().map(|(key, file)| (key.clone(), file.clone())).collect();
         Overlay::composed(self.base.clone(), old, added)
     }
 
@@ -46,7 +46,10 @@ impl Parts {
     }
 
     pub fn loose(&self) -> impl Iterator<Item = &Loose> {
-        self.loose.values()
+        self.loose.values().filter_map(|added| match added {
+            Added::File(file) => Some(file),
+            Added::Bytes(_) => None,
+        })
     }
 
     /// Whether a file of that name could be unpacked beside the others, on any disk.
@@ -61,8 +64,17 @@ impl Parts {
 
     /// `key` must not be taken.
     pub fn add(&mut self, key: Key, file: Loose) {
+        self.insert(key, file.size(), Added::File(file));
+    }
+
+    /// `add`, for a file that has just been made.
+    pub fn add_bytes(&mut self, key: Key, bytes: Vec<u8>) {
+        self.insert(key, bytes.len() as u64, bytes.into());
+    }
+
+    fn insert(&mut self, key: Key, size: u64, file: Added) {
         let at = self.entries.partition_point(|entry| entry.key < key);
-        self.entries.insert(at, Entry::plain(key.clone(), file.size(), self.loose.len() as u64));
+        self.entries.insert(at, Entry::plain(key.clone(), size, self.loose.len() as u64));
         self.loose.insert(key, file);
     }
 

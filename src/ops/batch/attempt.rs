@@ -67,7 +67,7 @@ pub fn run(task: &Task, settings: &Settings, job: &Job) -> Result<Option<Report>
 }
 
 /// Whether a file fails to open or to read, as one that was cut short does.
-fn is_damaged(output: &Location, job: &Job) -> Result<bool> {
+pub fn is_damaged(output: &Location, job: &Job) -> Result<bool> {
     let read_all = || -> Result<()> {
         let source = detect::open(output, &ReadOptions::default(), job)?;
         source.list(job)?.iter().try_for_each(|entry| {

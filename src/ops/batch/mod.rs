@@ -1,7 +1,7 @@
 //! `batch`: many conversions that share one budget of threads and memory, and fail one by one.
 
 mod attempt;
-mod fingerprint;
+pub(super) mod fingerprint;
 mod plan;
 mod receipt;
 mod task;
@@ -20,7 +20,9 @@ use serde::{Deserialize, Serialize, Serializer};
 use crate::base::limits::MIB;
 use crate::base::{Error, Job, Result, lock};
 
+pub(super) use attempt::is_damaged;
 pub use plan::{plan, refuse_clashes};
+pub(super) use receipt::{Drawer, Receipt};
 pub use task::{Settings, Task};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -43,7 +45,7 @@ pub struct Outcome {
     pub report: Option<serde_json::Value>,
 }
 
-fn as_message<S: Serializer>(error: &Option<Error>, serializer: S) -> Result<S::Ok, S::Error> {
+pub(super) fn as_message<S: Serializer>(error: &Option<Error>, serializer: S) -> Result<S::Ok, S::Error> {
     error.as_ref().map(Error::to_string).serialize(serializer)
 }
 

@@ -32,7 +32,6 @@ pub struct Drawer(Option<Location>);
 
 impl Drawer {
     pub fn of(task: &Task) -> Result<Self> {
-        let name = super::fingerprint::of_text(&task.output.file_name());
         if let (Some(input), Some(output)) = (task.input.as_path(), task.output.as_path()) {
             let is_json = input.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("json"));
             let input = if is_json { input.with_file_name(".") } else { input.into() };
@@ -51,7 +50,11 @@ impl Drawer {
         {
             return Ok(Self(None));
         }
-        Ok(Self(Some(folder.join(&name)?)))
+        Self::beside(&task.output)
+    }
+
+    pub fn beside(output: &Location) -> Result<Self> {
+        Ok(Self(Some(output.beside(FOLDER).join(&super::fingerprint::of_text(&output.file_name()))?)))
     }
 
     pub fn read(&self) -> Result<Option<Receipt>> {
