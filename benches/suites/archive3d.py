@@ -1,12 +1,13 @@
 """Creating and verifying an Archive-3D."""
 
 import subprocess
+import tempfile
 from pathlib import Path
 
 import numpy as np
 
 from benches import glb
-from benches.harness import Bench, Side, program, shell, tilecask
+from benches.harness import Bench, Side, duration, program, shell, tilecask
 
 ROWS = 100_000
 """Points in each strip of the scan."""
@@ -35,6 +36,40 @@ def scan(bench: Bench) -> Path:
     return bench.cached("scan", make)
 
 
+def collection(bench: Bench) -> Path:
+    """A catalogue of 1,000 objects, each with a folder of 0.7 MB: a textured GLB and an ASCII PLY."""
+
+    def make(folder: Path) -> None:
+        rng, rows, points = np.random.default_rng(6), ["Accession,Title,Captured"], 10_000
+        header = ["ply", "format ascii 1.0", f"element vertex {points}"]
+        header += [*(f"property float {axis}" for axis in "xyz"), "end_header", ""]
+        for number in range(bench.scaled(1000)):
+            scans = folder / f"scans/1987.{number:04}"
+            scans.mkdir(parents=True)
+            (scans / "mesh.glb").write_bytes(glb.tile(rng, 70, 256))
+            text = "%.6f %.6f %.6f\n" * points % tuple(rng.normal(0, 0.1, 3 * points).tolist())
+            (scans / "scan.ply").write_text("\n".join(header) + text, newline="\n")
+            rows.append(f"{scans.name},Jug {number},14.03.2026")
+        (folder / "catalogue.csv").write_text("\n".join(rows))
+
+    return bench.cached("objects", make)
+
+
+def create_many(bench: Bench, work: str) -> None:
+    objects, create = collection(bench), ("archive3d", "create", "-q")
+    # In memory, an fsync costs nothing.
+    with tempfile.TemporaryDirectory(dir="/dev/shm") as memory:
+        folder, archive = Path(memory, "archives"), Path(memory, "all.a3z")
+        rows = ("--catalogue", objects / "catalogue.csv", "--assets", objects / "scans/{Accession}")
+        many, one = bench.race(
+            Side("tilecask", tilecask(*create, *rows, "--out-dir", folder), folder),
+            Side("one archive", tilecask(*create, archive, objects / "scans", "--title", "All"), archive),
+        )
+    detail = f"{duration(many.seconds)} against {duration(one.seconds)}"
+    bench.record(work, "time against one archive", many.seconds / one.seconds, "×", at_most=1.5, detail=detail)
+    bench.memory(work, many, 128)
+
+
 def run(bench: Bench) -> None:
     def create(output: Path) -> list[str]:
         assets = (scan(bench) / name for name in ("scan.ply", "mesh.glb"))
@@ -55,3 +90,5 @@ def run(bench: Bench) -> None:
         us, them = bench.race(Side("tilecask", tilecask("verify", archive)), piped)
         bench.speed(work, us, them, 2)
         bench.memory(work, us, 128)
+    if bench.wants(work := "Create 1,000 small .a3z from a catalogue"):
+        create_many(bench, work)
