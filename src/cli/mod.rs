@@ -7,6 +7,7 @@ mod signals;
 mod table;
 
 mod archive3d;
+mod archive3d_create;
 mod batch;
 mod build;
 mod cat;
