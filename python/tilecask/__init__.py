@@ -35,7 +35,7 @@ if TYPE_CHECKING:
     from tilecask._serve import Server, serve
     from tilecask._subset import subset
     from tilecask._types import Info
-    from tilecask._verify import Verification, verify
+    from tilecask._verify import Audit, Verification, verify
     from tilecask._writer import Writer, create
 else:
     del TYPE_CHECKING
@@ -54,7 +54,7 @@ else:
         "_reports": "Entry Finding Report Tally",
         "_rework": "optimize upgrade",
         "_rows": "Feature Tile features tiles",
-        "_verify": "Verification verify",
+        "_verify": "Audit Verification verify",
         "_repair": "RepairReport repair",
         "_subset": "subset",
         "_serve": "Server serve",
@@ -80,6 +80,7 @@ else:
 
 __all__ = [
     "Archive",
+    "Audit",
     "DataWarning",
     "Diff",
     "Entry",

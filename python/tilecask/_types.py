@@ -7,7 +7,7 @@ ModelFormat: TypeAlias = Literal["bfast-a3d", "a3dz", "glb"]
 OutputFormat: TypeAlias = Literal[ContainerFormat, ModelFormat]
 Format: TypeAlias = Literal[OutputFormat, "bfast", "gltf", "cmpt", "b3dm", "i3dm", "pnts", "vctr", "geom"]
 """What an input can be."""
-ExportFormat: TypeAlias = Literal["dc", "bagit"]
+ExportFormat: TypeAlias = Literal["dc", "bagit", "premis"]
 BatchTarget: TypeAlias = Literal[OutputFormat, "3dtiles.zip", "a3d", "a3z", "ddim"]
 Compression: TypeAlias = Literal["store", "deflate", "zstd", "keep"]
 Geometry: TypeAlias = Literal["meshopt", "draco", "plain"]

@@ -6,11 +6,19 @@
 import math
 import os
 from collections.abc import Iterable, Mapping
-from typing import Any, BinaryIO, TypeAlias
+from typing import Any, BinaryIO, TypeAlias, Unpack, overload
 
 from tilecask import _core
 from tilecask._archive import Archive, as_key, locate
 from tilecask._call import Call, Input, Key, OnProgress, SeekableFile, StrPath, as_list, as_paths, writing
+from tilecask._collection import (
+    ArchiveResult,
+    CollectionReport,
+    EditOptions,
+    ExportOptions,
+    as_inputs,
+    reports,
+)
 from tilecask._errors import UsageError
 from tilecask._manifest import (
     Annotation,
@@ -34,7 +42,9 @@ __all__ = [
     "Annotation",
     "ArchivalRecord",
     "Archive3D",
+    "ArchiveResult",
     "Asset",
+    "CollectionReport",
     "Integrity",
     "Manifest",
     "MaterialStandard",
@@ -153,8 +163,12 @@ def template(level: int | None = None) -> str:
     return _core.archive3d_template(level)
 
 
+@overload
+def edit(path: StrPath, **options: Unpack[EditOptions]) -> Report: ...  # type: ignore[overload-overlap]
+@overload
+def edit(path: Iterable[StrPath], **options: Unpack[EditOptions]) -> CollectionReport: ...
 def edit(
-    path: StrPath,
+    path: StrPath | Iterable[StrPath],
     *,
     remove: Key | Iterable[Key] | None = None,
     add: StrPath | Iterable[StrPath] = (),
@@ -181,6 +195,9 @@ def edit(
 
     `remove` takes assets' keys, annotations' ids or file names. `set` maps paths such as `"project.title"`
     to values. Changes are made in the order of the arguments, and the file is replaced only when all is done.
+
+    A list, a glob, `"@FILE"` or a folder of archives gives a `CollectionReport`, and `output` is then a folder.
+    An archive that fails raises nothing: it gives a `DataWarning`, and has its error in `results`.
     """
     removed = [remove] if isinstance(remove, str | os.PathLike | Entry) else remove or ()
     options = {
@@ -193,14 +210,26 @@ def edit(
         **writing(format, compression, level, content, verify, dry_run, overwrite),
     }
     call = Call(threads, progress, endpoint_url, anonymous)
-    return report(_core.archive3d_edit(path, output, as_paths(add), _plain(metadata), options, call))
+    inputs = list[StrPath | _core.Origin](as_paths(path)), not isinstance(path, str | os.PathLike)
+    outcomes = _core.archive3d_edit(inputs, output, as_paths(add), _plain(metadata), options, call)
+    return reports(outcomes, None, dry_run)
 
 
+@overload
+def export(  # type: ignore[overload-overlap]
+    path: Input, output: StrPath, format: ExportFormat, **options: Unpack[ExportOptions]
+) -> Report: ...
+@overload
 def export(
-    path: Input,
+    path: Iterable[Input], output: StrPath, format: ExportFormat, **options: Unpack[ExportOptions]
+) -> CollectionReport: ...
+def export(
+    path: Input | Iterable[Input],
     output: StrPath,
     format: ExportFormat,
     *,
+    zip: bool = False,
+    dry_run: bool = False,
     overwrite: bool = False,
     name_encoding: str | None = None,
     threads: int | None = None,
@@ -208,10 +237,15 @@ def export(
     endpoint_url: str | None = None,
     anonymous: bool = False,
 ) -> Report:
-    """Write Dublin Core XML or a BagIt bag, as `tilecask archive3d export --as FORMAT` does."""
-    options = {"format": format, "overwrite": overwrite, "name_encoding": name_encoding}
-    call = Call(threads, progress, endpoint_url, anonymous)
-    return report(_core.archive3d_export(call.input(path, options), output, options, call))
+    """Write Dublin Core, PREMIS or a BagIt bag, as `tilecask archive3d export --as FORMAT` does.
+
+    It takes several archives as `edit` does, and `output` is then a folder. With `zip`, each bag is a zip.
+    """
+    options: dict[str, Any] = {"format": format, "zip": zip, "name_encoding": name_encoding}
+    options |= {"dry_run": dry_run, "overwrite": overwrite}
+    call, (inputs, is_list) = Call(threads, progress, endpoint_url, anonymous), as_inputs(path)
+    outcomes = _core.archive3d_export((call.inputs(inputs, options), is_list), output, options, call)
+    return reports(outcomes, format, dry_run)
 
 
 def _plain(value: Any) -> Any:

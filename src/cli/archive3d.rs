@@ -2,15 +2,17 @@ use std::ffi::OsString;
 use std::io::{self, Write};
 
 use super::args::OutputArgs;
+use super::collection;
 use super::session::{Session, Status};
 use super::table::row;
 use crate::base::{Error, Result};
 use crate::formats::archive3d::template::template;
 use crate::formats::archive3d::{metadata, path};
 use crate::ops::archive3d::Metadata;
+use crate::ops::archive3d::collection::Work;
 use crate::ops::archive3d::create::{CreateOptions, create};
-use crate::ops::archive3d::edit::{EditOptions, edit};
-use crate::ops::archive3d::export::{ExportOptions, Standard, export};
+use crate::ops::archive3d::edit::EditOptions;
+use crate::ops::archive3d::export::{ExportOptions, Standard};
 use crate::ops::info::ArchiveInfo;
 use crate::storage::Location;
 
@@ -41,13 +43,15 @@ Changes are made in the order of the options above. Untouched files are not comp
 Examples:
   tilecask archive3d edit vase.a3z --set project.license=CC0-1.0 --unset provenance.device_serial
   tilecask archive3d edit vase.a3z --set 'provenance.processing_software[]={\"name\": \"Blender\"}'
+  tilecask archive3d edit collection/ --set project.license=CC-BY-4.0 --dry-run
   tilecask archive3d edit vase.a3z --remove mesh_0 --add better.glb -o vase-2.a3z
   tilecask archive3d edit vase.a3z --annotate '{\"title\":\"Chip\",\"position\":{\"x\":0,\"y\":1,\"z\":0}}'";
 
 const EXPORT: &str = "\
 Examples:
   tilecask archive3d export vase.a3z vase.xml --as dc
-  tilecask archive3d export vase.a3z vase-bag/ --as bagit";
+  tilecask archive3d export vase.a3z vase-bag.zip --as bagit
+  tilecask archive3d export collection/ records/ --as premis";
 
 /// Create, edit and export Archive-3D preservation archives
 #[derive(clap::Args)]
@@ -72,8 +76,8 @@ enum Verb {
     /// Change an archive's metadata, assets or annotations
     #[command(after_help = EDIT)]
     Edit(Edit),
-    /// Write an archive as Dublin Core XML or as a BagIt bag
-    #[command(after_help = EXPORT)]
+    /// Write archives as Dublin Core or PREMIS XML, or as BagIt bags
+    #[command(after_help = EXPORT, override_usage = "tilecask archive3d export [OPTIONS] <PATH>... <OUT> --as <FORMAT>")]
     Export(Export),
 }
 
@@ -100,12 +104,12 @@ struct Create {
 
 #[derive(clap::Args)]
 struct Edit {
-    /// An archive, or a folder that is an unpacked one
-    #[arg(required_unless_present = "input", conflicts_with = "input")]
-    path: Option<OsString>,
-    /// The archive, by name
+    /// Archives, unpacked ones, globs, @FILE for a list, or a folder of archives
+    #[arg(value_name = "PATH", required_unless_present = "input", conflicts_with = "input")]
+    paths: Vec<OsString>,
+    /// An archive, by name; may be repeated
     #[arg(short, long)]
-    input: Option<OsString>,
+    input: Vec<OsString>,
     /// Take out an asset by its key, an annotation by its id, or a file by its name; may be repeated
     #[arg(long, value_name = "KEY")]
     remove: Vec<String>,
@@ -127,7 +131,7 @@ struct Edit {
     /// Record the hashes that the files have now, even where they differ from the old ones
     #[arg(long)]
     rehash: bool,
-    /// Write a changed copy, and leave the archive as it is
+    /// Write a changed copy, and leave the archive as it is. With several archives, this is the folder for the copies
     #[arg(short, long, value_name = "OUT")]
     output: Option<OsString>,
     #[command(flatten)]
@@ -138,14 +142,24 @@ struct Edit {
 
 #[derive(clap::Args)]
 struct Export {
-    /// An archive, or a folder that is an unpacked one
-    path: OsString,
-    /// The XML file, or the bag's folder
-    #[arg(value_name = "OUT")]
-    output: OsString,
-    /// What to write: Dublin Core XML, or a BagIt 1.0 folder
-    #[arg(long = "as", value_parser = super::args::one_of::<Standard>(&["dc", "bagit"]))]
+    /// Archives, unpacked ones, globs, @FILE or a folder of archives; and then the XML file or the bag, or with several archives the folder for those
+    #[arg(value_name = "PATH")]
+    paths: Vec<OsString>,
+    /// An archive, by name; may be repeated
+    #[arg(short, long)]
+    input: Vec<OsString>,
+    /// The output, by name
+    #[arg(short, long, value_name = "OUT")]
+    output: Option<OsString>,
+    /// What to write: Dublin Core XML, a BagIt 1.0 bag, or PREMIS 3 XML
+    #[arg(long = "as", value_parser = super::args::one_of::<Standard>(&["dc", "bagit", "premis"]))]
     format: Standard,
+    /// Write each bag as a zip, as an output named .zip does
+    #[arg(long)]
+    zip: bool,
+    /// Check and report what would be written, and write nothing
+    #[arg(long)]
+    dry_run: bool,
     /// Replace an existing output
     #[arg(short, long)]
     force: bool,
@@ -199,13 +213,16 @@ pub fn run(args: Args, session: &Session) -> Result<Status> {
                 output: args.written.into(),
                 name_encoding: args.names.name_encoding,
             };
-            let location = session.locate(args.path.or(args.input).unwrap_or_default())?;
-            session.run(|job| edit(&location, &options, job))?
+            return collection::run([args.paths, args.input].concat(), Work::Edit(&options), session);
         }
-        Verb::Export(Export { path, output, format, force, names: Names { name_encoding } }) => {
-            let (from, to) = (session.locate(path)?, session.locate(output)?);
-            let options = ExportOptions { format, overwrite: force, name_encoding };
-            session.run(|job| export(&from, &to, &options, job))?
+        Verb::Export(Export { mut paths, input, output, format, zip, dry_run, force, names }) => {
+            let to = any(output.or_else(|| paths.pop()))?.filter(|_| paths.len() + input.len() > 0);
+            let to = to.ok_or_else(|| {
+                Error::usage("give the archives and then the output: tilecask archive3d export PATH... OUT")
+            })?;
+            let options =
+                ExportOptions { format, zip, dry_run, overwrite: force, name_encoding: names.name_encoding };
+            return collection::run([paths, input].concat(), Work::Export(&to, &options), session);
         }
     };
     session.report_output(&report)?;

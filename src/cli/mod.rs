@@ -9,6 +9,7 @@ mod archive3d;
 mod batch;
 mod cat;
 mod cmpt;
+mod collection;
 mod completions;
 mod convert;
 mod diff;

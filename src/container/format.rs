@@ -83,8 +83,9 @@ impl Format {
     pub const PNTS: Self = Self::single("pnts");
     pub const VCTR: Self = Self::single("vctr");
     pub const GEOM: Self = Self::single("geom");
-    /// What an Archive-3D is exported as. Neither is ever read.
+    /// What an Archive-3D is exported as. None is ever read.
     pub const DUBLIN_CORE: Self = Self::single("dc");
+    pub const PREMIS: Self = Self::single("premis");
     pub const BAGIT: Self = Self::single("bagit");
 
     pub const fn new(name: &'static str, capabilities: &'static Capabilities) -> Self {

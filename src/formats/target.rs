@@ -12,8 +12,7 @@ use crate::storage::Location;
 /// The formats that only `convert` writes, and only from a model, with their extensions.
 const MODELS: [(Format, &str); 3] = [(Format::A3D, ".a3d"), (Format::A3DZ, ".a3dz"), (Format::GLB, ".glb")];
 
-/// What a BagIt bag is written as.
-pub const BAG: Format = folder::FORMAT;
+pub const ZIPPED_BAG_EXTENSION: &str = ".zip";
 
 /// What browsers read from a static host: an archive by ranges, or loose files.
 pub const HOSTED: Format = tz::FORMAT;
@@ -87,6 +86,17 @@ pub fn for_archive3d(asked: Format) -> Option<Format> {
     } else {
         asked
     })
+}
+
+/// What a BagIt bag is written as: a zip if that is asked for or named, and otherwise a folder.
+pub fn for_bag(output: &Location, is_zipped: bool) -> Result<Format> {
+    match registry::by_extension(&output.file_name()).filter(|_| !is_named_as_folder(output)) {
+        Some((container, _)) if container.format == zip::FORMAT => Ok(zip::FORMAT),
+        Some((_, extension)) => {
+            Err(Error::usage(format!("a bag is a folder or a .zip, and not a '{extension}'")).in_file(output))
+        }
+        None => Ok(if is_zipped { zip::FORMAT } else { folder::FORMAT }),
+    }
 }
 
 /// The method that an output's name asks for.

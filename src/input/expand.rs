@@ -47,6 +47,56 @@ pub fn containers(
     Ok(each.collect::<Result<Vec<_>>>()?.concat())
 }
 
+/// One of the inputs of a verb that works on each by itself.
+#[derive(Clone, Debug)]
+pub struct Member {
+    pub location: Location,
+    /// Its path from the folder of archives that it was found in, or else its file name.
+    pub name: String,
+    /// Of a file on this machine.
+    pub size: Option<u64>,
+}
+
+impl Member {
+    pub fn new(location: Location, folder: Option<&Location>) -> Self {
+        let whole = location.to_string();
+        let inside = folder.and_then(|folder| whole.strip_prefix(&folder.to_string()));
+        let inside =
+            inside.map(|rest| rest.trim_matches(std::path::is_separator)).filter(|it| !it.is_empty());
+        let file = location.as_path().and_then(|path| path.metadata().ok()).filter(|file| file.is_file());
+        let name = inside.map_or_else(|| location.file_name(), String::from);
+        Self { location, name, size: file.map(|file| file.len()) }
+    }
+}
+
+/// `containers`, for a verb that treats one input otherwise than several.
+pub struct Selection {
+    pub members: Vec<Member>,
+    /// Also set for a glob, a list or a folder that happens to give one.
+    pub is_several: bool,
+}
+
+impl Selection {
+    pub fn of(words: Vec<OsString>, options: &OpenOptions, access: &Access, job: &Job) -> Result<Self> {
+        let named = match &words[..] {
+            [word] => Some(Location::parse(word, access)?.to_string()),
+            _ => None,
+        };
+        let mut members = Vec::new();
+        for given in files(words, access)? {
+            let found = containers_at(given.clone(), options, job)?;
+            members.extend(found.into_iter().map(|location| Member::new(location, Some(&given))));
+        }
+        let is_several = !matches!(&members[..], [only] if Some(only.location.to_string()) == named);
+        Ok(Self { members, is_several })
+    }
+
+    /// The input, if it was named by itself.
+    pub fn only(&self) -> Option<&Location> {
+        self.members.first().filter(|_| !self.is_several).map(|member| &member.location)
+    }
+}
+
 /// What a folder of archives holds. Anything else stands for itself.
 pub fn containers_at(location: Location, options: &OpenOptions, job: &Job) -> Result<Vec<Location>> {
     let mut shelf = Shelf::default();

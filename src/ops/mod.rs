@@ -1,6 +1,7 @@
 //! The verbs, and nothing else: a file or a folder each.
 
 pub mod archive3d;
+pub mod audit;
 pub mod batch;
 pub mod cat;
 pub mod cmpt;
@@ -12,5 +13,6 @@ pub mod merge;
 pub mod repair;
 pub mod rows;
 pub mod seek;
+pub mod several;
 pub mod subset;
 pub mod verify;

@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+use super::archive3d::rebuild;
 use super::verify::{Check, VerifyOptions, check_tileset};
 use crate::base::{Error, Finding, Findings, Job, Key, Result, Severity, text};
 use crate::container::{Entry, Format, Source};
@@ -74,11 +75,17 @@ pub fn repair(from: &Location, to: &Location, options: &RepairOptions, job: &Job
         let first = lost.first().map(|loss| format!(": {loss}")).unwrap_or_default();
         return Err(Error::invalid(format!("no entry can be saved{first}")).in_file(from));
     }
+    let sort = |lost: &mut Vec<Finding>| lost.sort_by(|a, b| (a.code, &a.key).cmp(&(b.code, &b.key)));
     let source = match files.profile {
         Profile::Tileset => as_tileset(files.tidy(job)?, has_unnamed_losses, &mut lost, job)?,
-        _ => files.source,
+        Profile::Archive3d => {
+            let report = rebuild::write((&files.source, from), output, options.exact, &mut lost, job)?;
+            sort(&mut lost);
+            return Ok(Repair { report, lost });
+        }
+        Profile::Parts => files.source,
     };
-    lost.sort_by(|a, b| (a.code, &a.key).cmp(&(b.code, &b.key)));
+    sort(&mut lost);
     Ok(Repair { report: Writer::write(output, Part::whole(&source, job)?, job)?, lost })
 }
 

@@ -5,15 +5,16 @@ use serde_json::Value;
 
 use super::archive::Container;
 use super::call::Call;
+use super::collection::{self, Outcomes};
 use super::origin::Given;
 use super::values::{from_python, to_python};
 use crate::base::Result;
 use crate::formats::archive3d::template::template;
 use crate::input::expand;
 use crate::ops::archive3d::Metadata;
+use crate::ops::archive3d::collection::Work;
 use crate::ops::archive3d::create::{CreateOptions, create};
-use crate::ops::archive3d::edit::{EditOptions, edit};
-use crate::ops::archive3d::export::export;
+use crate::ops::archive3d::edit::EditOptions;
 use crate::ops::archive3d::open::open;
 use crate::ops::info::ArchiveInfo;
 use crate::storage::Location;
@@ -68,33 +69,32 @@ fn archive3d_template(level: &Object<'_>) -> PyResult<String> {
 
 #[pyfunction]
 fn archive3d_edit<'py>(
-    path: PathBuf,
+    paths: (Vec<Given>, bool),
     output: Option<PathBuf>,
     add: Vec<PathBuf>,
     metadata: &Object<'py>,
     options: &Object<'py>,
     call: Call,
-) -> PyResult<Object<'py>> {
-    let (py, location) = (options.py(), call.locate(path)?);
+) -> PyResult<Outcomes<'py>> {
+    let py = options.py();
     let options = EditOptions {
         to: output.map(|path| call.locate(path)).transpose()?,
         add: locate_all(add, &call)?,
         metadata: metadata_of(metadata, &call)?,
         ..from_python(options)?
     };
-    to_python(py, &call.run(py, |job| edit(&location, &options, job))?)
+    collection::run(py, paths, Work::Edit(&options), &call)
 }
 
 #[pyfunction]
 fn archive3d_export<'py>(
-    path: Given,
+    paths: (Vec<Given>, bool),
     output: PathBuf,
     options: &Object<'py>,
     call: Call,
-) -> PyResult<Object<'py>> {
-    let py = options.py();
-    let (from, to, options) = (call.locate(path)?, call.locate(output)?, from_python(options)?);
-    to_python(py, &call.run(py, |job| export(&from, &to, &options, job))?)
+) -> PyResult<Outcomes<'py>> {
+    let (to, given) = (call.locate(output)?, from_python(options)?);
+    collection::run(options.py(), paths, Work::Export(&to, &given), &call)
 }
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {

@@ -10,6 +10,7 @@ mod archive;
 mod archive3d;
 mod batch;
 mod cmpt;
+mod collection;
 mod convert;
 mod diff;
 mod info;

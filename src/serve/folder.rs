@@ -9,8 +9,8 @@ use std::time::Instant;
 use super::archive::{Archive, Edition};
 use super::tree::Tree;
 use crate::base::{ErrorKind, Finding, Job, Key, Result, lock};
-use crate::container::{Entry, Holds, Source};
-use crate::formats::{ReadOptions, detect, registry};
+use crate::container::{Entry, Source};
+use crate::formats::{ReadOptions, archive3d, detect, registry};
 use crate::input::{Input, OpenOptions, Overlay, browse, root, tidy};
 use crate::ops::info::{self, Info};
 use crate::storage::Location;
@@ -24,8 +24,7 @@ const LISTED_PREFIXES: usize = 100;
 
 /// Whether a file of this name, inside a folder, is served by its entries.
 pub fn is_container_name(name: &str) -> bool {
-    registry::by_extension(name)
-        .is_some_and(|(container, _)| container.format.capabilities.holds == Holds::Files)
+    registry::by_extension(name).is_some()
 }
 
 pub struct Folder {
@@ -108,7 +107,9 @@ impl Folder {
         archive.clone()
     }
 
-    /// The keys of the archives and the tileset folders, nearest first. The folder itself is the empty key.
+    /// The keys of the archives and the tileset folders, nearest first and Archive-3D last.
+    ///
+    /// The folder itself is the empty key.
     pub fn tilesets(&self) -> Vec<String> {
         let has_root = |prefix: &str| {
             Key::new(&format!("{prefix}{}", Key::TILESET))
@@ -136,7 +137,8 @@ impl Folder {
                 }
             }
         }
-        found.sort_by_cached_key(|key| (key.matches('/').count(), key.clone()));
+        found
+            .sort_by_cached_key(|key| (archive3d::has_extension(key), key.matches('/').count(), key.clone()));
         found
     }
 

@@ -349,7 +349,8 @@ def test_dublin_core_follows_the_crosswalk(tmp_path):
     assert found == {
         "dc:title": ["</dc:title><b>&amp; ]]>\r\ufffd"],
         "dc:description": [manifest["project"]["description"]],
-        "dc:rights": [manifest["project"]["license"]],
+        "dc:identifier": [manifest["project"]["id"], *filter(None, record["ids"].values())],
+        "dc:rights": [manifest["project"]["license"], record["rights"]["credit_line"]],
         "dc:creator": [record["creation"]["creator"]],
         "dc:contributor": [manifest["provenance"]["operator"]],
         "dc:format": [

@@ -7,7 +7,7 @@ use serde_json::Value;
 
 use super::path::{self, Step};
 use super::schema::{self, Type};
-use super::{Manifest, integrity, is_blank, names};
+use super::{Manifest, identifiers, integrity, is_blank, names};
 use crate::base::{Finding, Key, Severity};
 use crate::codec::Compression;
 use crate::container::Entry;
@@ -17,6 +17,7 @@ pub fn check(manifest: &Manifest, entries: &[Entry]) -> Vec<Finding> {
     let mut checker = Checker::default();
     checker.findings.extend(manifest.flaws.iter().cloned().chain(manifest.version_warning()));
     checker.value(&manifest.root, &schema::MANIFEST, "");
+    checker.identifiers(manifest);
     checker.annotations(manifest);
     checker.assets(manifest, entries);
     let mut findings = checker.findings;
@@ -122,6 +123,24 @@ impl Checker {
             Type::Object(_)
                 if !is_required && value.as_object().is_some_and(|it| it.values().all(is_unfilled)) => {}
             _ => self.value(value, kind, at),
+        }
+    }
+
+    fn identifiers(&mut self, manifest: &Manifest) {
+        const LICENSE: &str = "project.license";
+        const REGISTRY: &str = "preservation.format_registry";
+        if let Some(license) = manifest.text(LICENSE)
+            && let Some(fault) = identifiers::license_fault(license.trim())
+        {
+            self.add(Severity::Warning, "license-unknown", LICENSE, &format!("'{license:.80}' {fault}"));
+        }
+        for (extension, id) in manifest.fields(REGISTRY) {
+            if let Some(id) = id.as_str().map(str::trim).filter(|id| !id.is_empty())
+                && let Some(fault) = identifiers::registry_id_fault(id, extension)
+            {
+                let at = path::child(REGISTRY, extension);
+                self.add(Severity::Warning, "registry-id-invalid", &at, &format!("'{id:.80}' {fault}"));
+            }
         }
     }
 

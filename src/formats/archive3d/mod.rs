@@ -6,22 +6,25 @@ pub mod check;
 pub mod complete;
 mod container;
 pub mod dublin_core;
+mod identifiers;
 pub mod integrity;
 pub mod level;
 mod manifest;
 pub mod metadata;
 pub mod names;
 pub mod path;
+pub mod premis;
 mod read;
 pub mod schema;
 pub mod template;
+mod xml;
 
 use crate::codec::Compression;
 use crate::container::{Capabilities, Format, Holds};
 
 pub use container::CONTAINER;
 pub use manifest::{Asset, Manifest, timestamp};
-pub use read::{beyond_cap, expansion, has_extension, is_archive};
+pub use read::{beyond_cap, expansion, has_extension, is_archive, key_in_name};
 pub use schema::is_blank;
 
 const EXTENSIONS: [&str; 3] = [".a3d", ".a3z", ".ddim"];

@@ -20,6 +20,13 @@ pub fn has_extension(name: &str) -> bool {
     super::EXTENSIONS.iter().any(|extension| ends_with_ignore_case(name, extension))
 }
 
+/// The data entry that a file is named for, as packers name 3D assets: `mesh_0` for `assets/mesh_0.glb`.
+pub fn key_in_name(file: &Key) -> Option<&str> {
+    let (stem, _) = file.file_name().rsplit_once('.').filter(|_| file.starts_with("assets/"))?;
+    let index = ["scene_", "mesh_", "pointcloud_"].iter().find_map(|role| stem.strip_prefix(role))?;
+    index.starts_with(|c: char| c.is_ascii_digit()).then_some(stem)
+}
+
 /// Whether a zip is meant as an Archive-3D.
 ///
 /// The name counts only where the content says nothing, so that a missing manifest is reported as such.

@@ -57,9 +57,11 @@ fn salvage(
         findings.add_all(faults.take().0);
     }
     let has = |key: &Key| zip.entries().is_ok_and(|entries| search(entries, key).is_some());
+    // The manifest of an Archive-3D may be its last entry, and so the first to be lost.
+    let has_assets = zip.entries()?.iter().any(|entry| archive3d::key_in_name(&entry.key).is_some());
     let format = if has_index || tz::has_extension(&name) {
         tz::FORMAT
-    } else if (has(&Key::MANIFEST) || archive3d::has_extension(&name)) && !has(&Key::TILESET) {
+    } else if (has(&Key::MANIFEST) || has_assets || archive3d::has_extension(&name)) && !has(&Key::TILESET) {
         archive3d::FORMAT
     } else {
         FORMAT

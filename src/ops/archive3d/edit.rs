@@ -48,18 +48,19 @@ impl EditOptions {
         !self.add.is_empty() || !self.remove.is_empty()
     }
 
-    fn changes_nothing(&self) -> bool {
+    pub(super) fn require_change(&self) -> Result<()> {
         let fields = self.unset.len() + self.set.len() + self.annotate.len();
-        !self.changes_files() && fields == 0 && self.metadata.is_none() && !self.rehash
+        if !self.changes_files() && fields == 0 && self.metadata.is_none() && !self.rehash {
+            return Err(Error::usage(
+                "there is nothing to change: give --set, --unset, --add, --remove, --annotate, --metadata or --rehash",
+            ));
+        }
+        Ok(())
     }
 }
 
 pub fn edit(location: &Location, options: &EditOptions, job: &Job) -> Result<Report> {
-    if options.changes_nothing() {
-        return Err(Error::usage(
-            "there is nothing to change: give --set, --unset, --add, --remove, --annotate, --metadata or --rehash",
-        ));
-    }
+    options.require_change()?;
     let is_in_place = options.to.is_none() && !options.output.dry_run;
     let lock = is_in_place.then(|| EditLock::acquire(location, job)).transpose()?;
     let reading = OpenOptions::with_name_encoding(&options.name_encoding);
@@ -70,7 +71,25 @@ pub fn edit(location: &Location, options: &EditOptions, job: &Job) -> Result<Rep
     let mut draft = Draft::of(archive.manifest.clone(), Parts::of(archive.source.clone())?);
     change(&mut draft, options, &output, job).in_file(location)?;
     let rehash = rehash_for(&draft, options, job).in_file(location)?;
+    if output.dry_run {
+        foretell("", &archive.manifest.root, &draft.manifest.root, job);
+    }
     draft.write(Writer::new(output)?, rehash, job)
+}
+
+/// Notes each field under `at` that differs. An absent one counts as null.
+fn foretell(at: &str, old: &Value, new: &Value, job: &Job) {
+    let is_section = |value: &Value| value.is_object() || value.is_null();
+    if is_section(old) && is_section(new) {
+        let names = [old, new].into_iter().filter_map(Value::as_object).flat_map(|fields| fields.keys());
+        let mut seen = HashSet::new();
+        for name in names.filter(|name| seen.insert(*name)) {
+            foretell(&path::child(at, name), &old[name], &new[name], job);
+        }
+    } else if old != new {
+        let [old, new] = [old, new].map(|it| if it.is_null() { "absent".into() } else { it.to_string() });
+        job.note(Finding::note("field-changed", format!("{at}: it is {old:.200}, and would be {new:.200}")));
+    }
 }
 
 fn output_for(archive: &Archive, options: &EditOptions) -> Result<Output> {

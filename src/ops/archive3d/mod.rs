@@ -1,9 +1,11 @@
 //! The `archive3d` verbs.
 
+pub mod collection;
 pub mod create;
 pub mod edit;
 pub mod export;
 pub mod open;
+pub mod rebuild;
 
 mod add;
 mod draft;

@@ -7,9 +7,9 @@ use crate::base::{Finding, Job, Result};
 use crate::codec::digest::{Hasher, Hashing, sha256};
 use crate::container::{Entry, Source};
 use crate::engine::scan::{self, Decoded};
+use crate::formats::archive3d;
 use crate::formats::archive3d::integrity::Recorded;
 use crate::formats::archive3d::level::Grade;
-use crate::formats::archive3d::{self, Manifest};
 
 /// Sets `grade` as soon as it is known, so that it stands even if the rest fails.
 pub(super) fn check(
@@ -24,7 +24,7 @@ pub(super) fn check(
     }));
     *grade = Some(Grade::unreadable());
     findings.add_all(archive3d::expansion(source)?);
-    let manifest = findings.catch("manifest-invalid", Manifest::read(source))?;
+    let manifest = findings.catch("manifest-invalid", super::identity::manifest(source, findings))?;
     if let Some(manifest) = &manifest {
         let entries = source.list(job)?;
         findings.add_all(archive3d::check::check(manifest, entries));

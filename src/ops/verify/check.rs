@@ -5,6 +5,7 @@ use std::fmt::Debug;
 
 use serde::{Deserialize, Serialize};
 
+use super::identity::Identity;
 use crate::base::{Finding, Findings, Job};
 use crate::container::Format;
 use crate::formats::archive3d::level::Grade;
@@ -41,6 +42,8 @@ pub struct Verification {
     /// Of an Archive-3D.
     #[serde(flatten)]
     pub grade: Option<Grade>,
+    #[serde(flatten)]
+    pub identity: Identity,
 }
 
 /// What every part of a check needs.

@@ -3,6 +3,7 @@
 pub mod archive3d;
 mod check;
 pub mod deep;
+mod identity;
 mod links;
 mod references;
 mod survey;
@@ -16,6 +17,7 @@ use crate::input::{Input, Profile, Single};
 use crate::storage::Location;
 
 pub use self::check::{Check, Verification, VerifyOptions};
+pub use self::identity::{Described, Identity};
 pub use self::tileset::check_tileset;
 
 /// Fails only if the file cannot be reached. Damage of any kind is a finding.
@@ -58,6 +60,7 @@ fn examine(check: Check<'_>, result: &mut Verification) -> Result<()> {
     let entries = files.source.list(job)?;
     (result.format, result.entries) = (Some(files.source.format()), entries.len() as u64);
     result.bytes = total_size(entries);
+    result.identity = Identity::of(&files, entries)?;
 
     let files = files.checked(findings, job)?;
     if options.deep && !matches!(files.profile, Profile::Tileset) {

@@ -145,7 +145,8 @@ async function choose(starting) {
   for (const [other, link] of links) link.setAttribute("aria-current", String(other === name));
   Object.assign(byId("link"), { href: url, textContent: `/${name}/tileset.json` });
   byId("info").replaceChildren();
-  describe(name).then((info) => name === chosen && byId("info").replaceChildren(...rows(info ?? {})));
+  const described = describe(name);
+  described.then((info) => name === chosen && byId("info").replaceChildren(...rows(info ?? {})));
 
   const scene = await starting;
   if (!scene || name !== chosen) return;
@@ -154,8 +155,12 @@ async function choose(starting) {
     await scene.show(url);
   } catch (thrown) {
     const error = /** @type {{message?: string, statusCode?: number, response?: string}} */ (thrown);
+    const isArchive3d = (await described)?.format === "archive3d";
     if (name !== chosen) return;
-    if (infos && error.statusCode) {
+    if (isArchive3d) {
+      Object.assign(byId("link"), { href: `${encode(name)}/manifest.json`, textContent: `/${name}/manifest.json` });
+      fail("It is an Archive-3D", "This viewer draws only tilesets. Its manifest and its files are served.");
+    } else if (infos && error.statusCode) {
       fail("The tileset could not be loaded", `The answer was ${error.statusCode}.`, error.response ?? "");
     } else if (error.statusCode === 404) {
       fail(
