@@ -106,5 +106,5 @@ def reports(
 
 def shared_folder(paths: list[str]) -> str:
     """What all the paths or URLs start with, up to a slash."""
-    start = os.path.commonprefix(paths)
+    start = os.path.commonprefix(paths)  # noqa: RUF071, since `commonpath` would mangle a URL
     return start[: max(start.rfind("/"), start.rfind(os.sep)) + 1]

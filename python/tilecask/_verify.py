@@ -103,8 +103,8 @@ def verify(
     With `deep`, it also checks the rules of 3D Tiles, and what in a glTF would break drawing.
     Damage of any kind is a finding. It raises only if the file cannot be reached.
 
-    A list, a glob, `"@FILE"`, a folder of archives or `since` gives an `Audit`. Among several inputs, one that
-    cannot be reached is a finding too. `report` names a `.html`, `.csv` or `.jsonl` file to write, or
+    A list, a glob, `"@FILE"`, a folder of archives or `since` gives an `Audit`. Among several inputs, one
+    that cannot be reached is a finding too. `report` names a `.html`, `.csv` or `.jsonl` file to write, or
     several, and `since` is the `.jsonl` of an earlier run.
     """
     options = reading(root, name_encoding) | {

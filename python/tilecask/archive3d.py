@@ -196,8 +196,8 @@ def edit(
     `remove` takes assets' keys, annotations' ids or file names. `set` maps paths such as `"project.title"`
     to values. Changes are made in the order of the arguments, and the file is replaced only when all is done.
 
-    A list, a glob, `"@FILE"` or a folder of archives gives a `CollectionReport`, and `output` is then a folder.
-    An archive that fails raises nothing: it gives a `DataWarning`, and has its error in `results`.
+    A list, a glob, `"@FILE"` or a folder of archives gives a `CollectionReport`, and `output` is then a
+    folder. An archive that fails raises nothing: it gives a `DataWarning`, and has its error in `results`.
     """
     removed = [remove] if isinstance(remove, str | os.PathLike | Entry) else remove or ()
     options = {

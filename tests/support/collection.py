@@ -24,7 +24,10 @@ def picture(colour, size=(8, 8), kind="PNG", mode="RGB", **options):
     return file.getvalue()
 
 
-def write(path, title=None, license="CC0-1.0", preview=("png", picture("teal")), **fields):
+PREVIEW = ("png", picture("teal"))
+
+
+def write(path, title=None, license="CC0-1.0", preview=PREVIEW, **fields):
     files = {MESH: mesh(), f"preview.{preview[0]}": preview[1]}
     manifest = {
         "container_version": "1.0",

@@ -117,7 +117,6 @@ fn header(out: &mut dyn Write, columns: Columns) -> io::Result<()> {
         (true, "name", "Archive"),
         (true, "word", "Result"),
         (true, "word", "Fixity"),
-        (columns.change, "word", "Change"),
         (columns.level, "narrow", "Level"),
         (true, "remarks", if columns.level { "Faults, and what it lacks" } else { "Faults" }),
     ];
@@ -130,9 +129,8 @@ fn header(out: &mut dyn Write, columns: Columns) -> io::Result<()> {
 
 fn row(out: &mut dyn Write, record: &Record, columns: Columns) -> io::Result<()> {
     let found = &record.found;
-    let word = |out: &mut dyn Write, text: &dyn Display, is_bad: bool, detail: &str| {
-        let class = if is_bad { " class=\"bad\"" } else { "" };
-        write!(out, "<td><span{class}>{text}</span><small>{detail}</small></td>")
+    let word = |text: &dyn Display, is_bad: bool| {
+        format!("<div{}>{text}</div>", if is_bad { " class=\"bad\"" } else { "" })
     };
     write!(out, "<tr>")?;
     if columns.thumbnail {
@@ -140,16 +138,16 @@ fn row(out: &mut dyn Write, record: &Record, columns: Columns) -> io::Result<()>
         write!(out, "<td>{}</td>", record.thumbnail.as_ref().map(image).unwrap_or_default())?;
     }
     name(out, record)?;
-    word(out, &record.verdict(), !found.ok, "")?;
+    let change = record.change.filter(|change| *change != Change::Gone);
+    let change = change.map(|change| word(&change, change == Change::Changed)).unwrap_or_default();
+    write!(out, "<td>{}{change}</td>", word(&record.verdict(), !found.ok))?;
     let checksum = match record.fixity {
         Fixity::Intact | Fixity::Partial if found.grade.is_some() => "by SHA-256",
         Fixity::Intact | Fixity::Partial => "by CRC",
         _ => "",
     };
-    word(out, &record.fixity, record.fixity == Fixity::Damaged, checksum)?;
-    if let Some(change) = record.change {
-        word(out, &change, matches!(change, Change::Changed | Change::Gone), &record.differences.join(", "))?;
-    }
+    let fixity = word(&record.fixity, record.fixity == Fixity::Damaged);
+    write!(out, "<td>{fixity}<small>{checksum}</small></td>")?;
     if columns.level {
         write!(out, "<td>{}</td>", found.grade.as_ref().map(|it| it.level.to_string()).unwrap_or_default())?;
     }

@@ -32,7 +32,6 @@ pub enum Fixity {
     Partial,
     Damaged,
     /// The files were not read, or there is nothing to check them against.
-    #[serde(other)]
     Unchecked,
 }
 
@@ -90,8 +89,7 @@ impl Record {
     }
 
     pub fn unreadable(location: &Location, error: &Error) -> Self {
-        let findings = vec![Finding::from_error("path-unreadable", error)];
-        Self::of(Verification { path: location.to_string(), findings, ..Verification::default() }, false)
+        Self::of(Verification::unreadable(location, error), false)
     }
 
     /// Whether it has failed, has changed or is gone.

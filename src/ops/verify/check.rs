@@ -6,7 +6,7 @@ use std::fmt::Debug;
 use serde::{Deserialize, Serialize};
 
 use super::identity::Identity;
-use crate::base::{Finding, Findings, Job};
+use crate::base::{Error, Finding, Findings, Job};
 use crate::container::Format;
 use crate::formats::archive3d::level::Grade;
 use crate::input::OpenOptions;
@@ -44,6 +44,14 @@ pub struct Verification {
     pub grade: Option<Grade>,
     #[serde(flatten)]
     pub identity: Identity,
+}
+
+impl Verification {
+    /// For an input that `verify` could not reach.
+    pub fn unreadable(location: &Location, error: &Error) -> Self {
+        let findings = vec![Finding::from_error("path-unreadable", error)];
+        Self { path: location.to_string(), findings, ..Self::default() }
+    }
 }
 
 /// What every part of a check needs.
