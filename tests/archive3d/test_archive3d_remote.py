@@ -32,3 +32,17 @@ def test_an_archive_is_created_and_edited_in_a_bucket(tmp_path, monkeypatch):
         archive3d.edit("s3://bucket/a.a3z", set={"project.title": "New"})
     manifest, files = made.read_intact(tmp_path / "bucket/a.a3z")
     assert (manifest["project"]["title"], files) == ("New", {"assets/mesh_0.glb": made.glb()})
+
+
+def test_a_collection_in_a_bucket(tmp_path, monkeypatch):
+    (tmp_path / "bucket/c/old").mkdir(parents=True)
+    for name in ["a.a3z", "old/é b.a3z"]:
+        made.write(tmp_path / "bucket/c" / name)
+    with s3(tmp_path) as endpoint:
+        use_s3(monkeypatch, endpoint)
+        assert tilecask.verify("s3://bucket/c/", report="s3://bucket/then.jsonl")
+        assert archive3d.edit("s3://bucket/c/", set={"project.title": "New"}).ok
+        audit = tilecask.verify("s3://bucket/c", since="s3://bucket/then.jsonl")
+        assert [(it.title, it.differences) for it in audit.results] == [("New", ("manifest",))] * 2
+        assert archive3d.export("s3://bucket/c", "s3://bucket/out", "dc").ok
+    assert sorted(contents(tmp_path / "bucket/out")) == ["a.xml", "old/é b.xml"]
