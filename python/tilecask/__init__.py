@@ -38,7 +38,7 @@ if TYPE_CHECKING:
     from tilecask._subset import subset
     from tilecask._types import Info
     from tilecask._update import update
-    from tilecask._verify import Verification, verify
+    from tilecask._verify import Audit, Verification, verify
     from tilecask._writer import Writer, create
 else:
     del TYPE_CHECKING
@@ -59,7 +59,7 @@ else:
         "_reshape": "place restructure",
         "_rework": "optimize upgrade",
         "_rows": "Feature Tile features tiles",
-        "_verify": "Verification verify",
+        "_verify": "Audit Verification verify",
         "_repair": "RepairReport repair",
         "_subset": "subset",
         "_serve": "Server serve",
@@ -86,6 +86,7 @@ else:
 
 __all__ = [
     "Archive",
+    "Audit",
     "DataWarning",
     "Diff",
     "Entry",

@@ -12,6 +12,7 @@ mod batch;
 mod build;
 mod cat;
 mod cmpt;
+mod collection;
 mod completions;
 mod convert;
 mod diff;

@@ -1,6 +1,7 @@
 //! The verbs, and nothing else: a file or a folder each.
 
 pub mod archive3d;
+pub mod audit;
 pub mod batch;
 pub mod build;
 pub mod cat;
@@ -14,6 +15,7 @@ pub mod repair;
 pub mod reshape;
 pub mod rows;
 pub mod seek;
+pub mod several;
 pub mod subset;
 pub mod update;
 pub mod verify;

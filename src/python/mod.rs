@@ -12,6 +12,7 @@ mod archive3d;
 mod batch;
 mod build;
 mod cmpt;
+mod collection;
 mod convert;
 mod diff;
 mod info;
