@@ -14,8 +14,8 @@ pub mod motion;
 pub mod octahedral;
 mod overhang;
 pub mod placement;
-pub mod s2;
 mod position;
+pub mod s2;
 mod volume;
 
 pub use bbox::Bbox;

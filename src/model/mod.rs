@@ -3,10 +3,10 @@
 pub mod bridge;
 pub mod build;
 pub mod features;
-pub mod mesh;
 mod gltf_text;
-mod normals;
 pub mod measure;
+pub mod mesh;
+mod normals;
 pub mod optimize;
 pub mod thumbnail;
 mod up_axis;

@@ -6,7 +6,7 @@ import shutil
 import pytest
 import tilecask
 from support import archive3d, servers
-from support.collection import create_words, glb, write_catalogue, write_collection
+from support.catalogue import create_words, glb, write_catalogue, write_collection
 from support.command import refusal, run, run_json
 
 FIXED_TIME = {**os.environ, "SOURCE_DATE_EPOCH": "1750000000"}

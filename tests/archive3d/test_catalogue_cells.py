@@ -8,7 +8,7 @@ import random
 import pytest
 import tilecask
 from support import archive3d
-from support.collection import glb, write_catalogue
+from support.catalogue import glb, write_catalogue
 
 SAVED = [
     ["Scan catalogue 2026", "", "", "", "", "", ""],

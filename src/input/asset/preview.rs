@@ -14,11 +14,14 @@ pub fn thumbnail(file: &Opened, open: Opener<'_>, job: &Job) -> Result<Option<Ve
     let quiet = &job.child();
     let picture = match Input::of_asset(file, job)? {
         Some(Input::Scan(file)) => model::thumbnail::of_scan(&*scan::open(&file, quiet)?, UpAxis::Z, quiet),
-        Some(Input::Model(_)) => with_document(file, open, quiet, |it, fetch| model::thumbnail::of_gltf(it, fetch, job)),
+        Some(Input::Model(_)) => {
+            with_document(file, open, quiet, |it, fetch| model::thumbnail::of_gltf(it, fetch, job))
+        }
         Some(Input::Mesh(file)) => {
             let mesh = mesh::read(&file, open, quiet)?;
             let no_files = |uri: &str| Err(Error::invalid("it has no such file").in_entry(uri));
-            to_document(&mesh, usual_up(file.format), quiet).and_then(|it| model::thumbnail::of_gltf(&it, &no_files, job))
+            to_document(&mesh, usual_up(file.format), quiet)
+                .and_then(|it| model::thumbnail::of_gltf(&it, &no_files, job))
         }
         _ => return Ok(None),
     };

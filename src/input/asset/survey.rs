@@ -117,12 +117,14 @@ pub fn survey_scan(scan: &dyn Scan, job: &Job) -> Result<Survey> {
 fn compare_bounds(stated: [DVec3; 2], found: [DVec3; 2], are_tight: bool) -> Option<Finding> {
     let size = Some(found[1] - found[0]).filter(|size| size.is_finite())?;
     // Writers take the bounds before they round the points, commonly to a hundredth.
-    let slack = (size * 1e-3).max(DVec3::splat((size.max_element() * 0.01).min(0.01))) + found[1].abs() * 1e-9;
+    let slack =
+        (size * 1e-3).max(DVec3::splat((size.max_element() * 0.01).min(0.01))) + found[1].abs() * 1e-9;
     let fits = |beyond: DVec3| (if are_tight { beyond.abs() } else { beyond }).cmple(slack).all();
     if fits(stated[0] - found[0]) && fits(found[1] - stated[1]) {
         return None;
     }
-    let [stated, found] = [stated, found].map(|[a, b]| format!("{:.3?} to {:.3?}", a.to_array(), b.to_array()));
+    let [stated, found] =
+        [stated, found].map(|[a, b]| format!("{:.3?} to {:.3?}", a.to_array(), b.to_array()));
     let message = format!("its header states the bounds {stated}, and its points lie from {found}");
     Some(Finding::warning("bounds-wrong", message))
 }
@@ -131,7 +133,8 @@ fn count_gltf(document: &Document<'_>, fetch: Fetch<'_>, job: &Job) -> Result<Co
     let (mut counts, mut seen) = (Counts::default(), HashSet::new());
     document.placed(&document.roots()?)?;
     // One without a view is zeros, or is filled by an extension.
-    for (at, _) in document.list("accessors").iter().enumerate().filter(|(_, it)| !it["bufferView"].is_null()) {
+    for (at, _) in document.list("accessors").iter().enumerate().filter(|(_, it)| !it["bufferView"].is_null())
+    {
         document.accessor(at)?;
     }
     let length = |accessor| json::required(document.item("accessors", accessor)?, "count");
@@ -139,7 +142,8 @@ fn count_gltf(document: &Document<'_>, fetch: Fetch<'_>, job: &Job) -> Result<Co
         job.check()?;
         let Some(positions) = json::whole(&primitive["attributes"], "POSITION")? else { continue };
         let (vertices, indices) = (length(positions)?, json::whole(primitive, "indices")?);
-        let corners = indices.map_or(Ok(vertices), |_| document.corners(indices, vertices).map(|it| it.len()))?;
+        let corners =
+            indices.map_or(Ok(vertices), |_| document.corners(indices, vertices).map(|it| it.len()))?;
         let (total, more) = match Mode::of(primitive)? {
             Mode::Points if is_splats(primitive) => (&mut counts.splats, corners),
             Mode::Points => (&mut counts.points, corners),
@@ -154,7 +158,8 @@ fn count_gltf(document: &Document<'_>, fetch: Fetch<'_>, job: &Job) -> Result<Co
     }
     for (at, image) in document.list("images").iter().enumerate() {
         job.check()?;
-        let check = |bytes: &[u8]| Header::read(bytes).map(drop).map_err(|it| it.during(format_args!("image {at}")));
+        let check =
+            |bytes: &[u8]| Header::read(bytes).map(drop).map_err(|it| it.during(format_args!("image {at}")));
         match image["uri"].as_str() {
             Some(uri) if uri.contains("://") => {}
             Some(uri) => check(&data_uri(uri).unwrap_or_else(|| fetch(uri))?)?,

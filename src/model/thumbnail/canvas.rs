@@ -64,7 +64,8 @@ impl Canvas {
         for row in between(a.y.min(b.y).min(c.y), a.y.max(b.y).max(c.y)) {
             let y = row as f32 + 0.5;
             let crossed = edges.iter().filter(|[top, bottom]| top.y < y && y <= bottom.y);
-            let crossings = crossed.map(|[top, bottom]| top.x + (y - top.y) / (bottom.y - top.y) * (bottom.x - top.x));
+            let crossings =
+                crossed.map(|[top, bottom]| top.x + (y - top.y) / (bottom.y - top.y) * (bottom.x - top.x));
             let (left, right) = crossings.fold((f32::MAX, f32::MIN), |(l, r), x| (l.min(x), r.max(x)));
             let mut shaded = (usize::MAX, [0; 3], 0.0);
             for column in between(left, right) {
@@ -105,7 +106,8 @@ impl Canvas {
         let step = (2.0 * reach) as usize + 1;
         for (at, (color, &own)) in self.colors.iter_mut().zip(&self.nearness).enumerate() {
             if own > f32::MIN {
-                let around = [at.wrapping_sub(step), at + step, at.wrapping_sub(step * SIDE), at + step * SIDE];
+                let around =
+                    [at.wrapping_sub(step), at + step, at.wrapping_sub(step * SIDE), at + step * SIDE];
                 let around = around.into_iter().filter_map(|it| self.nearness.get(it));
                 let behind: f32 = around.map(|near| (near - own).max(0.0)).sum();
                 *color = to_srgb(to_linear(*color) * (0.35 + 0.65 / (1.0 + behind / (6.0 * step as f32))));
@@ -118,12 +120,14 @@ impl Canvas {
         for rows in self.colors.chunks_exact(2 * SIDE) {
             let (upper, lower) = (rows[..SIDE].as_chunks().0, rows[SIDE..].as_chunks().0);
             for ([a, b], [c, d]) in upper.iter().zip(lower) {
-                let mean = |at: usize| ((a[at] as u16 + b[at] as u16 + c[at] as u16 + d[at] as u16 + 2) / 4) as u8;
+                let mean =
+                    |at: usize| ((a[at] as u16 + b[at] as u16 + c[at] as u16 + d[at] as u16 + 2) / 4) as u8;
                 pixels.extend_from_slice(&[mean(0), mean(1), mean(2)]);
             }
         }
         let mut jpeg = Vec::new();
-        let encoded = Encoder::new(&mut jpeg, QUALITY).encode(&pixels, SIZE as u16, SIZE as u16, ColorType::Rgb);
+        let encoded =
+            Encoder::new(&mut jpeg, QUALITY).encode(&pixels, SIZE as u16, SIZE as u16, ColorType::Rgb);
         encoded.map_err(|error| Error::io(format!("cannot encode the thumbnail: {error}")))?;
         Ok(jpeg)
     }

@@ -36,7 +36,10 @@ struct Part<'a> {
 /// `fetch` gives the bytes at an image's URI.
 pub fn of_gltf(document: &Document<'_>, fetch: Fetch<'_>, job: &Job) -> Result<Vec<u8>> {
     let mut users = BTreeMap::<usize, Vec<Placed>>::new();
-    document.placed(&document.roots()?)?.into_iter().for_each(|it| users.entry(it.mesh).or_default().push(it));
+    document
+        .placed(&document.roots()?)?
+        .into_iter()
+        .for_each(|it| users.entry(it.mesh).or_default().push(it));
     let mut parts = Vec::new();
     for (&mesh, nodes) in &users {
         for json in json::list(document.item("meshes", mesh)?, "primitives") {
@@ -49,7 +52,9 @@ pub fn of_gltf(document: &Document<'_>, fetch: Fetch<'_>, job: &Job) -> Result<V
     parts.retain(|part| part.mode.has_triangles() == has_triangles);
     let drawn = parts.iter().try_fold(0u64, |sum, part| part.drawn().map(|it| sum.saturating_add(it)))?;
     if drawn > THUMBNAIL_CORNERS {
-        return Err(Error::limit(format!("it draws over {THUMBNAIL_CORNERS} vertices, too many for a thumbnail")));
+        return Err(Error::limit(format!(
+            "it draws over {THUMBNAIL_CORNERS} vertices, too many for a thumbnail"
+        )));
     }
     if !has_triangles {
         return cloud::draw(points(&parts, drawn, job)?, 0.005, job);
@@ -66,7 +71,8 @@ pub fn of_gltf(document: &Document<'_>, fetch: Fetch<'_>, job: &Job) -> Result<V
         alike.iter().try_for_each(|part| part.draw(&mut canvas, &to_pixels, image.as_ref(), job))?;
     }
     if unread > 0 {
-        let message = format!("the thumbnail lacks {} that cannot be read", count(unread, "texture", "textures"));
+        let message =
+            format!("the thumbnail lacks {} that cannot be read", count(unread, "texture", "textures"));
         job.note(Finding::warning("lost-textures", message));
     }
     canvas.into_jpeg()
@@ -93,11 +99,15 @@ fn points(parts: &[Part<'_>], drawn: u64, job: &Job) -> Result<Points> {
         let (corners, colors) = (part.corners()?, part.attribute("COLOR_0", 3)?);
         part.each_use(&Matrix::IDENTITY, job, |matrix| {
             batch += 1;
-            for (_, &vertex) in corners.iter().enumerate().filter(|(at, _)| cloud::is_sampled(batch, *at, drawn)) {
+            for (_, &vertex) in
+                corners.iter().enumerate().filter(|(at, _)| cloud::is_sampled(batch, *at, drawn))
+            {
                 let position = matrix.point(part.position(vertex));
                 if position.is_finite() {
                     points.positions.push(position);
-                    points.colors.push(to_srgb((color(colors.as_ref(), vertex) * part.paint.factor).truncate()));
+                    points
+                        .colors
+                        .push(to_srgb((color(colors.as_ref(), vertex) * part.paint.factor).truncate()));
                 }
             }
             Ok(())
@@ -151,7 +161,12 @@ impl<'a> Part<'a> {
         Ok(uses.saturating_mul(indices.as_ref().unwrap_or(&self.positions).count().max(1) as u64))
     }
 
-    fn each_use(&self, outer: &Matrix, job: &Job, mut visit: impl FnMut(&Matrix) -> Result<()>) -> Result<()> {
+    fn each_use(
+        &self,
+        outer: &Matrix,
+        job: &Job,
+        mut visit: impl FnMut(&Matrix) -> Result<()>,
+    ) -> Result<()> {
         for placed in self.nodes {
             let world = outer.after(&placed.world);
             let instances = self.document.instances(self.document.item("nodes", placed.node)?)?;
@@ -163,7 +178,13 @@ impl<'a> Part<'a> {
         Ok(())
     }
 
-    fn draw(&self, canvas: &mut Canvas, to_pixels: &Matrix, image: Option<&RgbaImage>, job: &Job) -> Result<()> {
+    fn draw(
+        &self,
+        canvas: &mut Canvas,
+        to_pixels: &Matrix,
+        image: Option<&RgbaImage>,
+        job: &Job,
+    ) -> Result<()> {
         let (corners, paint) = (self.mode.triangles(self.corners()?)?, &self.paint);
         let (normals, colors) = (self.attribute("NORMAL", 3)?, self.attribute("COLOR_0", 3)?);
         let texture = image.zip(self.attribute(&paint.coordinates, 2)?);
@@ -177,8 +198,10 @@ impl<'a> Part<'a> {
                 let attributes = std::cell::LazyCell::new(|| {
                     let face = (b - a).cross(c - a);
                     vertices.map(|vertex| {
-                        let normal = normals.as_ref().map(|it| for_normals * Vec3::from(floats::<3>(it, vertex)));
-                        let place = texture.as_ref().map_or(Vec2::ZERO, |it| floats::<2>(&it.1, vertex).into());
+                        let normal =
+                            normals.as_ref().map(|it| for_normals * Vec3::from(floats::<3>(it, vertex)));
+                        let place =
+                            texture.as_ref().map_or(Vec2::ZERO, |it| floats::<2>(&it.1, vertex).into());
                         (color(colors.as_ref(), vertex) * paint.factor, light(normal.unwrap_or(face)), place)
                     })
                 });

@@ -34,7 +34,8 @@ pub struct Paint {
 
 impl Paint {
     pub fn of(document: &Document<'_>, primitive: &Value) -> Result<Self> {
-        let item = |list, index: &Value| as_whole(index).map_or(Ok(&Value::Null), |at| document.item(list, at));
+        let item =
+            |list, index: &Value| as_whole(index).map_or(Ok(&Value::Null), |at| document.item(list, at));
         let material = item("materials", &primitive["material"])?;
         let (factor, reference) = match json::extension(material, "KHR_materials_pbrSpecularGlossiness") {
             Some(older) => (numbers(older, "diffuseFactor")?, &older["diffuseTexture"]),
@@ -44,8 +45,11 @@ impl Paint {
             }
         };
         let texture = item("textures", &reference["index"])?;
-        let (sampler, moved) = (item("samplers", &texture["sampler"])?, &reference["extensions"]["KHR_texture_transform"]);
-        let pair = |name, default| numbers(moved, name).map(|it| Vec2::from(it.unwrap_or([default; 2]).map(|it| it as f32)));
+        let (sampler, moved) =
+            (item("samplers", &texture["sampler"])?, &reference["extensions"]["KHR_texture_transform"]);
+        let pair = |name, default| {
+            numbers(moved, name).map(|it| Vec2::from(it.unwrap_or([default; 2]).map(|it| it as f32)))
+        };
         let rotation = Vec2::from_angle(-moved["rotation"].as_f64().unwrap_or(0.0) as f32);
         let set = as_whole(&moved["texCoord"]).or(as_whole(&reference["texCoord"])).unwrap_or(0);
         let emission = numbers(material, "emissiveFactor")?.filter(|_| material["emissiveTexture"].is_null());
@@ -57,7 +61,8 @@ impl Paint {
                 Some("MASK") => (material["alphaCutoff"].as_f64().unwrap_or(0.5) as f32, true),
                 _ => (f32::MIN, true),
             },
-            image: as_whole(&texture["source"]).or(as_whole(&texture["extensions"]["EXT_texture_webp"]["source"])),
+            image: as_whole(&texture["source"])
+                .or(as_whole(&texture["extensions"]["EXT_texture_webp"]["source"])),
             coordinates: format!("TEXCOORD_{set}"),
             transform: [pair("scale", 1.0)?, rotation, pair("offset", 0.0)?],
             wraps: ["wrapS", "wrapT"].map(|name| as_whole(&sampler[name])),
@@ -75,7 +80,8 @@ impl Paint {
     /// The linear colour between the four nearest texels.
     pub fn sample(&self, image: &RgbaImage, coordinates: Vec2) -> Vec4 {
         let ([scale, rotation, offset], sizes) = (self.transform, [image.width(), image.height()]);
-        let at = (rotation.rotate(coordinates * scale) + offset) * Vec2::from(sizes.map(|it| it as f32)) - 0.5;
+        let at =
+            (rotation.rotate(coordinates * scale) + offset) * Vec2::from(sizes.map(|it| it as f32)) - 0.5;
         let (corner, share) = (at.floor(), at - at.floor());
         let index = |axis: usize, step: i64| {
             let (index, size) = (i64::from(corner[axis] as i32) + step, i64::from(sizes[axis]));
@@ -120,7 +126,8 @@ fn pixels(file: &[u8]) -> Option<DynamicImage> {
             false => RgbImage::from_raw(width, height, bytes).map(Into::into),
         };
     }
-    let (mut reader, mut limits) = (ImageReader::new(Cursor::new(file)).with_guessed_format().ok()?, Limits::default());
+    let (mut reader, mut limits) =
+        (ImageReader::new(Cursor::new(file)).with_guessed_format().ok()?, Limits::default());
     limits.max_alloc = Some(IMAGE_BYTES);
     reader.limits(limits);
     reader.decode().ok()

@@ -26,7 +26,8 @@ pub fn turn(Span(least, most): Span) -> DMat3 {
     let size = most - least;
     // The sine and the cosine of each angle, as plain fractions, which every machine rounds alike.
     let (side, front) = if size.x < 0.4 * size.z { (0.8, 0.6) } else { (8.0 / 17.0, 15.0 / 17.0) };
-    let (above, level) = if size.y < 0.25 * size.x.min(size.z) { (0.8, 0.6) } else { (5.0 / 13.0, 12.0 / 13.0) };
+    let (above, level) =
+        if size.y < 0.25 * size.x.min(size.z) { (0.8, 0.6) } else { (5.0 / 13.0, 12.0 / 13.0) };
     let (right, back) = (DVec3::new(front, 0.0, -side), DVec3::new(side * level, above, front * level));
     DMat3::from_cols(right, back.cross(right), back).transpose()
 }

@@ -32,10 +32,13 @@ pub(super) fn convert(input: &Single, to: &Location, options: &ConvertOptions, j
         return output.write_single(&glb, (&name, input.format), (1, blob.size()), job);
     }
     // The mesh did not ask for it, so it is no loss.
-    json::list_mut(&mut document.json, "materials").iter_mut().for_each(|it| _ = json::remove(it, "doubleSided"));
+    json::list_mut(&mut document.json, "materials")
+        .iter_mut()
+        .for_each(|it| _ = json::remove(it, "doubleSided"));
     let glb = document.into_glb().in_file(from)?;
     drop(mesh);
     let no_files = |uri: &str| Err(Error::invalid("it has no such file").in_entry(uri));
-    let model = bridge::import(&name, &glb, &no_files, ImportOptions { up: UpAxis::Y, ..options.for_import() }, job)?;
+    let model =
+        bridge::import(&name, &glb, &no_files, ImportOptions { up: UpAxis::Y, ..options.for_import() }, job)?;
     saver.save(&model, input.format, job)
 }

@@ -7,8 +7,8 @@ use crate::codec::{Compression, Encoding};
 use crate::container::Format;
 use crate::engine::model::{read_back, write};
 use crate::engine::{Content, Output, OutputOptions, Report};
-use crate::formats::{Opened, cmpt, foreign, scan_or_mesh, target};
 use crate::formats::a3d::{self, Extras, Model};
+use crate::formats::{Opened, cmpt, foreign, scan_or_mesh, target};
 use crate::input::{Single, gltf};
 use crate::model::bridge::{self, ExportOptions, Origin};
 use crate::storage::{Blob, Location};
@@ -48,7 +48,9 @@ pub(super) fn refusal(input: &Opened, format: Format) -> Error {
     }
     let tile = cmpt::format_of(&input.head).map(|format| format!("one {format} tile of 3D Tiles"));
     if let Some(what) = tile.or(foreign::identify(input).map(Into::into)) {
-        let cause = format!("it is {what}, and only A3D, A3DZ, GLB, glTF, OBJ, PLY and STL files convert to {format}");
+        let cause = format!(
+            "it is {what}, and only A3D, A3DZ, GLB, glTF, OBJ, PLY and STL files convert to {format}"
+        );
         return Error::unsupported(cause).in_file(&input.location);
     }
     let what = match input.head[..] {
@@ -58,7 +60,8 @@ pub(super) fn refusal(input: &Opened, format: Format) -> Error {
         [0x1f, 0x8b, ..] => "it is gzipped, and ",
         _ => "",
     };
-    let cause = format!("not a model: {what}only A3D, A3DZ, GLB, glTF, OBJ, PLY and STL files convert to {format}");
+    let cause =
+        format!("not a model: {what}only A3D, A3DZ, GLB, glTF, OBJ, PLY and STL files convert to {format}");
     Error::unsupported(cause).in_file(&input.location)
 }
 

@@ -64,8 +64,12 @@ pub fn info(location: &Location, options: &OpenOptions, job: &Job) -> Result<Inf
                 ..of_single(file)?
             });
         }
-        Input::Scan(file) => return Ok(Info { scan: Some(scan_or_mesh::of_scan(file, job)?), ..of_single(file)? }),
-        Input::Mesh(file) => return Ok(Info { mesh: Some(scan_or_mesh::of_mesh(file, job)?), ..of_single(file)? }),
+        Input::Scan(file) => {
+            return Ok(Info { scan: Some(scan_or_mesh::of_scan(file, job)?), ..of_single(file)? });
+        }
+        Input::Mesh(file) => {
+            return Ok(Info { mesh: Some(scan_or_mesh::of_mesh(file, job)?), ..of_single(file)? });
+        }
         _ => {}
     }
     let (opened, is_tile) = (input.opened().clone(), matches!(input, Input::Tile(_)));
