@@ -4,8 +4,9 @@ import pytest
 from support.servers import Relay, s3, use_s3
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture
 def store(tmp_path_factory):
+    """A server for each test, since every folder that has had an upload keeps it a little busy."""
     folder = tmp_path_factory.mktemp("store")
     with s3(folder) as endpoint:
         yield folder, endpoint

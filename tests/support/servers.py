@@ -71,10 +71,11 @@ def nginx(folder, directives="", certificate=None):
 
 
 @contextmanager
-def s3(folder, public=False, cache="0s"):
+def s3(folder, public=False, cache="1ms"):
     """Serve each folder in `folder` as a bucket, and yield the endpoint. Unless `public`, it wants `KEYS`.
 
     With a `cache` time, it is far quicker for many uploads at once, but may not see files put in `folder`.
+    With none at all, rclone polls each folder that has had an upload without pause, and stops answering.
     """
     port = free_port()
     words = [program("rclone"), "serve", "s3", folder, "--addr", f"127.0.0.1:{port}", "--config", os.devnull]
