@@ -151,18 +151,18 @@ pub fn run(args: Args, session: &Session) -> Result<Status> {
     let any = |path: Option<OsString>| -> Result<Option<Location>> {
         path.map(|path| session.locate(path)).transpose()
     };
-    let report = match args.verb {
+    match args.verb {
         Verb::Template { level, csv: true } => {
             let header = columns(level)?;
             session.report(&header, |out| writeln!(out, "{}", header.join(",")))?;
-            return Ok(Status::Done);
+            Ok(Status::Done)
         }
         Verb::Template { level, .. } => {
             let text = template(level)?;
             session.report(&metadata::parse_toml(&text)?, |out| out.write_all(text.as_bytes()))?;
-            return Ok(Status::Done);
+            Ok(Status::Done)
         }
-        Verb::Create(args) => return super::archive3d_create::run(*args, session),
+        Verb::Create(args) => super::archive3d_create::run(*args, session),
         Verb::Edit(args) => {
             let assignment = |text: &String| {
                 let (at, value) = path::split_assignment(text)?;
@@ -183,7 +183,7 @@ pub fn run(args: Args, session: &Session) -> Result<Status> {
                 output: args.written.into(),
                 name_encoding: args.names.name_encoding,
             };
-            return collection::run([args.paths, args.input].concat(), Work::Edit(&options), session);
+            collection::run([args.paths, args.input].concat(), Work::Edit(&options), session)
         }
         Verb::Export(Export { mut paths, input, output, format, zip, dry_run, force, names }) => {
             let to = any(output.or_else(|| paths.pop()))?.filter(|_| paths.len() + input.len() > 0);
@@ -192,11 +192,9 @@ pub fn run(args: Args, session: &Session) -> Result<Status> {
             })?;
             let options =
                 ExportOptions { format, zip, dry_run, overwrite: force, name_encoding: names.name_encoding };
-            return collection::run([paths, input].concat(), Work::Export(&to, &options), session);
+            collection::run([paths, input].concat(), Work::Export(&to, &options), session)
         }
-    };
-    session.report_output(&report)?;
-    Ok(Status::Done)
+    }
 }
 
 /// The lines that `info` prints for an archive.

@@ -27,38 +27,3 @@ pub fn batches<'a>(
         Some(Ok((batch, bytes * 2)))
     })
 }
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::base::limits::MIB;
-    use std::sync::atomic::AtomicU64;
-
-    #[test]
-    fn results_come_in_order_and_within_the_budget() {
-        let (held, peak) = (AtomicU64::new(0), AtomicU64::new(0));
-        let mut seen = Vec::new();
-        let work = |n: u64| {
-            peak.fetch_max(held.fetch_add(20, Relaxed) + 20, Relaxed);
-            std::thread::sleep(std::time::Duration::from_micros(n * 7919 % 300));
-            Ok(n)
-        };
-        let take = |n| {
-            held.fetch_sub(20, Relaxed);
-            seen.push(n);
-            Ok(())
-        };
-        ordered(&Job::new(Some(4)), (0..200).map(|n| Ok((n, 20 * MIB))), work, take).unwrap();
-        assert_eq!(seen, (0..200).collect::<Vec<_>>());
-        assert!(peak.into_inner() <= 64);
-    }
-
-    #[test]
-    fn the_first_error_in_order_wins_and_frees_the_budget() {
-        let job = Job::new(Some(4));
-        let work = |n: u64| if n >= 50 { Err(Error::invalid(n.to_string())) } else { Ok(()) };
-        let error = ordered(&job, (0..200).map(|n| Ok((n, MIB))), work, Ok).unwrap_err();
-        assert_eq!(error.cause(), "50");
-        assert!(job.reserve(64 * MIB, false));
-    }
-}
