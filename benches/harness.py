@@ -65,6 +65,8 @@ class Side:
     """It times itself, and its last line of output is the result."""
     most_runs: int | None = None
     """For a peer that takes minutes."""
+    cold: Path | None = None
+    """A folder whose files are evicted from the system's cache before each run."""
 
 
 @dataclass(frozen=True)
@@ -176,6 +178,8 @@ def _run(side: Side) -> Timing:
     if side.output:
         remove(side.output)
     os.sync()
+    if side.cold:
+        _evict(side.cold)
     with tempfile.NamedTemporaryFile("r") as peak:
         # A child of this process would start with its peak memory, so a small one stands between.
         words = [program("time"), "-f", "%M", "-o", peak.name, *map(str, side.command)]
@@ -194,6 +198,14 @@ def _run(side: Side) -> Timing:
         if side.output:
             remove(side.output)
         return Timing(side.name, seconds, int(peak.read().split()[-1]) * 1024 / 1e6, size)
+
+
+def _evict(folder: Path) -> None:
+    for parent, _, names in os.walk(folder):
+        for name in names:
+            descriptor = os.open(os.path.join(parent, name), os.O_RDONLY)
+            os.posix_fadvise(descriptor, 0, 0, os.POSIX_FADV_DONTNEED)
+            os.close(descriptor)
 
 
 def _flush(output: Path) -> None:

@@ -42,6 +42,27 @@ impl FolderHandle {
         File::open(self.path_of(name))
     }
 
+    /// Has the disk fetch these files all at once, unless the first is in memory already.
+    ///
+    /// Read one by one, each small file would leave the disk idle between requests.
+    pub fn read_ahead<'a>(&self, names: impl Iterator<Item = &'a str>) {
+        #[cfg(not(target_os = "linux"))]
+        let _ = names;
+        #[cfg(target_os = "linux")]
+        {
+            use rustix::io::{Errno, IoSliceMut, ReadWriteFlags, preadv2};
+            let must_wait = |file: &File| {
+                preadv2(file, &mut [IoSliceMut::new(&mut [0])], 0, ReadWriteFlags::NOWAIT) == Err(Errno::AGAIN)
+            };
+            let mut files = names.filter_map(|name| self.open(name).ok()).peekable();
+            if files.peek().is_some_and(must_wait) {
+                for file in files {
+                    rustix::fs::fadvise(file, 0, None, rustix::fs::Advice::WillNeed).ok();
+                }
+            }
+        }
+    }
+
     #[allow(clippy::unnecessary_cast, reason = "the types differ between systems")]
     pub fn stamp(&self, name: &str) -> io::Result<Stamp> {
         #[cfg(unix)]

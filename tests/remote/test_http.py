@@ -307,6 +307,23 @@ def test_bulk_reads_overlap_and_fetch_each_byte_about_once(server, site, tmp_pat
     assert server.bytes_sent < 1.02 * (site / "a.3tz").stat().st_size
 
 
+def test_threads_that_miss_at_once_share_one_look_at_the_directory(server, site):
+    names = [f"{n:0200}" for n in range(5000)]
+    with tilecask.create(site / "wide.3tz") as writer:
+        for name, data in {"tileset.json": tileset_json(), **dict.fromkeys(names, b"")}.items():
+            writer.write(name, data)
+
+    def bytes_for_misses(count):
+        with tilecask.open(f"{server.url}/wide.3tz") as archive, ThreadPoolExecutor(count) as pool:
+            server.reset()
+            together = threading.Barrier(count)
+            assert not any(pool.map(lambda _: f"absent{together.wait()}" in archive, range(count)))
+            return server.bytes_sent
+
+    alone = bytes_for_misses(1)
+    assert alone > 1_000_000 and bytes_for_misses(64) < 3 * alone
+
+
 def test_an_open_archive_survives_fork(server):
     script = """if True:
         import os, sys, tilecask

@@ -142,6 +142,9 @@ impl Source for FolderSource {
 
     fn read_stored(&self, entries: &[Entry], visit: Visit<'_>) -> Result<()> {
         let ((folder, skip), mut buffer) = (folder_around(&self.root, entries), Vec::new());
+        if entries.len() > 1 {
+            folder.read_ahead(entries.iter().map(|entry| &entry.key[skip..]));
+        }
         entries.iter().try_for_each(|entry| {
             let file = folder.open(&entry.key[skip..]).map_err(gone);
             let bytes = file.and_then(|file| self.read_whole(file, entry, &mut buffer));

@@ -3,10 +3,9 @@
 use std::sync::{Arc, OnceLock};
 
 use crate::base::limits::{KIB, WHOLE_ENTRY};
-use crate::base::{Context, Error, Finding, Findings, Job, Key, Result, tolerate, waiting};
+use crate::base::{Context, Error, Finding, Findings, Job, Key, Memo, Result, tolerate, waiting};
 use crate::container::{self, Entry, Format, Matters, Source, Stream, Visit};
 use crate::formats::ReadOptions;
-use crate::formats::listing::remember;
 use crate::storage::{Blob, RemoteFolder, Section, Version, is_staging_name};
 
 /// How much of an object comes with the request that opens it.
@@ -18,7 +17,7 @@ pub struct RemoteFolderSource {
     name: String,
     folder: RemoteFolder,
     options: ReadOptions,
-    listing: OnceLock<Result<Listing>>,
+    listing: Memo<Listing>,
     /// The root as it was first found, if that was before any listing.
     root: OnceLock<Entry>,
 }
@@ -123,7 +122,7 @@ impl Source for RemoteFolderSource {
     }
 
     fn entries(&self) -> Result<&[Entry]> {
-        Ok(&remember(&self.listing, || self.list_now(self.options.faults.as_ref()))?.0)
+        Ok(&self.listing.get_or_work(|| self.list_now(self.options.faults.as_ref()))?.0)
     }
 
     fn find(&self, key: &Key) -> Result<Option<Entry>> {

@@ -4,11 +4,10 @@ use std::sync::{Arc, OnceLock};
 
 use super::index::{self, Index, RECORD_SIZE, Record};
 use crate::base::limits::KIB;
-use crate::base::{Context, Finding, Job, Key, Result};
+use crate::base::{Context, Finding, Job, Key, Memo, Result};
 use crate::codec::Compression;
 use crate::container::{Doubts, Entry, Format, Matters, Source, Stream, Visit};
 use crate::formats::ReadOptions;
-use crate::formats::listing::remember;
 use crate::formats::zip::directory::{Directory, read_local};
 use crate::formats::zip::records::{FLAG_DESCRIPTOR, Header, LOCAL_SIZE};
 use crate::formats::zip::{ZipSource, entry_of, names};
@@ -24,8 +23,8 @@ pub struct TzSource {
     data: ZipSource,
     index: Option<Index>,
     /// Whether the index agrees with the whole directory, once something has made us check.
-    audit: OnceLock<Result<bool>>,
-    listing: OnceLock<Result<ZipSource>>,
+    audit: Memo<bool>,
+    listing: Memo<ZipSource>,
     /// Why the index is not used.
     fault: OnceLock<Finding>,
 }
@@ -72,7 +71,7 @@ impl TzSource {
             "the index is missing"
         };
         let archive = Self::without_index(blob, directory, options);
-        Self { listing: Ok(zip).into(), fault: stale(why).into(), ..archive }
+        Self { listing: zip.into(), fault: stale(why).into(), ..archive }
     }
 
     fn without_index(blob: Arc<dyn Blob>, directory: Directory, options: &ReadOptions) -> Self {
@@ -138,11 +137,11 @@ impl TzSource {
             }
             Ok(agrees && names_are_plain)
         };
-        remember(&self.audit, audit).copied()
+        self.audit.get_or_work(audit).copied()
     }
 
     fn listing(&self) -> Result<&ZipSource> {
-        remember(&self.listing, || {
+        self.listing.get_or_work(|| {
             let mut zip = ZipSource::open(self.blob.clone(), &self.directory, &self.options)?;
             zip.remove(index::NAME);
             Ok(zip)
