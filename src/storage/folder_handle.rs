@@ -52,7 +52,8 @@ impl FolderHandle {
         {
             use rustix::io::{Errno, IoSliceMut, ReadWriteFlags, preadv2};
             let must_wait = |file: &File| {
-                preadv2(file, &mut [IoSliceMut::new(&mut [0])], 0, ReadWriteFlags::NOWAIT) == Err(Errno::AGAIN)
+                preadv2(file, &mut [IoSliceMut::new(&mut [0])], 0, ReadWriteFlags::NOWAIT)
+                    == Err(Errno::AGAIN)
             };
             let mut files = names.filter_map(|name| self.open(name).ok()).peekable();
             if files.peek().is_some_and(must_wait) {

@@ -76,7 +76,11 @@ fn minimal(source: &dyn Source, from: &Location, lost: &[Finding], job: &Job) ->
         job.note(Finding::warning("asset-absent", message));
         return Ok(None);
     }
-    complete::assets(&mut manifest, &Vec::from_iter(assets.into_iter().map(|asset| asset.key)), &Default::default());
+    complete::assets(
+        &mut manifest,
+        &Vec::from_iter(assets.into_iter().map(|asset| asset.key)),
+        &Default::default(),
+    );
     let message = "the copy has a minimal manifest, with new hashes and the losses in _meta.repair; \
         give it its metadata again with `archive3d edit --metadata`";
     job.note(Finding::warning("manifest-rebuilt", message));
