@@ -1,6 +1,6 @@
 //! Recognising the point clouds and the meshes that tilesets are built from.
 
-use super::{Opened, foreign, obj, ply, stl};
+use super::{Opened, e57, foreign, las, obj, ply, stl};
 use crate::base::Error;
 use crate::base::text::ends_with_ignore_case;
 use crate::container::Format;
@@ -20,10 +20,10 @@ const OTHERS: [&[u8]; 7] = [b"\x1f\x8b", b"PK", b"7z\xbc", b"Rar!", b"<", b"{", 
 /// By its content. A file that shows nothing, as a binary STL that is cut short, goes by its name.
 pub fn identify(file: &Opened) -> Option<Format> {
     let (head, size) = (&file.head[..], file.blob().ok()?.size());
-    if head.starts_with(b"LASF") {
+    if head.starts_with(las::MAGIC) {
         // LASzip sets the top bit of the point format.
         Some(if head.get(104).is_some_and(|format| format & 0x80 != 0) { Format::LAZ } else { Format::LAS })
-    } else if head.starts_with(b"ASTM-E57") {
+    } else if head.starts_with(e57::MAGIC) {
         Some(Format::E57)
     } else if ply::is_ply(head) {
         Some(Format::PLY)
