@@ -13,6 +13,7 @@ from pathlib import Path
 
 import numpy as np
 import tilecask
+import trimesh
 from PIL import Image
 
 HERE = Path(__file__).resolve().parent
@@ -136,6 +137,20 @@ OBJ = {
 PLY = b"ply\nformat ascii 1.0\nelement vertex 1\nproperty float f_dc_0\nelement face 1\nend_header\n0\n"
 
 
+def mesh_files():
+    """Each starts with the byte that picks its reader."""
+    shape = trimesh.creation.box()
+    shape.visual.vertex_colors = np.arange(32).reshape(8, 4) * 8
+    concave = b"o L\nusemtl m\nv 2 0 0\nv 2 2 0\nv 1 .5 0\nvt 0 1\nvn 0 0 1\nf 1/1/1 -3/1/1 -2/1/1 -1/1/1\n"
+    yield b"\0" + bundle({**OBJ, "model.obj": OBJ["model.obj"] + concave}, "model.obj")
+    yield b"\0" + shape.export(file_type="obj").encode()
+    for encoding in ["ascii", "binary"]:
+        for it in [shape, trimesh.PointCloud(shape.vertices, shape.visual.vertex_colors)]:
+            yield b"\1" + it.export(file_type="ply", encoding=encoding)
+    yield from (b"\1" + data for data in [PLY, *corpus("models/*.ply")])
+    yield from [b"\2" + shape.export(file_type="stl"), b"\2" + shape.export(file_type="stl_ascii").encode()]
+
+
 def manifests(scratch):
     note = {"id": "a", "title": "t", "position": {"x": 0, "y": 1, "z": 2}}
     metadata = {
@@ -171,6 +186,7 @@ def seeds(scratch):
         "gltf": gltfs(),
         "key": names,
         "manifest": manifests(scratch),
+        "mesh": mesh_files(),
         "optimize": [bytes([choice]) + data for data in geometry(scratch) for choice in range(4)],
         "salvage": archives + [data[: len(data) // 2] for data in archives],
         "serve": [

@@ -66,7 +66,9 @@ def create_many(bench: Bench, work: str) -> None:
             Side("one archive", tilecask(*create, archive, objects / "scans", "--title", "All"), archive),
         )
     detail = f"{duration(many.seconds)} against {duration(one.seconds)}"
-    bench.record(work, "time against one archive", many.seconds / one.seconds, "×", at_most=1.5, detail=detail)
+    bench.record(
+        work, "time against one archive", many.seconds / one.seconds, "×", at_most=1.5, detail=detail
+    )
     bench.memory(work, many, 128)
 
 

@@ -36,8 +36,8 @@ pub fn identify(file: &Opened, job: &Job) -> Result<Option<Format>> {
 pub fn refusal(file: &Opened, format: Format) -> Error {
     let name = if format == Format::GLB { "GLB" } else { "glTF" };
     let cause = format!(
-        "it is a {name} model, not a container: `info` and `verify` take it as it is, and `convert` makes an \
-         .a3d or .a3dz of it"
+        "it is a {name} model, not a container: `info` and `verify` take it as it is, `convert` makes an \
+         .a3d or .a3dz of it, and `build` a tileset"
     );
     Error::unsupported(cause).in_file(&file.location)
 }

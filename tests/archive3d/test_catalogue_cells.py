@@ -65,7 +65,9 @@ def test_spellings_of_dates(tmp_path):
         assert f"column 'provenance.capture_date': '{cell}' is " in error
 
 
-@pytest.mark.parametrize(("order", "spelling"), [("dmy", "%d/%m/%Y"), ("mdy", "%m.%d.%y"), ("ymd", "%y-%m-%d")])
+@pytest.mark.parametrize(
+    ("order", "spelling"), [("dmy", "%d/%m/%Y"), ("mdy", "%m.%d.%y"), ("ymd", "%y-%m-%d")]
+)
 def test_a_date_is_read_rightly_or_not_at_all(tmp_path, order, spelling):
     rng = random.Random(order)
     days = [datetime.date(2001, 1, 1) + datetime.timedelta(rng.randrange(9000)) for _ in range(25)]

@@ -131,6 +131,15 @@ def test_proxies_sources_and_unreadable_assets_are_left_out(tmp_path, decoder):
     assert gap(points_of(decoder, tmp_path / "out"), z_up(VERTICES)) < 0.001
 
 
+def test_a_derived_glb_does_not_double_its_original(tmp_path, decoder):
+    model = Gltf()
+    model.node(mesh=model.mesh())
+    entries = {"mesh_0": {"file_name": "a.glb", "_derived_from": "mesh_1"}, "mesh_1": "a.obj"}
+    path = archive(tmp_path / "in.a3d", entries, {"a.glb": model.glb(), "a.obj": OBJ})
+    assert "asset-proxy" in codes(run_json("build", path, "-o", tmp_path / "out"))
+    assert gap(points_of(decoder, tmp_path / "out"), z_up(VERTICES)) < 0.001
+
+
 def test_side_files_come_from_the_archive(tmp_path, decoder):
     (tmp_path / "assets").mkdir()
     visual = trimesh.visual.TextureVisuals(uv=VERTICES[:, :2] / 10, image=Image.new("RGB", (4, 4), "red"))

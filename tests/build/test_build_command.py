@@ -76,17 +76,6 @@ def test_scans_meshes_and_models_go_under_one_root(decoder, points):
     assert drawing.failures == [] and drawing.loaded == 3 and drawing.covered() > 1000
 
 
-@pytest.mark.parametrize("name", ["out.3tz", "out.3dtiles", "out.zip", "out.tar", "out.3dtiles.zip"])
-def test_every_container_holds_the_same(name):
-    run("build", "scans", "-o", "plain")
-    report = run_json("build", "scans", "-o", name, "--verify")
-    assert report["output_bytes"] == os.path.getsize(name)
-    run("diff", "plain", name)
-    assert "already exists" in refusal("build", "scans", "-o", name)
-    run("build", "scans", "-o", name, "--force", "--content", "gzip")
-    run("verify", name, "--deep")
-
-
 def test_a_dry_run_counts_and_writes_nothing():
     dry = tilecask.build("scans", "new/out.3tz", dry_run=True)
     assert dry.dry_run and os.listdir() == ["scans"]
@@ -109,7 +98,9 @@ def test_a_very_large_tree_is_cut_into_external_tilesets(decoder):
     assert sorted(np.floor(centres) @ [1, 50]) == list(range(1800))
 
 
-@pytest.mark.parametrize("words", [[], ["--geometry", "meshopt", "--precision", "0.01"]])
+@pytest.mark.parametrize(
+    "words", [[], ["--up", "y"], ["--up", "y", "--geometry", "meshopt", "--precision", "0.01"]]
+)
 def test_convert_builds_a_scan_or_a_mesh(words):
     write_ply(Path("mesh.ply"), *hills(20))
     for name in ["scans/north/b.laz", "mesh.ply"]:
@@ -119,6 +110,10 @@ def test_convert_builds_a_scan_or_a_mesh(words):
     assert "--include does not apply" in refusal(
         "convert", "mesh.ply", "x.3tz", "--include", "*", *words, status=2
     )
+    assert "--normals does not apply" in refusal(
+        "convert", "mesh.ply", "x.3tz", "--normals", *words, status=2
+    )
+    assert "`tilecask archive3d create`" in refusal("convert", "mesh.ply", "x.a3z", *words, status=2)
 
 
 def test_convert_still_takes_a_model_apart():
@@ -126,7 +121,8 @@ def test_convert_still_takes_a_model_apart():
     run("convert", "model.glb", "model.a3d")
     run("convert", "model.a3d", "buffers")
     assert "tileset.json" not in os.listdir("buffers")
-    assert "not a container" in refusal("convert", "model.glb", "model.3tz")
+    for name in ["model.glb", "model.a3d"]:
+        assert "build`" in refusal("convert", name, "model.3tz")
 
 
 def test_a_survey_is_built_on_dask(decoder):
@@ -145,8 +141,8 @@ def test_a_survey_is_built_on_dask(decoder):
             "--scheduler",
             cluster.scheduler_address,
         )
-    for at, points in enumerate(given):
-        assert gap(points_of(decoder, Path(f"parts/{at}")), on_earth(points, "EPSG:32632")) < 0.001
+    run("merge", "parts/*/tileset.json", "--link", "-o", "parts/tileset.json")
+    assert gap(points_of(decoder, Path("parts")), on_earth(np.concatenate(given), "EPSG:32632")) < 0.001
 
 
 def test_a_glb_far_from_its_origin_needs_lossy(decoder):

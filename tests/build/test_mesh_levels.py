@@ -207,4 +207,3 @@ def test_cesium_draws_it_coarse_from_afar_and_whole_from_near(tmp_path, terrain)
     assert far.loaded == overview.loaded == 1 and far.covered() > 50 and overview.covered() > 5000
     assert whole.loaded >= 4 and overview.differing(whole) < 0.02
     assert any(key.startswith("model/1/") for key in near.requests)
-    overview.picture.save(tmp_path / "overview.png")

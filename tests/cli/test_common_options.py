@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 import tilecask
 from support import archive3d
+from support.building import hills, obj_text
 from support.command import TILECASK, refusal, run, run_json
 from support.containers import codes, names_in
 from support.files import contents, tileset_json, write_folder
@@ -49,6 +50,11 @@ class Verb:
         return self.name.startswith("archive3d")
 
     @property
+    def takes_loose_files(self):
+        """Its input has no entries, whose methods it could keep."""
+        return self.source not in ("in.zip", "in.a3d")
+
+    @property
     def output(self):
         return Path("out.a3d" if self.is_archive3d else "out.3tz")
 
@@ -71,6 +77,7 @@ VERBS = [
     ),
     Verb("cmpt align", tilecask.cmpt.align_file),
     Verb("cmpt flatten", tilecask.cmpt.flatten_file),
+    Verb("build", tilecask.build, paths="IN -o OUT", source="sheet.obj"),
     Verb(
         "archive3d create",
         lambda source, output, **it: tilecask.archive3d.create(output, source, title="Jug", **it),
@@ -110,6 +117,7 @@ def inputs(tmp_path, monkeypatch):
     write_mixed_zip(Path("in.zip"), TILESET)
     write_mixed_zip(Path("in.a3d"), VASE)
     Path("scan.ply").write_bytes(ASSETS["scan.ply"])
+    Path("sheet.obj").write_text(obj_text(*hills(12)))
     return names_in(".")
 
 
@@ -183,7 +191,7 @@ def test_compression_and_level(verb, write):
     assert small.stat().st_size < fast.stat().st_size
 
 
-@each(lambda verb: verb is not CREATE)
+@each(lambda verb: not verb.takes_loose_files)
 def test_keep_keeps_the_method_of_each_entry(verb, write):
     expected = contents(usual(verb))
     compress_inputs()
@@ -193,9 +201,10 @@ def test_keep_keeps_the_method_of_each_entry(verb, write):
     assert "compression-dropped" not in codes(report)
 
 
-def test_keep_stores_loose_files(write):
-    write(CREATE, "out.a3d", compression="keep")
-    assert Path("out.a3d").read_bytes() == usual(CREATE).read_bytes()
+@each(lambda verb: verb.takes_loose_files)
+def test_keep_stores_loose_files(verb, write):
+    write(verb, verb.output, compression="keep")
+    assert verb.output.read_bytes() == usual(verb).read_bytes()
 
 
 @each(lambda verb: verb.keeps)
@@ -205,7 +214,7 @@ def test_some_verbs_keep_by_default(verb, write):
     assert compressed_in(verb.output) == (MIXED_ARCHIVE if verb.is_archive3d else MIXED)
 
 
-@each(lambda verb: not verb.keeps and verb is not CREATE)
+@each(lambda verb: not verb.keeps and not verb.takes_loose_files)
 def test_the_others_store_by_default_with_a_note(verb, write):
     compress_inputs()
     notes = write(verb, verb.output)["notes"]

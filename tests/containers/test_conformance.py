@@ -362,6 +362,25 @@ def test_batch(tmp_path, source, target):
     assert run_json(*words, "--resume")["skipped"] == 2
 
 
+@targets
+def test_build(tmp_path, target):
+    (mesh := tmp_path / "in.obj").write_text("v 0 0 0\nv 4 0 0\nv 0 0 -2\nf 1 2 3\n")
+    report = tilecask.build(mesh, output := tmp_path / f"out{target.suffix}", verify=True)
+    assert (report.input_format, report.format) == ("obj", target.format)
+    files = target.read(output)
+    root = json.loads(files.pop("tileset.json"))["root"]
+    assert root["boundingVolume"]["box"][:3] == [2, 1, 0]
+    assert {key: data[:4] for key, data in files.items()} == {root["content"]["uri"]: b"glTF"}
+    assert names_in(tmp_path) == [mesh.name, output.name]
+
+
+@sources
+def test_build_takes_no_tileset(tmp_path, source):
+    path = source.made(tmp_path, FILES)
+    assert "a tileset already" in refusal("build", path, "-o", tmp_path / "out")
+    assert names_in(tmp_path) == [path.name]
+
+
 @sources
 def test_serve(tmp_path, source):
     with tilecask.serve(source.made(tmp_path, FILES), port=0) as server:

@@ -1,6 +1,7 @@
 """Inputs for `build`, and what its outputs hold as glTF-Transform reads them."""
 
 import json
+import posixpath
 from dataclasses import dataclass
 
 import laspy
@@ -95,12 +96,17 @@ class Draw:
 
 
 def tiles(folder, name="tileset.json", above=None, depth=0):
-    """Each tile's JSON, its transform to the world and its depth, through external tilesets."""
+    """Each tile's JSON, its transform to the world and its depth, through external tilesets.
+
+    A content's `uri` is given from `folder`.
+    """
     waiting = [
         (json.loads((folder / name).read_text())["root"], np.eye(4) if above is None else above, depth)
     ]
     for tile, parent, depth in waiting:
         world = parent @ np.reshape(tile.get("transform", np.eye(4)), (4, 4)).T
+        if "content" in tile:
+            tile["content"]["uri"] = posixpath.join(posixpath.dirname(name), tile["content"]["uri"])
         if (uri := tile.get("content", {}).get("uri", "")).endswith(".json"):
             yield from tiles(folder, uri, world, depth)
         else:

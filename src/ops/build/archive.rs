@@ -67,7 +67,8 @@ fn chosen(manifest: &Manifest, job: &Job) -> Vec<Asset> {
     let entries = &manifest.root["data_entries"];
     let original = |asset: &Asset| {
         let (entry, key) = (&entries[&asset.key], &asset.key);
-        let named = entry["derived_from"].as_str().or(key.strip_suffix("_proxy"));
+        let stated = ["_derived_from", "derived_from"].iter().find_map(|field| entry[field].as_str());
+        let named = stated.or(key.strip_suffix("_proxy"));
         let is_named =
             |it: &&Asset| it.key != *key && [Some(&*it.key), Some(&*it.file_name)].contains(&named);
         // A mesh that was made from a scan is a work of its own.

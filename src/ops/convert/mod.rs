@@ -15,7 +15,7 @@ use crate::base::{Error, Job, Result};
 use crate::container::Holds;
 use crate::engine::rework::Rework;
 use crate::engine::{EntryFunction, Output, Part, Report, Writer};
-use crate::formats::{Opened, ReadOptions, target};
+use crate::formats::{Opened, ReadOptions, a3d, target};
 use crate::input::{Input, Profile};
 use crate::storage::Location;
 
@@ -40,7 +40,7 @@ pub fn convert_through(
     let (format, filter) = (options.output.format_of(to)?, Filter::new(options)?);
     // A model's options follow other rules, and what a name ending in .a3d asks for depends on the input.
     let may_be_model = target::is_model(model::format_for(to, &options.output)?);
-    let output = (!may_be_model).then(|| container(to, options)).transpose()?;
+    let output = (!may_be_model).then(|| Output::new(to, &options.output)).transpose()?;
     let reader = options.open.for_reader(Some(output.as_ref().map_or(to, Output::location)))?;
     let reader = ReadOptions { excluded: filter.exclude.clone().into(), is_exact: options.exact, ..reader };
     let input = match Input::as_it_is(from, &options.open, &reader, job) {
@@ -48,10 +48,11 @@ pub fn convert_through(
             return without_function("to a model").and_then(|()| model::convert(&input, to, options, job));
         }
         Ok(Input::Mesh(input)) if may_be_model => {
-            return without_function("to a model").and_then(|()| mesh::convert(&input, to, options, job));
+            return without_function("to a model")
+                .and_then(|()| mesh::convert(&input, to, options, None, job));
         }
-        Ok(input) if may_be_model && matches!(input, Input::Scan(_)) => {
-            return Err(model::refusal(input.opened(), model::format_for(to, &options.output)?));
+        Ok(Input::Scan(input)) if may_be_model => {
+            return Err(model::refusal(&input.opened, model::format_for(to, &options.output)?));
         }
         Ok(input) if target::is_model(format) => return Err(model::refusal(input.opened(), format)),
         Err(error) if error.is_about_data() && target::is_model(format) => {
@@ -62,13 +63,27 @@ pub fn convert_through(
                          an unrelated format that `tilecask archive3d create` makes";
             return Err(Error::unsupported(cause).in_file(from));
         }
-        Ok(input @ (Input::Scan(_) | Input::Mesh(_))) if output.is_some() => {
+        Ok(input @ (Input::Scan(_) | Input::Mesh(_))) => {
             return without_function("to a scan or a mesh")
                 .and_then(|()| build::convert(input, to, options, job));
         }
-        input => input?.tidy_if_handmade(job)?.into_files(&options.open, job)?,
+        // Any other BFAST may hold a tileset.
+        Ok(Input::Model(input))
+            if format.capabilities.needs_root
+                && a3d::Model::open_a3d(input.opened.blob()?.clone()).is_ok() =>
+        {
+            let cause = "it is an A3D model, not a tileset; `tilecask build` makes 3D Tiles of it";
+            return Err(Error::unsupported(cause).in_file(from));
+        }
+        input => {
+            if let Some(option) = options.lossy.then_some("--lossy").or(options.model_option()) {
+                let cause = format!("{option} is for models, and the output is a container");
+                return Err(Error::usage(cause).in_file(to));
+            }
+            input?.tidy_if_handmade(job)?.into_files(&options.open, job)?
+        }
     };
-    let output = output.map_or_else(|| container(to, options), Ok)?;
+    let output = output.map_or_else(|| Output::new(to, &options.output), Ok)?;
     output.spare(input.location())?;
     output.check_early()?;
     if input.profile == Profile::Archive3d || format.capabilities.holds == Holds::Archive3d {
@@ -77,13 +92,4 @@ pub fn convert_through(
     }
     let source = files::select(input, filter, format.capabilities.needs_root, job)?;
     Writer::write(output, Part { function, ..Part::whole(&source, job)? }, job)
-}
-
-fn container(to: &Location, options: &ConvertOptions) -> Result<Output> {
-    if let Some(option) = options.lossy.then_some("--lossy").or(options.model_option()) {
-        return Err(
-            Error::usage(format!("{option} is for models, and the output is a container")).in_file(to)
-        );
-    }
-    Output::new(to, &options.output)
 }

@@ -1,7 +1,7 @@
 //! `convert`, when it upgrades or optimizes: a whole tileset, or one tile.
 
 use super::options::{ConvertOptions, Filter};
-use super::{build, files, tile};
+use super::{build, files, mesh, tile};
 use crate::base::{Error, Job, Result};
 use crate::container::{Format, Holds};
 use crate::engine::rework::{self, Rework};
@@ -17,9 +17,6 @@ pub fn convert(
     rework: &Rework,
     job: &Job,
 ) -> Result<Report> {
-    if let Some(option) = options.model_option() {
-        return Err(Error::usage(format!("{option} does not apply while tiles are upgraded or optimized")));
-    }
     let filter = Filter::new(options)?;
     let reader = ReadOptions {
         excluded: filter.exclude.clone().into(),
@@ -30,10 +27,18 @@ pub fn convert(
         Err(Error::unsupported(format!("{what}; only tilesets, tiles and glTFs are upgraded or optimized"))
             .in_file(from))
     };
-    let input = match Input::as_it_is(from, &options.open, &reader, job)?.tidy_if_handmade(job)? {
+    let input = Input::as_it_is(from, &options.open, &reader, job)?;
+    if let Some(option) = options.model_option().filter(|_| !matches!(input, Input::Scan(_) | Input::Mesh(_)))
+    {
+        return Err(Error::usage(format!("{option} does not apply while tiles are upgraded or optimized")));
+    }
+    let input = match input.tidy_if_handmade(job)? {
         Input::Files(files) if files.profile == Profile::Tileset => files,
         Input::Files(_) => return refuse("it is an Archive-3D, whose files never change"),
         Input::Model(model) if model.format == Format::BFAST => return refuse("it is an A3D model"),
+        Input::Mesh(file) if options.output.format_of(to)? == Format::GLB => {
+            return mesh::convert(&file, to, options, Some(rework), job);
+        }
         input @ (Input::Scan(_) | Input::Mesh(_)) => return build::convert(input, to, options, job),
         Input::Model(single) | Input::Tile(single) => {
             return tile::convert(&single, to, options, rework, job);
