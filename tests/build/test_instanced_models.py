@@ -1,7 +1,6 @@
 """An A3D, or a GLB by way of one, as a tree of instances that are features."""
 
 import json
-import sys
 import uuid
 from collections import defaultdict
 
@@ -15,10 +14,9 @@ from support.building import TO_Z_UP, codes, draws, gap, on_earth, tiles, uprigh
 from support.command import refusal, run, run_json
 from support.decoder import moved, split
 from support.gltf import CORNERS, FACES, INSTANCING, Gltf, z_up
-from support.outside import ROOT, corpus
+from support.outside import corpus
 from tilecask import a3d
 
-sys.path.append(str(ROOT))
 from benches import building
 from benches.suites.a3d import overview_share
 

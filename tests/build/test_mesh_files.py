@@ -265,7 +265,8 @@ def test_materials(convert):
     save(
         "my walls.mtl",
         """newmtl glass\nKd 0.25 0.5 1\nTr 0.25\nKe 0.5\nPm 1\nPr 0.125
-        newmtl brick\nKd 0 0 0\nmap_Kd -s 2 4 -o 0.5 0 0 C:\\work\\maps\\old brick.PNG\nnorm maps/bumps.png\nmap_Ks x.png
+        newmtl brick\nKd 0 0 0\nmap_Kd -s 2 4 -o 0.5 0 0 C:\\work\\maps\\old brick.PNG
+        norm maps/bumps.png\nmap_Ks x.png
         newmtl absent\nmap_Kd absent.png\nnewmtl bitmap\nmap_Kd a.bmp""",
     )
     names = ["glass", "brick", "absent", "bitmap", "undefined"]
