@@ -58,6 +58,11 @@ pub trait Source: Send + Sync {
         Ok(self.find(key)?.map(|entry| (entry, None)))
     }
 
+    /// Announces so many calls of `find`. A source may list itself once that costs less than looking keys up.
+    fn expect_lookups(&self, _count: u64) -> Result<()> {
+        Ok(())
+    }
+
     /// How an entry lies in the file, for listings. It differs where a source hands out decoded bytes.
     fn as_listed(&self, entry: &Entry) -> Entry {
         entry.clone()

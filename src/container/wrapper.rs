@@ -100,6 +100,10 @@ impl<W: Wrapper> Source for W {
         Wrapper::fetch(self, key)
     }
 
+    fn expect_lookups(&self, count: u64) -> Result<()> {
+        if self.own_entries().is_some() { Ok(()) } else { self.inner().expect_lookups(count) }
+    }
+
     fn stream_stored(&self, entry: &Entry) -> Result<Stream> {
         Wrapper::stream_stored(self, entry)
     }

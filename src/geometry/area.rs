@@ -47,6 +47,14 @@ struct Bounds {
     strip: [f64; 2],
 }
 
+/// How much of a shape lies in the area.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Share {
+    Nothing,
+    Part,
+    All,
+}
+
 /// A convex shape to test, anticlockwise.
 struct Shape<'a> {
     low: DVec2,
@@ -100,26 +108,35 @@ impl Area {
 
     /// Whether a volume in Earth-centred coordinates overlaps the area. True for one of an unknown kind.
     pub fn meets(&self, volume: &Volume) -> bool {
+        self.share_of(volume) != Share::Nothing
+    }
+
+    /// Whether all of such a volume lies in the area, away from every edge.
+    pub fn holds(&self, volume: &Volume) -> bool {
+        self.share_of(volume) == Share::All
+    }
+
+    fn share_of(&self, volume: &Volume) -> Share {
         let footprint = match *volume {
-            Volume::Unknown => return true,
+            Volume::Unknown => return Share::Part,
             Volume::Region([west, south, east, north, ..]) => {
                 let [low, high] = [[west, south], [west + arc(west, east), north]].map(DVec2::from);
                 let [low, high] = [low.min(high), low.max(high)].map(|it| it.map(f64::to_degrees));
                 let inset = ((high - low) / 2.0).min(DVec2::splat(TOUCH));
                 let (low, high) = (low + inset, high - inset);
-                return self.meets_convex(&mut [low, low.with_x(high.x), high, high.with_x(low.x)]);
+                return self.share_of_convex(&mut [low, low.with_x(high.x), high, high.with_x(low.x)]);
             }
             Volume::Sphere([x, y, z, radius]) => rings(&Volume::Sphere([x, y, z, radius * SPHERE_GROWTH])),
             Volume::Box(_) => rings(volume),
         };
-        footprint
-            .into_iter()
-            .any(|ring| self.meets_convex(&mut Vec::from_iter(ring.into_iter().map(DVec2::from))))
+        let shares = (footprint.into_iter())
+            .map(|ring| self.share_of_convex(&mut Vec::from_iter(ring.into_iter().map(DVec2::from))));
+        shares.reduce(|a, b| if a == b { a } else { Share::Part }).unwrap_or(Share::Nothing)
     }
 
     /// Tries the shape at each turn around the Earth at which the polygons lie.
-    fn meets_convex(&self, corners: &mut [DVec2]) -> bool {
-        let Some(root) = self.nodes.last() else { return false };
+    fn share_of_convex(&self, corners: &mut [DVec2]) -> Share {
+        let Some(root) = self.nodes.last() else { return Share::Nothing };
         let (low, high) = extremes(corners);
         let first = ((root.bounds.low.x - high.x) / 360.0).ceil();
         let last = ((root.bounds.high.x - low.x) / 360.0).floor();
@@ -131,12 +148,12 @@ impl Area {
             moved = by;
             let shape = Shape { low: low + DVec2::X * by, high: high + DVec2::X * by, corners };
             if self.has_edge_in(root, &shape) {
-                return true;
+                return Share::Part;
             }
             // With no edge in it, the shape is wholly inside or wholly outside.
             winding += self.winding(root, corners[0]);
         }
-        winding != 0
+        if winding == 0 { Share::Nothing } else { Share::All }
     }
 
     fn has_edge_in(&self, node: &Node, shape: &Shape<'_>) -> bool {

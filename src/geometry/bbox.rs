@@ -64,6 +64,28 @@ impl Bbox {
         }
     }
 
+    /// Whether all of a region or a box lies in the rectangle. False when it is too close to tell.
+    pub fn holds(&self, volume: &Volume) -> bool {
+        match *volume {
+            Volume::Region([west, south, east, north, ..]) => {
+                let start = (west - self.west + TOUCH).rem_euclid(TAU) - TOUCH;
+                start + arc(west, east) <= self.width + TOUCH
+                    && south >= self.south - TOUCH
+                    && north <= self.north + TOUCH
+            }
+            Volume::Box(numbers) => {
+                let (centre, axes) = box_parts(&numbers);
+                // Past the west side, and short of the east one. In a wedge of over half a turn, either will do.
+                let [past, short] = [self.west - PI / 2.0, self.west + self.width + PI / 2.0]
+                    .map(|outwards| is_behind(outwards, centre, &axes));
+                (if self.width > PI { past || short } else { past && short })
+                    && is_north_of(self.south, centre, &axes)
+                    && is_south_of(self.north, centre, &axes)
+            }
+            Volume::Sphere(_) | Volume::Unknown => false,
+        }
+    }
+
     fn meets_solid(&self, solid: &Solid) -> bool {
         // Two planes can only bound a wedge of up to half a turn, so a wider one is split.
         let parts = if self.width > PI { 2 } else { 1 };
@@ -103,17 +125,12 @@ impl Bbox {
 
     /// Whether a box lies wholly beyond one side of a wedge.
     fn excludes(&self, centre: DVec3, axes: &DMat3) -> bool {
-        let behind = |longitude: f64| {
-            let normal = DVec3::new(longitude.cos(), longitude.sin(), 0.0);
-            centre.dot(normal) + half_width(axes, normal) < 0.0
-        };
-        let mirror = |vector: DVec3| vector.with_z(-vector.z);
-        let mirrored_axes = DMat3::from_cols(mirror(axes.x_axis), mirror(axes.y_axis), mirror(axes.z_axis));
+        let behind = |longitude: f64| is_behind(longitude, centre, axes);
         behind(self.west + PI / 2.0)
             || behind(self.west + self.width - PI / 2.0)
             || behind(self.west + self.width / 2.0)
             || is_north_of(self.north, centre, axes)
-            || is_north_of(-self.south, mirror(centre), &mirrored_axes)
+            || is_south_of(self.south, centre, axes)
     }
 }
 
@@ -138,6 +155,17 @@ struct Solid {
 fn overlap(a: [f64; 2], b: [f64; 2]) -> bool {
     let single = (a[1] - a[0]).min(b[1] - b[0]) <= 2.0 * TOUCH;
     a[1].min(b[1]) - a[0].max(b[0]) > if single { -TOUCH } else { TOUCH }
+}
+
+/// Whether all of a box is on the far side of the Earth's axis, as seen from a longitude.
+fn is_behind(longitude: f64, centre: DVec3, axes: &DMat3) -> bool {
+    let normal = DVec3::new(longitude.cos(), longitude.sin(), 0.0);
+    centre.dot(normal) + half_width(axes, normal) < 0.0
+}
+
+fn is_south_of(latitude: f64, centre: DVec3, axes: &DMat3) -> bool {
+    let mirror = DMat3::from_diagonal(DVec3::new(1.0, 1.0, -1.0));
+    is_north_of(-latitude, mirror * centre, &(mirror * *axes))
 }
 
 /// Whether all of a box is north of a latitude. The points of one latitude, at every height, make a cone.

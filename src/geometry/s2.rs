@@ -6,6 +6,64 @@ use glam::{DVec2, DVec3};
 
 use super::Volume;
 
+/// The curve in a cell may have its axes swapped, and may be turned by half.
+const SWAPPED: u64 = 1;
+const TURNED: u64 = 2;
+
+/// A cell's number: three bits for the face, two for each step along a Hilbert curve on it, and then a single 1.
+#[derive(Clone, Copy, Debug)]
+pub struct S2Id(pub u64);
+
+impl S2Id {
+    /// `None` if the token names no cell.
+    pub fn from_token(token: &str) -> Option<Self> {
+        let is_hex = (1..=16).contains(&token.len()) && token.bytes().all(|digit| digit.is_ascii_hexdigit());
+        let id = u64::from_str_radix(token, 16).ok().filter(|_| is_hex)? << (64 - 4 * token.len());
+        (id >> 61 < 6 && matches!(id.trailing_zeros(), zeros @ ..=60 if zeros % 2 == 0)).then_some(Self(id))
+    }
+
+    pub fn token(self) -> String {
+        format!("{:016x}", self.0).trim_end_matches('0').into()
+    }
+
+    fn face(self) -> u64 {
+        self.0 >> 61
+    }
+
+    fn level(self) -> u32 {
+        30 - self.0.trailing_zeros() / 2
+    }
+
+    /// Which quarter along the curve it lies in, at each level from the face down.
+    fn steps(self) -> impl Iterator<Item = u64> {
+        (0..self.level()).map(move |level| self.0 >> (59 - 2 * level) & 3)
+    }
+
+    /// The cell of an implicit tile below this one. `None` past the last level that S2 has.
+    pub fn descendant(self, levels: u32, at: [u64; 3]) -> Option<Self> {
+        let below = 30u32.checked_sub(self.level() + levels)?;
+        let mut path = self.0 >> self.0.trailing_zeros() >> 1;
+        let mut orientation = self.steps().fold(self.face() & SWAPPED, within);
+        for level in (0..levels).rev() {
+            let quarter = [at[0], at[1]].map(|at| at >> level & 1);
+            let step = (0..4).find(|&step| quarter_at(orientation, step) == quarter)?;
+            (path, orientation) = (path << 2 | step, within(orientation, step));
+        }
+        Some(Self((path << 1 | 1) << (2 * below)))
+    }
+}
+
+/// The x and y of the quarter that is so far along the curve.
+fn quarter_at(orientation: u64, step: u64) -> [u64; 2] {
+    let [x, y] = [step >> 1, (step ^ step >> 1) & 1].map(|side| side ^ (orientation / TURNED));
+    if orientation & SWAPPED == 0 { [x, y] } else { [y, x] }
+}
+
+/// The orientation of the curve within that quarter. It turns over in the first and the last.
+fn within(orientation: u64, step: u64) -> u64 {
+    orientation ^ [SWAPPED, 0, 0, SWAPPED | TURNED][step as usize]
+}
+
 /// A square on one face of a cube around the Earth, between two heights.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct S2Cell {
@@ -19,24 +77,13 @@ pub struct S2Cell {
 impl S2Cell {
     /// `None` if the token names no cell.
     pub fn from_token(token: &str, heights: [f64; 2]) -> Option<Self> {
-        let is_hex = (1..=16).contains(&token.len()) && token.bytes().all(|digit| digit.is_ascii_hexdigit());
-        // Three bits for the face, two for each level, and then a single 1.
-        let id = u64::from_str_radix(token, 16).ok().filter(|_| is_hex)? << (64 - 4 * token.len());
-        let (face, zeros) = ((id >> 61) as u8, id.trailing_zeros());
-        if face > 5 || zeros > 60 || zeros % 2 == 1 {
-            return None;
-        }
-        let mut cell = Self { face, corner: DVec2::ZERO, side: 1.0, heights };
-        // Each pair of bits is a step along a Hilbert curve, which turns over in its first and last quarters.
-        let (mut is_swapped, mut is_reversed) = (face % 2 == 1, false);
-        for level in 0..30 - zeros / 2 {
-            let step = (id >> (59 - 2 * level) & 3) as usize;
-            let quarter = [DVec2::ZERO, DVec2::Y, DVec2::ONE, DVec2::X][step];
-            let quarter = if is_swapped { DVec2::new(quarter.y, quarter.x) } else { quarter };
+        let id = S2Id::from_token(token)?;
+        let mut cell = Self { face: id.face() as u8, corner: DVec2::ZERO, side: 1.0, heights };
+        let mut orientation = id.face() & SWAPPED;
+        for step in id.steps() {
             cell.side /= 2.0;
-            cell.corner += if is_reversed { 1.0 - quarter } else { quarter } * cell.side;
-            is_swapped ^= step == 0 || step == 3;
-            is_reversed ^= step == 3;
+            cell.corner += DVec2::from(quarter_at(orientation, step).map(|side| side as f64)) * cell.side;
+            orientation = within(orientation, step);
         }
         Some(cell)
     }

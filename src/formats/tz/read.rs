@@ -1,5 +1,6 @@
 //! Reading a 3TZ through its index, and through its central directory when the index cannot be trusted.
 
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 
 use super::index::{self, Index, RECORD_SIZE, Record};
@@ -15,6 +16,8 @@ use crate::formats::zip::{ZipSource, entry_of, names};
 use crate::storage::Blob;
 
 const MISPLACED: &str = "the index is not where the directory says";
+/// A request to look one key up is worth about so many records of the directory.
+const RECORDS_PER_LOOKUP: u64 = 256;
 
 pub struct TzSource {
     blob: Arc<dyn Blob>,
@@ -28,6 +31,8 @@ pub struct TzSource {
     listing: OnceLock<Result<ZipSource>>,
     /// Why the index is not used.
     fault: OnceLock<Finding>,
+    /// How many lookups have been announced.
+    lookups: AtomicU64,
 }
 
 fn stale(why: &str) -> Finding {
@@ -77,8 +82,8 @@ impl TzSource {
 
     fn without_index(blob: Arc<dyn Blob>, directory: Directory, options: &ReadOptions) -> Self {
         let (data, options) = (ZipSource::unlisted(blob.clone()), options.clone());
-        let (audit, listing, fault) = Default::default();
-        Self { blob, directory, options, data, index: None, audit, listing, fault }
+        let (audit, listing, fault, lookups) = Default::default();
+        Self { blob, directory, options, data, index: None, audit, listing, fault, lookups }
     }
 
     /// The index and whether the directory follows it at once, or why there is none to use.
@@ -240,6 +245,18 @@ impl Source for TzSource {
 
     fn fetch(&self, key: &Key) -> Result<Option<(Entry, Option<Vec<u8>>)>> {
         self.look_up(key, true).in_entry(key)
+    }
+
+    fn expect_lookups(&self, count: u64) -> Result<()> {
+        let lookups = self.lookups.fetch_add(count, Relaxed) + count;
+        if !self.is_remote() || lookups < 2 || lookups * RECORDS_PER_LOOKUP < self.directory.count {
+            return Ok(());
+        }
+        match self.listing() {
+            // The index may still find the keys that are wanted.
+            Err(error) if error.is_about_data() => Ok(()),
+            listed => listed.map(drop),
+        }
     }
 
     fn count(&self) -> Result<u64> {

@@ -7,12 +7,12 @@ use super::forest::TilesetFile;
 use super::implicit::{FoundSubtree, ImplicitTree, may_be_tileset};
 use super::json_text::{S2, push_volume};
 use super::rows::{Row, Rows};
-use super::s2;
 use super::tree::{Content, DRAFT_TILING, ERROR, Node, Object, Span, TILING, Tree, VOLUME};
 use crate::base::{Context, Error, Finding, Result};
 use crate::formats::gltf::json::{self as gltf_json, fields, list};
 use crate::formats::metadata::Schema;
 use crate::geometry::Volume;
+use crate::geometry::s2::S2Id;
 use crate::tileset::subset::parts::Parts;
 use crate::tileset::subtree::{Cell, tiles_above};
 use crate::tileset::top_fields::DRAFT_METADATA;
@@ -78,7 +78,7 @@ pub fn make_explicit(
 enum Bounds {
     Shape(Volume),
     /// An id, and the least and greatest height.
-    S2Cell(u64, [f64; 2]),
+    S2Cell(S2Id, [f64; 2]),
 }
 
 impl Bounds {
@@ -86,7 +86,7 @@ impl Bounds {
         let stated = tree.value(tree.tiles[root].fields, VOLUME)?;
         let cell = &stated["extensions"][S2];
         let heights = cell["minimumHeight"].as_f64().zip(cell["maximumHeight"].as_f64());
-        match (tree.volume(root), cell["token"].as_str().and_then(s2::id_of).zip(heights)) {
+        match (tree.volume(root), cell["token"].as_str().and_then(S2Id::from_token).zip(heights)) {
             (_, Some((id, heights))) => Ok(Self::S2Cell(id, heights.into())),
             (shape @ (Volume::Box(_) | Volume::Region(_)), _) => Ok(Self::Shape(shape)),
             _ => {
@@ -102,7 +102,7 @@ impl Bounds {
         Ok(match self {
             Self::Shape(volume) => Self::Shape(volume.cell(cell.level, cell.at, axes)),
             Self::S2Cell(root, [low, high]) => {
-                let id = s2::descendant(root, cell)
+                let id = root.descendant(cell.level, cell.at)
                     .ok_or_else(|| Error::invalid("its tiles lie past level 30 of S2"))?;
                 let step = (high - low) * if axes == 3 { 0.5f64.powi(cell.level as i32) } else { 1.0 };
                 Self::S2Cell(id, [0.0, 1.0].map(|side| low + step * (cell.at[2] as f64 + side)))
@@ -116,7 +116,7 @@ impl Bounds {
         let with_heights = |own: [f64; 2]| [0, 1].map(|side| row.heights[side].unwrap_or(own[side]));
         match row.volume.map_or(self, Self::Shape) {
             Self::S2Cell(id, heights) if has_heights || row.s2_cell.is_some() => {
-                Some(Self::S2Cell(row.s2_cell.unwrap_or(id), with_heights(heights)))
+                Some(Self::S2Cell(row.s2_cell.map_or(id, S2Id), with_heights(heights)))
             }
             Self::Shape(Volume::Region([west, south, east, north, low, high])) if has_heights => {
                 let [low, high] = with_heights([low, high]);
@@ -130,7 +130,7 @@ impl Bounds {
         match self {
             Self::Shape(volume) => tree.add(|text| push_volume(text, &volume)),
             Self::S2Cell(id, [low, high]) => {
-                let cell = json!({"token": s2::token_of(id), "minimumHeight": low, "maximumHeight": high});
+                let cell = json!({"token": id.token(), "minimumHeight": low, "maximumHeight": high});
                 tree.add_text(&json!({"extensions": {S2: cell}}).to_string())
             }
         }

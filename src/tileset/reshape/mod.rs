@@ -18,7 +18,6 @@ mod read;
 mod rebase;
 mod restructure;
 mod rows;
-mod s2;
 mod siblings;
 mod split;
 mod tree;

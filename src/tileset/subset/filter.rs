@@ -23,6 +23,14 @@ impl Filter<'_> {
         self.bbox.is_none_or(|bbox| bbox.meets(&volume)) && self.area.is_none_or(|area| area.meets(&volume))
     }
 
+    /// Whether every tile passes that lies within this one's volume, down to so many levels below it.
+    pub(super) fn holds(&self, tile: &Tile<'_>, levels: u32) -> bool {
+        let volume = tile.volume.transformed(tile.transform);
+        self.max_depth.is_none_or(|most| tile.depth + levels <= most)
+            && self.bbox.is_none_or(|bbox| bbox.holds(&volume))
+            && self.area.is_none_or(|area| area.holds(&volume))
+    }
+
     pub(super) fn is_shallow(&self, tile: &Tile<'_>) -> bool {
         self.max_depth.is_none_or(|most| tile.depth <= most)
     }

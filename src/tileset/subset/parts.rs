@@ -24,8 +24,29 @@ pub struct Parts<'a> {
     fetched: HashMap<String, Bytes>,
 }
 
-/// The bits that are set, ascending, and how many bits there are.
-pub struct Bits(pub Vec<u64>, pub u64);
+/// A new availability of `size` bits, of which `count` are set.
+pub struct Bits {
+    /// They end with the last bit that is set.
+    bytes: Vec<u8>,
+    pub count: u64,
+    pub size: u64,
+}
+
+impl Bits {
+    pub fn none_of(size: u64) -> Self {
+        Self { bytes: Vec::new(), count: 0, size }
+    }
+
+    /// Sets a bit that has not been set before.
+    pub fn set(&mut self, index: u64) {
+        let byte = (index / 8) as usize;
+        if byte >= self.bytes.len() {
+            self.bytes.resize(byte + 1, 0);
+        }
+        self.bytes[byte] |= 1 << (index % 8);
+        self.count += 1;
+    }
+}
 
 /// What is left of a subtree.
 pub struct Kept {
@@ -110,14 +131,14 @@ impl<'a> Parts<'a> {
         if let Some(index) = json.get_mut("tileMetadata") {
             *index = new.table(&mut self, index, &Ranks::new(&old.tiles).of(&kept.tiles), schema)?;
         }
-        if kept.contents.iter().all(|bits| bits.0.is_empty()) {
+        if kept.contents.iter().all(|bits| bits.count == 0) {
             json.shift_remove("contentMetadata");
         }
         if let Some(Value::Array(indices)) = json.get_mut("contentMetadata") {
             indices.truncate(kept.contents.len());
             for ((index, old), bits) in indices.iter_mut().zip(&old.contents).zip(&kept.contents) {
                 // A table cannot be empty, nor left out while another content has one.
-                let rows = if bits.0.is_empty() { vec![0] } else { Ranks::new(old).of(bits) };
+                let rows = if bits.count == 0 { vec![0] } else { Ranks::new(old).of(bits) };
                 *index = new.table(&mut self, index, &rows, schema)?;
             }
         }
@@ -155,7 +176,7 @@ impl Ranks {
     }
 
     fn of(&self, bits: &Bits) -> Vec<usize> {
-        bits.0.iter().map(|&index| self.row(index)).collect()
+        Availability::Bits(bits.bytes.clone().into()).ones(0..bits.size).map(|index| self.row(index)).collect()
     }
 }
 
@@ -176,20 +197,20 @@ impl Builder {
         (self.views.len() - 1).into()
     }
 
-    fn availability(&mut self, stated: &mut Value, Bits(set, size): &Bits) -> Result<()> {
+    fn availability(&mut self, stated: &mut Value, Bits { bytes, count, size }: &Bits) -> Result<()> {
         let mut fields = stated.as_object().cloned().unwrap_or_default();
         let name = if fields.contains_key("bufferView") { "bufferView" } else { "bitstream" };
         fields.retain(|name, _| matches!(&**name, "extras" | "extensions"));
-        if set.is_empty() || set.len() as u64 == *size {
-            fields.insert("constant".into(), u8::from(!set.is_empty()).into());
+        if *count == 0 || count == size {
+            fields.insert("constant".into(), u8::from(*count > 0).into());
         } else if (self.binary.len() as u64).saturating_add(size / 8) > limits::ALWAYS_EXPANDED {
             return Err(Error::limit(format!("cut, it would need a bitstream of {size} bits")));
         } else {
-            let mut bytes = vec![0; size.div_ceil(8) as usize];
-            set.iter().for_each(|index| bytes[(index / 8) as usize] |= 1 << (index % 8));
+            let mut bytes = bytes.clone();
+            bytes.resize(size.div_ceil(8) as usize, 0);
             fields.insert(name.into(), self.view(&bytes));
         }
-        fields.insert("availableCount".into(), set.len().into());
+        fields.insert("availableCount".into(), (*count).into());
         *stated = fields.into();
         Ok(())
     }

@@ -141,7 +141,7 @@ impl<'a> Planner<'a> {
                 None => self.copy(key),
             }
         }
-        let levels = tree.cells.iter().map(|cell| u64::from(cell.level) + 1).max();
+        let levels = tree.cells.iter().map(|(cell, below)| u64::from(cell.level + below) + 1).max();
         Ok(levels.filter(|&levels| tree.is_cut && levels < tiling.available_levels()))
     }
 

@@ -1,6 +1,7 @@
 //! The walk that chooses a subset's tiles, and notes the files that they lead to.
 
 use std::collections::{BTreeSet, HashMap, HashSet};
+use std::ops::Range;
 use std::rc::Rc;
 use std::sync::Arc;
 
@@ -10,7 +11,7 @@ use crate::container::{Entry, Source};
 use crate::formats::metadata::Schema;
 use crate::geometry::{Volume, is_placed};
 use crate::tileset::stated_tiles::{StatedTiles, schema_of};
-use crate::tileset::subtree::{Cell, Subtree};
+use crate::tileset::subtree::{Availability, Cell, Subtree, tiles_above};
 use crate::tileset::tiles::{Tiles, Tiling};
 use crate::tileset::walk::{Address, Anchor, Follow, Link, Tile, Unresolved, Visitor};
 use crate::tileset::{CopyPolicy, Document, Role};
@@ -41,7 +42,10 @@ pub struct Tree {
     pub schema: Rc<Schema>,
     /// Whether its tiles' metadata can give them bounding volumes of their own.
     may_state_volumes: bool,
-    pub cells: HashSet<Cell>,
+    /// Whether its extensions may name a file for each tile.
+    names_files: bool,
+    /// The tiles that stay, each with the number of levels below it that stay whole, and so are not listed.
+    pub cells: HashMap<Cell, u32>,
     pub is_cut: bool,
     /// By the cell at their root.
     pub subtrees: HashMap<Cell, (Key, Subtree)>,
@@ -85,7 +89,7 @@ impl<'a> Selector<'a> {
 }
 
 impl Tree {
-    /// Decides a tile below the root. The root of a subtree is only let in when that subtree has been read.
+    /// Decides a tile below the root, and says whether to visit it. A subtree's root is kept once that has been read.
     fn admit(
         &mut self,
         filter: Filter<'_>,
@@ -94,15 +98,46 @@ impl Tree {
         cell: Cell,
     ) -> Result<bool> {
         let level = u64::from(cell.level) % self.tiling.subtree_levels.0;
-        let passes = self.cells.contains(&cell.ancestor(1))
-            && filter.is_shallow(tile)
+        let Some(0) = self.cells.get(&cell.ancestor(1)) else { return Ok(false) };
+        let passes = filter.is_shallow(tile)
             && (level == 0 && self.may_state_volumes
                 || filter.meets(tile, stated.of_tile(tile, Some(&self.tiling))?.0));
-        if passes && level > 0 {
-            self.cells.insert(cell);
-        }
         self.is_cut |= !passes;
-        Ok(passes)
+        Ok(passes && (level == 0 || self.keep(filter, tile, cell)))
+    }
+
+    /// Notes that a tile stays, and says whether the walk has anything to find in it or below it.
+    fn keep(&mut self, filter: Filter<'_>, tile: &Tile<'_>, cell: Cell) -> bool {
+        let is_plain = !self.may_state_volumes && !self.names_files;
+        let whole = self.bare_levels(cell).filter(|&levels| is_plain && levels > 0 && filter.holds(tile, levels));
+        let known = self.cells.entry(cell).or_default();
+        *known = whole.unwrap_or(*known);
+        whole.is_none()
+    }
+
+    /// How many levels of tiles lie below one. `None` if it or any of them has a content or a child subtree.
+    fn bare_levels(&self, cell: Cell) -> Option<u32> {
+        let (axes, levels) = (self.tiling.axes(), self.tiling.subtree_levels.0 as u32);
+        let own = cell.level % levels;
+        let (_, subtree) = self.subtrees.get(&cell.ancestor(own))?;
+        let first = cell.morton(own, axes);
+        let mortons = |level: u32| {
+            let shift = (level - own) as usize * axes;
+            first << shift..(first + 1) << shift
+        };
+        let indices = |level: u32| {
+            let (Range { start, end }, above) = (mortons(level), tiles_above(level, axes));
+            above + start..above + end
+        };
+        let has_any = |bits: &Availability, range| bits.ones(range).next().is_some();
+        if has_any(&subtree.children, mortons(levels))
+            || (own..levels).any(|level| subtree.contents.iter().any(|bits| has_any(bits, indices(level))))
+        {
+            return None;
+        }
+        let is_available = |level: u32| u64::from(cell.level - own + level) < self.tiling.available_levels();
+        let below = (own + 1..levels).take_while(|&it| is_available(it) && has_any(&subtree.tiles, indices(it)));
+        Some(below.count() as u32)
     }
 }
 
@@ -132,6 +167,7 @@ impl Visitor for Selector<'_> {
                     templates,
                     schema: schema.clone(),
                     may_state_volumes,
+                    names_files: !tiles.extension_uris(tile).is_empty(),
                     cells,
                     is_cut,
                     subtrees,
@@ -184,7 +220,7 @@ impl Visitor for Selector<'_> {
         if tree.may_state_volumes {
             self.stated.subtree(file, root, subtree)?;
             let (volume, _) = self.stated.of_tile(root, Some(&tree.tiling))?;
-            passes = cell.level == 0 || tree.cells.contains(&cell) || self.filter.meets(root, volume);
+            passes = cell.level == 0 || tree.cells.contains_key(&cell) || self.filter.meets(root, volume);
             for content in tree.templates.iter().map(|uri| (root.tileset.key.clone(), cell.fill(uri))) {
                 if passes {
                     self.ruled_out.remove(&content)
@@ -194,8 +230,8 @@ impl Visitor for Selector<'_> {
             }
         }
         if passes {
-            tree.cells.insert(cell);
             tree.subtrees.insert(cell, (entry.key, subtree.clone()));
+            tree.keep(self.filter, root, cell);
         }
         tree.is_cut |= !passes;
         Ok(())

@@ -5,9 +5,9 @@ use std::sync::Arc;
 
 use super::buffers::SmallBuffer;
 use super::cursor::{ExplicitCursor, ImplicitCursor, PendingLink, require_depth};
-use super::load::{FileToRead, Loaded, load_run, runs};
+use super::load::{FileToRead, Loaded, load_all};
 use super::place::{Place, PlacedTileset};
-use super::state::{Frame, LocatedLink, Walker, in_parallel};
+use super::state::{Frame, LocatedLink, Walker};
 use super::{Address, Follow, Link, Unresolved, budget};
 use crate::base::limits::MIB;
 use crate::base::{Error, ErrorKind, Finding, Key, Result, Severity};
@@ -74,12 +74,9 @@ impl Walker<'_> {
             self.frames.push(Frame::Located(located));
         }
         self.check_buffers(small_buffers)?;
-        let (source, worth_threads) =
-            (self.source, wanted.iter().filter(|file| file.known.is_none()).count() > 1);
-        let runs = runs(source, &mut wanted);
-        let loaded = in_parallel(self.job, source, worth_threads, runs, |run| Ok(load_run(source, run)))?;
+        let loaded = load_all(self.source, &mut wanted, self.job)?;
         let first_new = self.frames.len();
-        for (loaded, file) in loaded.into_iter().flatten().zip(wanted) {
+        for (loaded, file) in loaded.into_iter().zip(wanted) {
             match loaded {
                 Ok(Loaded::File(scan)) if file.first.link.role == Role::Extension => {
                     self.take_named_file(file.place, &scan);

@@ -2,8 +2,9 @@
 
 use super::cursor::PendingLink;
 use super::place::Place;
-use crate::base::limits::KIB;
-use crate::base::{Context, Error, ErrorKind, Result};
+use super::state::in_parallel;
+use crate::base::limits::{KIB, MIB};
+use crate::base::{Context, Error, ErrorKind, Job, Result};
 use crate::codec::gzip;
 use crate::container::{Entry, Source};
 use crate::tileset::size_limits::{parse_limit, require_parsable};
@@ -11,9 +12,9 @@ use crate::tileset::subtree::{Subtree, SubtreeFile, read_buffer};
 use crate::tileset::tiles::Tiling;
 use crate::tileset::{Reference, Scan, uri};
 
-/// The most that one worker reads at once.
-const FILES_IN_A_RUN: usize = 64;
-const BYTES_IN_A_RUN: u64 = 256 * KIB;
+/// The most files and bytes that one worker reads at once. Remote ones are worth a request.
+const LOCAL_RUN: (usize, u64) = (64, 256 * KIB);
+const REMOTE_RUN: (usize, u64) = (usize::MAX, 8 * MIB);
 
 /// A file to read, with every link of this round that leads to it.
 pub struct FileToRead {
@@ -35,20 +36,38 @@ pub enum Loaded {
     },
 }
 
-/// Cuts a round's files into tasks: runs of small local files, which often lie side by side.
-pub fn runs<'a>(top: &dyn Source, wanted: &'a mut [FileToRead]) -> Vec<&'a mut [FileToRead]> {
-    let is_local = !top.is_remote();
+/// Loads the files of a round on the job's workers, and gives them in the same order.
+pub fn load_all(top: &dyn Source, wanted: &mut [FileToRead], job: &Job) -> Result<Vec<Result<Loaded>>> {
+    let worth_threads = wanted.iter().filter(|file| file.known.is_none()).count() > 1;
+    let mut files: Vec<_> = wanted.iter_mut().enumerate().collect();
+    if top.is_remote() {
+        files.sort_by_key(|(_, file)| file.entry.locator);
+    }
+    let (positions, mut files): (Vec<usize>, Vec<_>) = files.into_iter().unzip();
+    let loaded = in_parallel(job, top, worth_threads, runs(top, &mut files), |run| Ok(load_run(top, run)))?;
+    let mut loaded: Vec<_> = positions.into_iter().zip(loaded.into_iter().flatten()).collect();
+    loaded.sort_by_key(|(position, _)| *position);
+    Ok(loaded.into_iter().map(|(_, loaded)| loaded).collect())
+}
+
+/// Cuts files into tasks: runs of small ones, which often lie side by side.
+fn runs<'a, 'f>(top: &dyn Source, files: &'a mut [&'f mut FileToRead]) -> Vec<&'a mut [&'f mut FileToRead]> {
+    let (is_remote, capabilities) = (top.is_remote(), top.format().capabilities);
+    // There, each file takes requests of its own, so none should wait behind another.
+    let is_scattered = is_remote && (capabilities.is_folder || capabilities.is_database);
+    let (most_files, most_bytes) = if is_remote { REMOTE_RUN } else { LOCAL_RUN };
     let joins = |file: &FileToRead| {
-        file.entry.size.max(file.entry.stored_size) < BYTES_IN_A_RUN
+        file.entry.size.max(file.entry.stored_size) < most_bytes
             && file.known.is_none()
             && file.place.container.is_none()
-            && file.first.tiling().is_none()
+            // A subtree may ask for its buffers in mid-run, when a local database is busy.
+            && (is_remote || file.first.tiling().is_none())
     };
     let (mut count, mut bytes) = (0, 0);
-    let runs = wanted.chunk_by_mut(|a, b| {
-        let both = is_local && joins(a) && joins(b);
+    let runs = files.chunk_by_mut(|a, b| {
+        let both = !is_scattered && joins(a) && joins(b);
         (count, bytes) = (count + 1, a.entry.size.saturating_add(bytes));
-        let goes_on = both && count < FILES_IN_A_RUN && bytes < BYTES_IN_A_RUN;
+        let goes_on = both && count < most_files && bytes < most_bytes;
         if !goes_on {
             (count, bytes) = (0, 0);
         }
@@ -57,14 +76,16 @@ pub fn runs<'a>(top: &dyn Source, wanted: &'a mut [FileToRead]) -> Vec<&'a mut [
     runs.collect()
 }
 
-/// Loads each file of a run.
-pub fn load_run(top: &dyn Source, run: &mut [FileToRead]) -> Vec<Result<Loaded>> {
+fn load_run(top: &dyn Source, run: &mut [&mut FileToRead]) -> Vec<Result<Loaded>> {
     let mut loaded = Vec::with_capacity(run.len());
     if run.len() > 1 {
         let (entries, mut scratch) = (Vec::from_iter(run.iter().map(|file| file.entry.clone())), Vec::new());
         let read = top.read_stored(&entries, &mut |entry, stored| {
             let bytes = stored.and_then(|stored| entry.decode(stored, &mut scratch).in_file(top.name()));
-            loaded.push(bytes.map(|bytes| Loaded::File(Scan::of(entry, bytes))));
+            loaded.push(bytes.map(|bytes| match run.get(loaded.len()).and_then(|file| file.first.tiling()) {
+                Some(tiling) => subtree(top, entry, bytes.to_vec(), tiling),
+                None => Loaded::File(Scan::of(entry, bytes)),
+            }));
             Ok(())
         });
         // After a failure the rest are read one by one, which shows whose it is.
@@ -79,18 +100,19 @@ fn load(top: &dyn Source, wanted: &mut FileToRead) -> Result<Loaded> {
     let source = wanted.place.container.as_deref().unwrap_or(top);
     let entry = &wanted.entry;
     match wanted.first.tiling() {
-        Some(tiling) => subtree(source, entry, tiling),
+        Some(tiling) => {
+            require_parsable(entry)?;
+            Ok(subtree(source, entry, source.read(entry)?, tiling))
+        }
         None => wanted.known.take().map_or_else(|| Scan::read(source, entry), Ok).map(Loaded::File),
     }
 }
 
-fn subtree(source: &dyn Source, entry: &Entry, tiling: &Tiling) -> Result<Loaded> {
-    require_parsable(entry)?;
+fn subtree(source: &dyn Source, entry: &Entry, file: Vec<u8>, tiling: &Tiling) -> Loaded {
     let mut bytes = entry.size;
-    let file = match gzip::remove_layer(source.read(entry)?, parse_limit(entry)).and_then(SubtreeFile::parse)
-    {
+    let file = match gzip::remove_layer(file, parse_limit(entry)).and_then(SubtreeFile::parse) {
         Ok(file) => file,
-        Err(error) => return Ok(Loaded::Subtree { buffers: Vec::new(), subtree: Err(error), bytes }),
+        Err(error) => return Loaded::Subtree { buffers: Vec::new(), subtree: Err(error), bytes },
     };
     let subtree = file.load(tiling, |text| {
         if uri::is_inline(text) {
@@ -100,5 +122,5 @@ fn subtree(source: &dyn Source, entry: &Entry, tiling: &Tiling) -> Result<Loaded
         let buffer = buffer.ok_or_else(|| Error::new(ErrorKind::MissingKey, text))?;
         read_buffer(source, &buffer).inspect(|_| bytes += buffer.size)
     });
-    Ok(Loaded::Subtree { buffers: file.references(), subtree, bytes })
+    Loaded::Subtree { buffers: file.references(), subtree, bytes }
 }

@@ -109,6 +109,9 @@ impl Walker<'_> {
 
     fn locate(&self, links: Vec<PendingLink>) -> Result<VecDeque<LocatedLink>> {
         let (top, listing) = (self.source, self.listing);
+        if listing.is_none() {
+            top.expect_lookups(links.iter().filter(|it| it.from.container.is_none()).count() as u64)?;
+        }
         let worth_threads = links.len() >= if top.is_remote() { 2 } else { 256 };
         let located = in_parallel(self.job, top, worth_threads, links, |pending| {
             let find = |key: &Key| match (&pending.from.container, listing) {
