@@ -3,6 +3,8 @@
 use std::borrow::Cow;
 use std::fmt::Display;
 
+use super::{Error, Result};
+
 /// Escapes what a terminal would obey rather than show: control and bidirectional-override characters.
 pub fn printable(text: &str) -> Cow<'_, str> {
     let obeyed = |c: char| c.is_control() || matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
@@ -50,6 +52,28 @@ pub fn some_of<T: Display>(names: impl IntoIterator<Item = T>) -> String {
 pub fn ends_with_ignore_case(text: &str, suffix: &str) -> bool {
     let start = text.len().checked_sub(suffix.len());
     start.is_some_and(|start| text.as_bytes()[start..].eq_ignore_ascii_case(suffix.as_bytes()))
+}
+
+/// The bytes that an environment variable states, if it is set.
+pub fn size_in_variable(name: &str) -> Result<Option<u64>> {
+    let Some(given) = std::env::var_os(name).filter(|given| !given.is_empty()) else { return Ok(None) };
+    let given = given.to_string_lossy();
+    let bad = || Error::usage(format!("{name} is '{given}': give a size such as 500M or 20G"));
+    parse_size(&given).map(Some).ok_or_else(bad)
+}
+
+fn parse_size(text: &str) -> Option<u64> {
+    let text = text.trim().to_ascii_uppercase();
+    let (digits, unit) = text.split_at(text.find(|c: char| !c.is_ascii_digit()).unwrap_or(text.len()));
+    let power =
+        ["", "K", "M", "G", "T"].iter().position(|name| *name == unit.trim().trim_end_matches('B'))?;
+    Some(digits.parse::<u64>().ok()?.saturating_mul(1000u64.pow(power as u32)))
+}
+
+#[test]
+fn sizes_are_decimal() {
+    let sizes = ["12", "5k", "20 GB", "1.5G", "G", "2X"].map(parse_size);
+    assert_eq!(sizes, [Some(12), Some(5000), Some(20_000_000_000), None, None, None]);
 }
 
 #[cfg(test)]

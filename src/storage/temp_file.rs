@@ -1,7 +1,9 @@
 //! A temporary file that threads fill and read at once.
 
+use std::borrow::Cow;
 use std::fs::File;
 use std::io::{Read, Seek, SeekFrom, Write};
+use std::path::Path;
 use std::sync::Mutex;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
@@ -21,6 +23,7 @@ enum Backing {
 }
 
 pub struct TempFile {
+    name: Cow<'static, str>,
     backing: Backing,
     /// Held from a seek to the end of the write that follows it.
     writing: Mutex<()>,
@@ -32,7 +35,17 @@ impl TempFile {
         let file = tempfile::tempfile().in_file(NAME)?;
         let backing =
             if can_stay_open(&file) { Backing::Nameless(file) } else { Backing::Named(Spool::new()?) };
-        Ok(Self { backing, writing: Mutex::default(), bytes_reserved: AtomicU64::new(0) })
+        Ok(Self::of(NAME.into(), backing))
+    }
+
+    /// It has no name there, so that not even a killed run leaves it behind. `None` if the folder takes no file.
+    pub fn in_folder(folder: &Path) -> Option<Self> {
+        let name = format!("a temporary file in {}", folder.display());
+        Some(Self::of(name.into(), Backing::Nameless(tempfile::tempfile_in(folder).ok()?)))
+    }
+
+    fn of(name: Cow<'static, str>, backing: Backing) -> Self {
+        Self { name, backing, writing: Mutex::default(), bytes_reserved: AtomicU64::new(0) }
     }
 
     fn with_file(&self, work: impl FnOnce(&File) -> Result<()>) -> Result<()> {
@@ -44,12 +57,13 @@ impl TempFile {
                 work(&file.in_file(NAME)?)
             }
         };
-        done.in_file(NAME)
+        done.in_file(self.name())
     }
 
-    /// Adds `bytes` at the end.
-    pub fn append(&self, bytes: &[u8]) -> Result<()> {
-        self.write_at(self.bytes_reserved.fetch_add(bytes.len() as u64, Relaxed), bytes)
+    /// Adds `bytes` at the end, and gives their offset.
+    pub fn append(&self, bytes: &[u8]) -> Result<u64> {
+        let start = self.bytes_reserved.fetch_add(bytes.len() as u64, Relaxed);
+        self.write_at(start, bytes).map(|()| start)
     }
 
     /// Adds the next `length` bytes of a stream, and gives their offset.
@@ -65,7 +79,7 @@ impl TempFile {
         Ok(start)
     }
 
-    fn write_at(&self, offset: u64, bytes: &[u8]) -> Result<()> {
+    pub fn write_at(&self, offset: u64, bytes: &[u8]) -> Result<()> {
         let _alone = lock(&self.writing);
         self.with_file(|mut file| {
             Ok(file.seek(SeekFrom::Start(offset)).and_then(|_| file.write_all(bytes))?)
@@ -75,7 +89,7 @@ impl TempFile {
 
 impl Blob for TempFile {
     fn name(&self) -> &str {
-        NAME
+        &self.name
     }
 
     fn size(&self) -> u64 {

@@ -121,7 +121,7 @@ pub fn beyond_cap(size: u64, stored: u64) -> Result<Option<Finding>> {
 fn judge(size: u64, stored: u64) -> Result<Option<Finding>> {
     let is_suspect = size > stored.saturating_mul(SUSPECT_RATIO);
     let what = format!("it expands from {} to {}", text::size(stored), text::size(size));
-    match chosen_cap()?.or(is_suspect.then_some(limits::SUSPECT_ARCHIVE)) {
+    match text::size_in_variable(MAX_SIZE)?.or(is_suspect.then_some(limits::SUSPECT_ARCHIVE)) {
         Some(cap) if size > cap => Err(Error::limit(format!(
             "{what}, past the limit of {}, and may be a zip bomb; if you trust it, raise the limit with {MAX_SIZE}={}G",
             text::size(cap),
@@ -134,25 +134,4 @@ fn judge(size: u64, stored: u64) -> Result<Option<Finding>> {
             )
         })),
     }
-}
-
-fn chosen_cap() -> Result<Option<u64>> {
-    let Some(given) = std::env::var_os(MAX_SIZE).filter(|given| !given.is_empty()) else { return Ok(None) };
-    let given = given.to_string_lossy();
-    let bad = || Error::usage(format!("{MAX_SIZE} is '{given}': give a size such as 500M or 20G"));
-    parse_size(&given).map(Some).ok_or_else(bad)
-}
-
-fn parse_size(text: &str) -> Option<u64> {
-    let text = text.trim().to_ascii_uppercase();
-    let (digits, unit) = text.split_at(text.find(|c: char| !c.is_ascii_digit()).unwrap_or(text.len()));
-    let power =
-        ["", "K", "M", "G", "T"].iter().position(|name| *name == unit.trim().trim_end_matches('B'))?;
-    Some(digits.parse::<u64>().ok()?.saturating_mul(1000u64.pow(power as u32)))
-}
-
-#[test]
-fn sizes_are_decimal() {
-    let sizes = ["12", "5k", "20 GB", "1.5G", "G", "2X"].map(parse_size);
-    assert_eq!(sizes, [Some(12), Some(5000), Some(20_000_000_000), None, None, None]);
 }

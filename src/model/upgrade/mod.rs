@@ -18,6 +18,7 @@ pub mod srgb;
 mod turn;
 
 use self::conversion::Conversion;
+pub use self::metadata::add_property_attribute;
 use super::UpAxis;
 use crate::base::{Error, Result};
 use crate::formats::cmpt::{self, TileType};

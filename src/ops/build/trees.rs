@@ -1,6 +1,6 @@
 //! Handing each piece to its builder. All the scans share one tree, and each mesh or model has its own.
 
-use std::path::PathBuf;
+use std::path::{Path, absolute};
 use std::sync::{Arc, OnceLock};
 
 use glam::{DMat3, DMat4, DVec3};
@@ -9,7 +9,7 @@ use super::frame::{Frame, Mapping};
 use super::options::to_z_up;
 use super::piece::{Data, Piece};
 use crate::base::{Context, Error, Finding, Job, Result, limits};
-use crate::engine::{Output, Writer};
+use crate::engine::Writer;
 use crate::formats::a3d::{self, Extras, Model};
 use crate::formats::gltf::{Document, MAGIC};
 use crate::formats::mesh::Mesh;
@@ -21,7 +21,7 @@ use crate::model::bridge::{self, ImportOptions, Origin};
 use crate::model::build::{self, Contents, Projection, Tree, Triangles, box_around, whole};
 use crate::model::mesh::to_glb;
 use crate::model::optimize::Settings;
-use crate::storage::{Blob, Location, ScratchDir};
+use crate::storage::{Blob, Location};
 use crate::tileset::built::Branch;
 
 pub(super) struct Trees<'a> {
@@ -54,9 +54,10 @@ impl Trees<'_> {
         let mut branches = Vec::new();
         if !mapped.is_empty() {
             let clouds: Vec<_> = mapped.iter().map(|(scan, to)| (*scan, to as &dyn Projection)).collect();
-            let scratch = scratch_dir(self.writer.output())?;
+            let output = self.writer.output().location().as_path().and_then(|path| absolute(path).ok());
+            let beside = output.as_deref().and_then(Path::parent);
             let make = |contents: &mut Contents<'_>| {
-                build::points(&clouds, settings, scratch.folder(), contents, job)
+                build::points(&clouds, settings, beside, contents, job)
             };
             branches.push(self.branch("points/".into(), None, make)?);
         }
@@ -138,13 +139,6 @@ impl Trees<'_> {
         };
         branch.map(Some)
     }
-}
-
-/// Beside the output where that is possible, since the system's temporary folder is often small, or in memory.
-fn scratch_dir(output: &Output) -> Result<ScratchDir> {
-    let path = output.location().as_path().and_then(|path| std::path::absolute(path).ok());
-    let beside = |path: PathBuf| ScratchDir::claim(path.parent()?, &path.file_name()?.to_string_lossy()).ok();
-    path.and_then(beside).map_or_else(ScratchDir::temporary, Ok)
 }
 
 /// The median of a scan's first batch. Unlike its header's bounds, that lies amid its points.
