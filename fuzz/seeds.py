@@ -18,7 +18,7 @@ from PIL import Image
 
 HERE = Path(__file__).resolve().parent
 sys.path.insert(0, str(HERE.parent / "tests"))
-from support import files, gltf, models, outside, tiling  # noqa: E402
+from support import clouds, files, gltf, models, outside, tiling  # noqa: E402
 from support import geometry as meshes  # noqa: E402
 
 LARGEST = 32 << 10
@@ -151,6 +151,14 @@ def mesh_files():
     yield from [b"\2" + shape.export(file_type="stl"), b"\2" + shape.export(file_type="stl_ascii").encode()]
 
 
+def scans(scratch):
+    for name in ["a.las", "a.laz"]:
+        for point_format in [1, 3, 7, 10]:
+            clouds.write(scratch / name, clouds.numbered(clouds.ground(30)), point_format)
+            yield (scratch / name).read_bytes()
+    yield from corpus("scans/*.la[sz]", "scans/*.e57")
+
+
 def manifests(scratch):
     note = {"id": "a", "title": "t", "position": {"x": 0, "y": 1, "z": 2}}
     metadata = {
@@ -189,6 +197,7 @@ def seeds(scratch):
         "mesh": mesh_files(),
         "optimize": [bytes([choice]) + data for data in geometry(scratch) for choice in range(4)],
         "salvage": archives + [data[: len(data) // 2] for data in archives],
+        "scan": scans(scratch),
         "serve": [
             b"bytes=0-9",
             b"gzip;q=0.5, *",

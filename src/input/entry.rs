@@ -26,7 +26,7 @@ pub fn open_unchecked(source: &Arc<dyn Source>, entry: &Entry, job: &Job) -> Res
         return Ok(Arc::new(InPlace { name, source: source.clone(), entry: entry.clone() }));
     } else {
         let copy = TempFile::new()?;
-        read_through(&**source, entry, |piece| copy.append(piece), job)?;
+        read_through(&**source, entry, |piece| copy.append(piece).map(drop), job)?;
         Arc::new(copy)
     };
     let mut named = Spliced::new(&name);

@@ -60,7 +60,7 @@ impl Packing {
             job.check()?;
             match tolerate(faults, "container-invalid", decoder.read(&mut piece).map_err(damaged))? {
                 None | Some(0) => return Ok(tar),
-                Some(count) => tar.append(&piece[..count])?,
+                Some(count) => tar.append(&piece[..count]).map(drop)?,
             }
             if tar.size() > limit {
                 let limit = text::size(limit);

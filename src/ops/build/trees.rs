@@ -56,9 +56,7 @@ impl Trees<'_> {
             let clouds: Vec<_> = mapped.iter().map(|(scan, to)| (*scan, to as &dyn Projection)).collect();
             let output = self.writer.output().location().as_path().and_then(|path| absolute(path).ok());
             let beside = output.as_deref().and_then(Path::parent);
-            let make = |contents: &mut Contents<'_>| {
-                build::points(&clouds, settings, beside, contents, job)
-            };
+            let make = |contents: &mut Contents<'_>| build::points(&clouds, settings, beside, contents, job);
             branches.push(self.branch("points/".into(), None, make)?);
         }
         for (number, piece) in others.iter().enumerate() {

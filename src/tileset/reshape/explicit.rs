@@ -102,7 +102,8 @@ impl Bounds {
         Ok(match self {
             Self::Shape(volume) => Self::Shape(volume.cell(cell.level, cell.at, axes)),
             Self::S2Cell(root, [low, high]) => {
-                let id = root.descendant(cell.level, cell.at)
+                let id = root
+                    .descendant(cell.level, cell.at)
                     .ok_or_else(|| Error::invalid("its tiles lie past level 30 of S2"))?;
                 let step = (high - low) * if axes == 3 { 0.5f64.powi(cell.level as i32) } else { 1.0 };
                 Self::S2Cell(id, [0.0, 1.0].map(|side| low + step * (cell.at[2] as f64 + side)))

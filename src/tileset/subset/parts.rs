@@ -176,7 +176,10 @@ impl Ranks {
     }
 
     fn of(&self, bits: &Bits) -> Vec<usize> {
-        Availability::Bits(bits.bytes.clone().into()).ones(0..bits.size).map(|index| self.row(index)).collect()
+        Availability::Bits(bits.bytes.clone().into())
+            .ones(0..bits.size)
+            .map(|index| self.row(index))
+            .collect()
     }
 }
 

@@ -109,7 +109,8 @@ impl Tree {
     /// Notes that a tile stays, and says whether the walk has anything to find in it or below it.
     fn keep(&mut self, filter: Filter<'_>, tile: &Tile<'_>, cell: Cell) -> bool {
         let is_plain = !self.may_state_volumes && !self.names_files;
-        let whole = self.bare_levels(cell).filter(|&levels| is_plain && levels > 0 && filter.holds(tile, levels));
+        let whole =
+            self.bare_levels(cell).filter(|&levels| is_plain && levels > 0 && filter.holds(tile, levels));
         let known = self.cells.entry(cell).or_default();
         *known = whole.unwrap_or(*known);
         whole.is_none()
@@ -136,7 +137,8 @@ impl Tree {
             return None;
         }
         let is_available = |level: u32| u64::from(cell.level - own + level) < self.tiling.available_levels();
-        let below = (own + 1..levels).take_while(|&it| is_available(it) && has_any(&subtree.tiles, indices(it)));
+        let below =
+            (own + 1..levels).take_while(|&it| is_available(it) && has_any(&subtree.tiles, indices(it)));
         Some(below.count() as u32)
     }
 }

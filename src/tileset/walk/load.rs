@@ -82,10 +82,12 @@ fn load_run(top: &dyn Source, run: &mut [&mut FileToRead]) -> Vec<Result<Loaded>
         let (entries, mut scratch) = (Vec::from_iter(run.iter().map(|file| file.entry.clone())), Vec::new());
         let read = top.read_stored(&entries, &mut |entry, stored| {
             let bytes = stored.and_then(|stored| entry.decode(stored, &mut scratch).in_file(top.name()));
-            loaded.push(bytes.map(|bytes| match run.get(loaded.len()).and_then(|file| file.first.tiling()) {
-                Some(tiling) => subtree(top, entry, bytes.to_vec(), tiling),
-                None => Loaded::File(Scan::of(entry, bytes)),
-            }));
+            loaded.push(bytes.map(
+                |bytes| match run.get(loaded.len()).and_then(|file| file.first.tiling()) {
+                    Some(tiling) => subtree(top, entry, bytes.to_vec(), tiling),
+                    None => Loaded::File(Scan::of(entry, bytes)),
+                },
+            ));
             Ok(())
         });
         // After a failure the rest are read one by one, which shows whose it is.

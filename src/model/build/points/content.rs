@@ -35,7 +35,8 @@ pub(super) struct Encoding {
 impl Encoding {
     pub fn new(headers: &[&ScanHeader], [low, high]: [DVec3; 2], settings: &Settings) -> Self {
         let own = ((high - low).max_element() * DEFAULT_SHARE_OF_SIZE).clamp(1e-9, DEFAULT_METRES);
-        let step = (settings.precision.unwrap_or(own) / HALF_DIAGONAL).log2().floor().clamp(-60.0, 10.0).exp2();
+        let step =
+            (settings.precision.unwrap_or(own) / HALF_DIAGONAL).log2().floor().clamp(-60.0, 10.0).exp2();
         let step = settings.geometry.filter(|codec| *codec != Codec::Plain).map(|_| step);
         // The points are rounded here, once, to the grid that `optimize` picks for this precision.
         let compress = |step| Settings {

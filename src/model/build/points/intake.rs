@@ -72,7 +72,9 @@ fn probes_of(positions: &[DVec3], stride: u64) -> Result<Vec<(DVec3, u64)>> {
     for &position in positions {
         if !position.abs().cmplt(DVec3::splat(FURTHEST)).all() {
             let DVec3 { x, y, z } = position;
-            return Err(Error::invalid(format!("it has a point at {x:e}, {y:e}, {z:e}, which is too far to place")));
+            return Err(Error::invalid(format!(
+                "it has a point at {x:e}, {y:e}, {z:e}, which is too far to place"
+            )));
         }
         for axis in 0..3 {
             if position[axis] < least[axis][axis] {
@@ -90,12 +92,14 @@ fn probes_of(positions: &[DVec3], stride: u64) -> Result<Vec<(DVec3, u64)>> {
 
 fn findings(header: &ScanHeader, left_out: LeftOut) -> Vec<Finding> {
     let (name, mut found) = (&header.name, Vec::new());
-    let left = |points: u64, why: &str| format!("{name}: left out {} {why}", count(points, "point", "points"));
+    let left =
+        |points: u64, why: &str| format!("{name}: left out {} {why}", count(points, "point", "points"));
     if left_out.not_finite > 0 {
         found.push(Finding::warning("points-not-finite", left(left_out.not_finite, "not at a finite place")));
     }
     if left_out.withheld > 0 {
-        found.push(Finding::note("points-withheld", left(left_out.withheld, "marked as withheld or invalid")));
+        found
+            .push(Finding::note("points-withheld", left(left_out.withheld, "marked as withheld or invalid")));
     }
     if header.is_splats {
         let message = format!("{name} holds Gaussian splats, of which only the centres and colours are kept");

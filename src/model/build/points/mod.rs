@@ -54,7 +54,8 @@ pub fn points(
         job.advance(0, step.count() * SIZE);
         Ok((octree, made))
     };
-    let mut put = |octree: Octree<'_>| octree.contents.into_iter().try_for_each(|(name, glb)| contents(&name, glb));
+    let mut put =
+        |octree: Octree<'_>| octree.contents.into_iter().try_for_each(|(name, glb)| contents(&name, glb));
     let mut orphans = Vec::new();
     ordered(job, tasks, work, |(mut octree, made)| {
         let tile = match made {
@@ -66,7 +67,8 @@ pub fn points(
     })?;
 
     let names = text::some_of(headers.iter().map(|header| &header.name));
-    let root = orphans.pop().ok_or_else(|| Error::invalid("there are no points to build from").in_file(&names))?;
+    let root =
+        orphans.pop().ok_or_else(|| Error::invalid("there are no points to build from").in_file(&names))?;
     let mut last = Octree::new(steps.len(), &encoding, job);
     let root = last.close(root)?;
     put(last).map(|()| Tree { is_additive: true, root })

@@ -43,7 +43,11 @@ pub(super) fn intensity(point: &Point) -> u16 {
 }
 
 /// The points in the order of their groups, and the size of each group. Within one they keep their order.
-pub(super) fn grouped(points: &[Point], groups: usize, of: impl Fn(DVec3) -> usize) -> (Vec<Point>, Vec<usize>) {
+pub(super) fn grouped(
+    points: &[Point],
+    groups: usize,
+    of: impl Fn(DVec3) -> usize,
+) -> (Vec<Point>, Vec<usize>) {
     let numbers: Vec<_> = points.iter().map(|point| of(position(point)) as u32).collect();
     let mut sizes = vec![0; groups];
     numbers.iter().for_each(|&group| sizes[group as usize] += 1);

@@ -50,7 +50,9 @@ impl<'a> Store<'a> {
         let take = |free: u64| free.checked_sub(points.len() as u64 * SIZE);
         Ok(match self.free_bytes.fetch_update(Relaxed, Relaxed, take) {
             Ok(_) => Batch::Held(points),
-            Err(_) => Batch::Spilled { offset: self.file()?.append(points.as_flattened())?, count: points.len() },
+            Err(_) => {
+                Batch::Spilled { offset: self.file()?.append(points.as_flattened())?, count: points.len() }
+            }
         })
     }
 
