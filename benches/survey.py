@@ -1,4 +1,4 @@
-"""An aerial survey in UTM: strips of scan lines over hills, roofs and trees, coloured as if from a photograph."""
+"""An aerial survey in UTM: strips of scan lines over hills, roofs and trees, with a photograph's colours."""
 
 import math
 from pathlib import Path

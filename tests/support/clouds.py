@@ -95,7 +95,7 @@ def of_draws(draws):
 
 
 def by_tile(folder):
-    """Each tile's JSON, depth and points. NumPy reads them, which is quick, but they must not be compressed."""
+    """Each tile's JSON, depth and points. NumPy reads them quickly, if they are not compressed."""
     for tile, world, depth in tiles(folder):
         if "content" not in tile:
             continue

@@ -45,7 +45,7 @@ impl Sampler {
         // The cells fit the box on each axis, so the middle of a thin layer is nearest to their centres.
         let size = (high - low).max(DVec3::splat(1e-30));
         let counts = (size / spacing).round().clamp(DVec3::ONE, DVec3::splat(CELLS.into()));
-        let (scale, widths, last) = (counts / size, size / counts, counts.as_uvec3() - 1);
+        let (scale, widths, last) = (counts / size, size / counts, counts - 1.0);
         let (row, layer) = (counts.x as usize, (counts.x * counts.y) as usize);
         if self.cells.len() < layer * counts.z as usize {
             self.cells = vec![0; layer * counts.z as usize];
@@ -54,9 +54,10 @@ impl Sampler {
         for (cloud, points) in clouds.iter().enumerate() {
             for (at, point) in points.iter().enumerate() {
                 let place = (position(point) - low) * scale;
-                let index = place.as_uvec3().min(last);
-                let distance = ((place - index.as_dvec3() - 0.5) * widths).length_squared();
-                let cell = index.x as usize + index.y as usize * row + index.z as usize * layer;
+                let [x, y, z] = place.min(last).to_array().map(|it| it as u32);
+                let distance =
+                    ((place - DVec3::new(x.into(), y.into(), z.into()) - 0.5) * widths).length_squared();
+                let cell = x as usize + y as usize * row + z as usize * layer;
                 let new = Choice { cell, distance, cloud, at };
                 match (self.cells[cell] as usize).checked_sub(1) {
                     Some(old) if distance < choices[old].distance => choices[old] = new,
