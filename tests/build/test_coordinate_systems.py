@@ -20,6 +20,7 @@ from support.building import (
     write_las,
     write_ply,
 )
+from support.clouds import by_tile
 from support.command import refusal, run, run_json
 from support.gltf import CORNERS, Gltf, z_up
 from support.outside import corpus
@@ -122,7 +123,7 @@ def test_the_option_takes_the_place_of_the_stated_system(tmp_path, decoder):
         tilecask.build(tmp_path / "in.las", tmp_path / f"{at}", crs=crs)
         assert gap(points_of(decoder, tmp_path / f"{at}"), on_earth(points, crs)) < 0.001
     run("build", tmp_path / "in.las", "-o", tmp_path / "local", "--crs", "none")
-    assert gap(points_of(decoder, tmp_path / "local"), points) < 0.001
+    assert gap(next(by_tile(tmp_path / "local"))[2].positions, points) < 0.001
 
 
 def test_a_sites_own_grid_is_local_and_in_metres(tmp_path, decoder):

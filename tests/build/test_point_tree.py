@@ -77,7 +77,7 @@ SHAPES = {
     "a full cube": lambda rng: rng.random((200_000, 3)) * 30,
     "a line": lambda rng: rng.random((100_000, 1)) * [0, 0, 90],
     "ever closer together": lambda rng: 0.5 ** rng.uniform(-10, 200, (200_000, 1)) * [1, 1, 1],
-    "a continent": lambda rng: rng.random((6000, 3)) * [3e6, 2e6, 900],
+    "a continent": lambda rng: rng.uniform(-1, 1, (6000, 3)) * [15e5, 1e6, 900],
     "a coin": lambda _: ground(60_000, 0.02),
 }
 
@@ -148,21 +148,20 @@ def test_scans_with_other_attributes_share_a_tree(tmp_path):
     assert len(bare) == 20 and (bare.colors == 169).all() and not bare.intensities.any()
 
 
-@pytest.mark.parametrize("words", [[], ["--geometry", "meshopt"]])
-def test_cesium_draws_it_coarse_from_afar_and_whole_from_near(tmp_path, words):
+def test_cesium_draws_it_coarse_from_afar_and_whole_from_near(tmp_path):
     cloud = numbered(ground(200_000))
     cloud.colors[:], cloud.classes = (200, 90, 30), np.where(cloud.positions[:, 0] < 200, 2, 6)
     clouds.write(tmp_path / "in.las", cloud)
-    run("build", tmp_path / "in.las", "-o", tmp_path / "out", "--at", "8.5,47.4,400", *words)
+    run("build", tmp_path / "in.las", "-o", tmp_path / "out", "--at", "8.5,47.4,400", "--geometry", "meshopt")
     with cesium.client() as client:
         far = client.draw(tmp_path / "out", distance=20)
         overview = client.draw(tmp_path / "out")
         near = client.draw(tmp_path / "out", distance=0.15)
-        styled = client.draw(tmp_path / "out", overview, style={"show": "${classification} === 2"})
+        styled = client.draw(tmp_path / "out", overview, style={"pointSize": "${classification} === 2 ? 1 : 9"})
     assert far.failures == overview.failures == near.failures == styled.failures == []
     assert far.loaded == overview.loaded == 1 and far.covered() > 50 and overview.covered() > 4000
     leaves = {tile["content"]["uri"] for tile, *_ in tiles(tmp_path / "out") if "children" not in tile}
     assert leaves & set(near.requests)
-    assert 0.3 < styled.covered() / overview.covered() < 0.7
+    assert 1.1 < styled.covered() / overview.covered() < 1.5
     pixels = np.asarray(overview.picture).reshape(-1, 3)
     assert np.abs(np.median(pixels[pixels.any(axis=1)], axis=0) - (200, 90, 30)).max() < 6

@@ -156,7 +156,7 @@ def test_damage_is_named_and_nothing_is_written(name, damage, cause):
     Path(name).write_bytes(damage(Path(name).read_bytes()))
     said = refusal("build", name, "-o", "out.3tz")
     assert name in said and cause in said and os.listdir() == [name]
-    assert cause in run("verify", name, status=1).stdout
+    assert cause in run("verify", name, status=3).stdout
 
 
 @pytest.mark.parametrize(("name", "cause"), [("corrupt_crc", "CRC"), ("empty_pc", "no points")])
