@@ -1,6 +1,7 @@
 //! Where the vertices of a content lie in its tile's frame, through its nodes and instances.
 
 use std::collections::HashMap;
+use std::collections::hash_map::Entry;
 use std::rc::Rc;
 
 use glam::{DMat3, DVec3};
@@ -135,10 +136,10 @@ fn of_model<'a>(model: &'a Model<'a>, up: UpAxis) -> Option<Drawn<'a>> {
         let node = &document.list("nodes")[placed.node];
         // Its joints place a skinned mesh, and its node does not.
         node.get("skin").is_none().then_some(())?;
-        if !meshes.contains_key(&placed.mesh) {
+        if let Entry::Vacant(slot) = meshes.entry(placed.mesh) {
             let primitives = list(document.item("meshes", placed.mesh).ok()?, "primitives").iter();
             let drawn = primitives.map(|primitive| of_primitive(model, primitive));
-            meshes.insert(placed.mesh, Rc::new(Drawn::group(drawn.collect::<Option<_>>()?)));
+            slot.insert(Rc::new(Drawn::group(drawn.collect::<Option<_>>()?)));
         }
         let (mesh, world) = (meshes[&placed.mesh].clone(), up.to_z_up().after(&placed.world));
         nodes.push(match document.instances(node).ok()? {
