@@ -4,14 +4,17 @@ NPM_BIN := .tools/node_modules/.bin
 SOURCES := $(shell find src python -type f ! -name '*.pyc' ! -name '*.so') Cargo.toml Cargo.lock pyproject.toml
 export PYO3_PYTHON := $(CURDIR)/$(BIN)/python
 
-.PHONY: demo test lint bench fuzz tools clean
+.PHONY: demo test test-install lint bench fuzz tools clean
 
 demo: .venv/tilecask.stamp
 	PATH="$(CURDIR)/$(BIN):$$PATH" python examples/demo.py build/demo
 
 test: .venv/tilecask.stamp .venv/test.stamp
 	cargo test --locked
-	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile -m 'not install'
+
+test-install: .venv/tilecask.stamp .venv/test.stamp
+	$(BIN)/python -m pytest tests/project -m install
 
 lint: .venv/tilecask.stamp .venv/test.stamp .venv/lint.stamp .venv/bench.stamp .tools/npm.stamp
 	cargo fmt --check

@@ -10,6 +10,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+from scan import write_scan
 from town import write_town
 
 
@@ -26,7 +27,7 @@ def files_in(folder: Path) -> dict[Path, bytes]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("folder", type=Path, help="where town/, town.3tz and unpacked/ are written")
+    parser.add_argument("folder", type=Path, help="where the town, the scan and the results are written")
     folder = parser.parse_args().folder
     if not shutil.which("tilecask"):
         sys.exit("tilecask is not on PATH: install it, or run `make demo`")
@@ -44,8 +45,15 @@ def main() -> None:
     if files_in(unpacked) != original:
         sys.exit(f"{unpacked} differs from {town}")
     print(f"\nThe round trip is identical: all {len(original)} files match byte for byte.")
-    command = shlex.join([shutil.which("tilecask") or "tilecask", "serve", str(archive)])
-    print(f"To see the town, run this and open http://127.0.0.1:8003/\n\n  {command}")
+
+    scan, built = folder / "scan.ply", folder / "scanned.3tz"
+    write_scan(scan)
+    print(f"\nGenerated a scan of the town's centre in {scan}")
+    tilecask("build", scan, "-o", built, "--at", "5.12,52.09,60", "--geometry", "meshopt", "--force")
+    tilecask("verify", built, "--deep")
+
+    command = shlex.join([shutil.which("tilecask") or "tilecask", "serve", str(archive), str(built)])
+    print(f"\nTo see both, run this and open http://127.0.0.1:8003/\n\n  {command}")
 
 
 if __name__ == "__main__":

@@ -62,6 +62,7 @@ def sdist(tmp_path_factory):
 
 
 @pytest.mark.slow
+@pytest.mark.install
 def test_the_sdist_holds_the_sources_and_installs(sdist, tmp_path):
     with tarfile.open(sdist) as archive:
         names = {name.partition("/")[2] for name in archive.getnames()}
@@ -76,6 +77,7 @@ def test_the_sdist_holds_the_sources_and_installs(sdist, tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.install
 def test_the_wheel_holds_the_package_and_installs(tmp_path):
     pip("wheel", ROOT, "--wheel-dir", tmp_path)
     (wheel,) = tmp_path.glob("tilecask-*-cp311-abi3-*.whl")
@@ -88,6 +90,7 @@ def test_the_wheel_holds_the_package_and_installs(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.install
 @pytest.mark.skipif(not (ROOT / ".git").exists(), reason="this is not a git checkout")
 def test_a_git_url_installs(tmp_path):
     install_and_run(f"git+{ROOT.as_uri()}", tmp_path)
