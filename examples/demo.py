@@ -1,4 +1,4 @@
-"""Make a small town, then pack, list, verify and unpack it with the `tilecask` command.
+"""Make a small town, then pack, verify and unpack it, and build a scan of it, with the `tilecask` command.
 
 Usage: python examples/demo.py FOLDER
 """

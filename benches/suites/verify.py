@@ -19,7 +19,7 @@ def run(bench: Bench) -> None:
             bench.memory(work, us, 256)
         if bench.wants(work := f"Verify a 3TZ with --deep, {method}, city"):
             archive = workloads.packed(bench, workloads.city(bench, placed=True), compression=method)
-            deeply = Side("tilecask", tilecask("verify", archive, "--deep", "--strict"))
+            deeply = Side("tilecask", tilecask("verify", archive, "--deep"))
             deep, plain = bench.race(deeply, ours(archive))
             ratio, detail = (
                 deep.seconds / plain.seconds,
