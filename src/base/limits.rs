@@ -60,6 +60,9 @@ pub const CONCAVE_CORNERS: usize = 10_000;
 /// The most corners, with every instance counted, that a thumbnail is drawn of.
 pub const THUMBNAIL_CORNERS: u64 = 1 << 31;
 
+/// The largest asset of an Archive-3D that is held in memory to be checked. Of a larger one, the structure is.
+pub const HELD_ASSET: u64 = 64 * MIB;
+
 /// The largest Archive-3D manifest or metadata file.
 pub const MANIFEST: u64 = 64 * MIB;
 

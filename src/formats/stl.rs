@@ -50,6 +50,42 @@ pub fn read(blob: &dyn Blob, job: &Job) -> Result<Mesh> {
     mesh.map(Mesh::finished)
 }
 
+/// The count of facets, if the file ends where it should. No corner is read.
+pub fn outline(blob: &dyn Blob, job: &Job) -> Result<u64> {
+    let head = blob.read_up_to(0, 1024)?;
+    match stated_facets(&head) {
+        Some(facets) if blob.size() == binary_size(facets) => return Ok(facets),
+        _ if is_text(&head) => {}
+        Some(facets) => {
+            cursor::refuse_utf16(&head)?;
+            return require_facets(facets, blob.size() - HEADER as u64).map(|()| facets);
+        }
+        None => return Err(Error::invalid("it is cut short in its header")),
+    }
+    let (mut cursor, mut facets, mut is_ended) = (Cursor::new(blob, 0, job), 0, false);
+    while let Some(line) = cursor.next_line()? {
+        let (word, _) = first_word(line);
+        facets += u64::from(word.eq_ignore_ascii_case(b"endfacet"));
+        if word.iter().any(|&byte| byte > b' ') {
+            is_ended = word.eq_ignore_ascii_case(b"endsolid") || word.eq_ignore_ascii_case(b"end");
+        }
+    }
+    if is_ended { Ok(facets) } else { Err(unended(&cursor)) }
+}
+
+fn require_facets(stated: u64, bytes: u64) -> Result<()> {
+    let held = bytes / FACET as u64;
+    if held == stated {
+        return Ok(());
+    }
+    let fault = if held < stated { "it is cut short" } else { "its count is wrong" };
+    Err(Error::invalid(format!("{fault}: its header states {stated} facets, and it holds {held}")))
+}
+
+fn unended(cursor: &Cursor<'_>) -> Error {
+    Error::invalid(format!("it is cut short: no endsolid follows line {}", cursor.line))
+}
+
 #[derive(Default)]
 struct Facets {
     corners: Vec<DVec3>,
@@ -80,13 +116,7 @@ impl Facets {
 
 fn binary(mut cursor: Cursor<'_>, stated: u64, job: &Job) -> Result<Mesh> {
     let header = cursor.bytes(HEADER)?.unwrap_or_default().to_vec();
-    let held = cursor.left() / FACET as u64;
-    if held != stated {
-        let fault = if held < stated { "it is cut short" } else { "its count is wrong" };
-        return Err(Error::invalid(format!(
-            "{fault}: its header states {stated} facets, and it holds {held}"
-        )));
-    }
+    require_facets(stated, cursor.left())?;
     let (mut facets, mut attributes) = (Facets::default(), Vec::new());
     while let Some(facet) = cursor.bytes(FACET)? {
         let (numbers, attribute) = facet.as_chunks::<4>();
@@ -140,7 +170,7 @@ fn text(mut cursor: Cursor<'_>, job: &Job) -> Result<Mesh> {
         text.take_line(line, job).map_err(|error| cursor.on_line(error))?;
     }
     match text.solid {
-        Some(_) => Err(Error::invalid(format!("it is cut short: no endsolid follows line {}", cursor.line))),
+        Some(_) => Err(unended(&cursor)),
         None => Ok(text.mesh),
     }
 }

@@ -5,6 +5,7 @@ mod add_tree;
 mod blob;
 mod edit_lock;
 mod file;
+mod forward;
 mod flush;
 mod folder_handle;
 mod journal;
@@ -19,6 +20,7 @@ mod swap;
 mod temp_file;
 mod version;
 
+pub use forward::Forward;
 pub use add_files::add_files;
 pub use add_tree::add_tree;
 pub use blob::{Blob, Section};

@@ -15,6 +15,7 @@ pub mod metadata;
 pub mod names;
 pub mod path;
 pub mod premis;
+pub mod quality;
 mod read;
 pub mod schema;
 pub mod template;

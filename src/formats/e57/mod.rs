@@ -6,10 +6,12 @@
 mod column;
 mod decode;
 mod description;
+mod outline;
 mod packets;
 mod pages;
 mod read;
 
+pub use self::outline::outline;
 pub use self::read::open;
 
 pub const MAGIC: &[u8] = b"ASTM-E57";

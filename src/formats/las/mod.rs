@@ -11,6 +11,6 @@ mod read;
 mod records;
 mod user_defined;
 
-pub use self::read::open;
+pub use self::read::{open, outline};
 
 pub const MAGIC: &[u8] = b"LASF";

@@ -30,6 +30,16 @@ pub fn open(opened: &Opened, job: &Job) -> Result<Box<dyn Scan>> {
     Ok(Box::new(Las::open(blob).in_file(blob.name())?))
 }
 
+/// The count of points, if the header and the table of chunks fit the file. No point is read.
+pub fn outline(blob: &dyn Blob) -> Result<u64> {
+    let stated = Header::read(blob)?;
+    match stated.is_compressed {
+        true => Compression::of(&stated)?.chunks(blob, &stated)?,
+        false => chunks::of_plain(blob, &stated)?,
+    };
+    Ok(stated.count)
+}
+
 impl Las {
     fn open(blob: &Arc<dyn Blob>) -> Result<Self> {
         let stated = Header::read(&**blob)?;

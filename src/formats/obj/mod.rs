@@ -1,10 +1,12 @@
 //! Wavefront OBJ: lists of positions, texture coordinates and normals, and faces that pick from each.
 
 mod materials;
+mod outline;
 mod statements;
 
 use meshopt::typed_to_bytes;
 
+pub use self::outline::outline;
 use self::statements::{ABSENT, Group, Statements};
 use super::gltf::weld;
 use super::mesh::cursor::{self, Cursor, number, words};

@@ -5,9 +5,11 @@
 mod columns;
 mod header;
 mod mesh;
+mod outline;
 mod records;
 mod scan;
 
 pub use header::{Header, is_ply};
 pub use mesh::read;
+pub use outline::{Outline, outline};
 pub use scan::open;

@@ -74,6 +74,20 @@ impl<'a> Records<'a> {
         if self.skip_even(element)?.is_some() { Ok(()) } else { self.each(element, |_| Ok(())) }
     }
 
+    /// `skip` for text, which parses only the first record and the last.
+    pub fn skip_lines(&mut self, element: &Element) -> Result<()> {
+        let mut done = 0;
+        while done < element.count {
+            let is_there = if done == 0 || done + 1 == element.count {
+                self.text(element, &mut Record::default())?.then_some(1)
+            } else {
+                self.cursor.next_line()?.map(|line| u64::from(!line.trim_ascii().is_empty()))
+            };
+            done += is_there.ok_or_else(|| element.cut_short(done))?;
+        }
+        Ok(())
+    }
+
     /// Fails if more follows the last element than a line break.
     pub fn finish(mut self) -> Result<()> {
         let wrong = |what: String| Error::invalid(format!("a count in its header is wrong: {what}"));

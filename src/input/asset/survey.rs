@@ -1,21 +1,21 @@
 //! Reading an asset from end to end, and counting what it holds.
 
 use std::collections::HashSet;
-use std::sync::{Arc, Mutex};
+use std::sync::Mutex;
 
 use glam::DVec3;
+use serde_json::Value;
 
 use super::gltf::{is_splats, with_document};
 use crate::base::text::{count, ends_with_ignore_case};
 use crate::base::{Error, Finding, Job, Result, lock};
-use crate::container::{Entry, Format, Source};
+use crate::container::Format;
 use crate::formats::gltf::{Document, Fetch, Mode, data_uri, json};
 use crate::formats::scan::{Points, Scan};
 use crate::formats::{Opened, scan_or_mesh};
 use crate::input::mesh::{self, Opener};
-use crate::input::{Input, entry, scan};
+use crate::input::{Input, scan};
 use crate::model::optimize::image_header::Header;
-use crate::storage::Location;
 
 /// As the file stores them: a polygon is one face, and a mesh counts once however often it is drawn.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -69,19 +69,11 @@ pub fn survey(file: &Opened, open: Opener<'_>, job: &Job) -> Result<Option<Surve
     }))
 }
 
-fn named(name: &str) -> Option<Format> {
+/// The format that can be surveyed whose extension a name has.
+pub fn named(name: &str) -> Option<Format> {
     let gltf = [(".glb", Format::GLB), (".gltf", Format::GLTF)];
     let gltf = gltf.into_iter().find(|(extension, _)| ends_with_ignore_case(name, extension));
     gltf.map(|(_, format)| format).or_else(|| scan_or_mesh::named(name))
-}
-
-/// `survey` of an entry with the extension of one of those formats. Its side files are entries beside it.
-pub fn survey_entry(source: &Arc<dyn Source>, entry: &Entry, job: &Job) -> Result<Option<Survey>> {
-    if named(&entry.key).is_none() {
-        return Ok(None);
-    }
-    let file = Opened::new(&Location::lent(entry::open_unchecked(source, entry, job)?))?;
-    survey(&file, &entry::beside(source, &entry.key, job), job)
 }
 
 pub fn survey_scan(scan: &dyn Scan, job: &Job) -> Result<Survey> {
@@ -130,30 +122,18 @@ fn compare_bounds(stated: [DVec3; 2], found: [DVec3; 2], are_tight: bool) -> Opt
 }
 
 fn count_gltf(document: &Document<'_>, fetch: Fetch<'_>, job: &Job) -> Result<Counts> {
-    let (mut counts, mut seen) = (Counts::default(), HashSet::new());
+    let mut counts = count_primitives(document)?;
     document.placed(&document.roots()?)?;
     // One without a view is zeros, or is filled by an extension.
     for (at, _) in document.list("accessors").iter().enumerate().filter(|(_, it)| !it["bufferView"].is_null())
     {
         document.accessor(at)?;
     }
-    let length = |accessor| json::required(document.item("accessors", accessor)?, "count");
-    for primitive in document.list("meshes").iter().flat_map(|mesh| json::list(mesh, "primitives")) {
+    for primitive in primitives(document) {
         job.check()?;
-        let Some(positions) = json::whole(&primitive["attributes"], "POSITION")? else { continue };
-        let (vertices, indices) = (length(positions)?, json::whole(primitive, "indices")?);
-        let corners =
-            indices.map_or(Ok(vertices), |_| document.corners(indices, vertices).map(|it| it.len()))?;
-        let (total, more) = match Mode::of(primitive)? {
-            Mode::Points if is_splats(primitive) => (&mut counts.splats, corners),
-            Mode::Points => (&mut counts.points, corners),
-            Mode::Triangles => (&mut counts.faces, corners / 3),
-            Mode::TriangleStrip | Mode::TriangleFan => (&mut counts.faces, corners.saturating_sub(2)),
-            _ => continue,
-        };
-        *total = total.saturating_add(more as u64);
-        if Mode::of(primitive)?.has_triangles() && seen.insert(positions) {
-            counts.vertices = counts.vertices.saturating_add(vertices as u64);
+        let (positions, indices) = (json::whole(&primitive["attributes"], "POSITION")?, json::whole(primitive, "indices")?);
+        if let Some((positions, _)) = positions.zip(indices) {
+            document.corners(indices, length(document, positions)?)?;
         }
     }
     for (at, image) in document.list("images").iter().enumerate() {
@@ -166,6 +146,36 @@ fn count_gltf(document: &Document<'_>, fetch: Fetch<'_>, job: &Job) -> Result<Co
             None => check(document.view(json::required(image, "bufferView")?)?)?,
         }
         counts.textures += 1;
+    }
+    Ok(counts)
+}
+
+fn primitives<'a>(document: &'a Document<'_>) -> impl Iterator<Item = &'a Value> {
+    document.list("meshes").iter().flat_map(|mesh| json::list(mesh, "primitives"))
+}
+
+fn length(document: &Document<'_>, accessor: usize) -> Result<usize> {
+    json::required(document.item("accessors", accessor)?, "count")
+}
+
+/// From its JSON alone, and without its textures.
+pub(super) fn count_primitives(document: &Document<'_>) -> Result<Counts> {
+    let (mut counts, mut seen) = (Counts::default(), HashSet::new());
+    for primitive in primitives(document) {
+        let Some(positions) = json::whole(&primitive["attributes"], "POSITION")? else { continue };
+        let vertices = length(document, positions)?;
+        let corners = length(document, json::whole(primitive, "indices")?.unwrap_or(positions))?;
+        let (total, more) = match Mode::of(primitive)? {
+            Mode::Points if is_splats(primitive) => (&mut counts.splats, corners),
+            Mode::Points => (&mut counts.points, corners),
+            Mode::Triangles => (&mut counts.faces, corners / 3),
+            Mode::TriangleStrip | Mode::TriangleFan => (&mut counts.faces, corners.saturating_sub(2)),
+            _ => continue,
+        };
+        *total = total.saturating_add(more as u64);
+        if Mode::of(primitive)?.has_triangles() && seen.insert(positions) {
+            counts.vertices = counts.vertices.saturating_add(vertices as u64);
+        }
     }
     Ok(counts)
 }

@@ -3,19 +3,12 @@
 use serde_json::{Value, json};
 
 use super::draft::Draft;
-use super::gather::{Examined, Given, gather};
+use super::gather::Examined;
 use super::side_files::{SIDE_FILES, SideFiles};
 use crate::base::{Context, Error, Finding, Job, Key, Result, text};
 use crate::formats::archive3d::names;
-use crate::storage::Location;
 
 impl Draft {
-    pub fn add_files(&mut self, assets: &[Location], job: &Job) -> Result<()> {
-        gather(&Given { assets, ..Given::default() }, job)?
-            .iter()
-            .try_for_each(|it| self.add(it, job).map(drop))
-    }
-
     /// Gives the key of its entry.
     pub fn add(&mut self, asset: &Examined, job: &Job) -> Result<String> {
         let Examined { file, name: original, role, extension, .. } = asset;

@@ -138,9 +138,11 @@ pub(super) fn write(
     let mut draft =
         Draft::new(root, files.first().map(|it| it.file.location.to_string()).unwrap_or_default());
     (draft.required_level, draft.refuses_damage) = (options.require_level, options.refuses_damage);
-    for file in files {
-        draft.add(file, job)?;
+    let sound = draft.add_all(files, options.derive_glb, job)?;
+    if options.draws_thumbnail() {
+        draft.draw_thumbnail(&sound, job)?;
     }
+    draft.measure(None);
     if let Some(metadata) = &options.metadata {
         draft.describe(metadata, &output, job)?;
     }
@@ -156,8 +158,10 @@ pub(super) fn write(
         manifest.root["project"]["title"] = name;
     }
     // People read the description first.
-    if let Some(entries) = path::remove(&mut manifest.root, "data_entries")? {
-        manifest.root["data_entries"] = entries;
+    for name in ["_meta", "data_entries"] {
+        if let Some(section) = path::remove(&mut manifest.root, name)? {
+            manifest.root[name] = section;
+        }
     }
     draft.write(Writer::new(output)?, Rehash::All, job)
 }

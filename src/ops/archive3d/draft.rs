@@ -12,14 +12,16 @@ use crate::engine::{Output, Part, Report, Writer};
 use crate::formats::archive3d::integrity::{self, Digests};
 use crate::formats::archive3d::level::Grade;
 use crate::formats::archive3d::{Manifest, asset, check, complete, is_blank, metadata, path, schema, viewer};
+use crate::formats::archive3d::quality::{self, DERIVED_FROM};
 use crate::input::archive3d::as_warning;
+use crate::input::asset::Counts;
 use crate::ops::verify::archive3d::judge;
 use crate::storage::{Blob, Location};
 
 /// The fields that only the packer may write.
 const OURS: [&str; 4] = ["container_version", "packer", "packer_version", "integrity"];
 /// The fields of a data entry that are true only of the file that it was written for.
-const OF_ONE_FILE: [&str; 3] = ["original_name", SIDE_FILES, "_hash"];
+const OF_ONE_FILE: [&str; 4] = ["original_name", SIDE_FILES, "_hash", DERIVED_FROM];
 
 /// Fields in the manifest's own shape.
 #[derive(Clone, Debug)]
@@ -62,6 +64,8 @@ pub struct Draft {
     pub removed: HashSet<Key>,
     /// Of the new entries whose extension does not settle it.
     pub registry_ids: HashMap<String, asset::RegistryId>,
+    /// The size and the counts of each new entry that was given.
+    pub surveyed: HashMap<String, (u64, Counts)>,
     /// For each role, an index below which every key is taken.
     pub next_index: HashMap<&'static str, usize>,
     /// The conformance level below which nothing is written.
@@ -81,6 +85,7 @@ impl Draft {
             added: Vec::new(),
             removed: HashSet::new(),
             registry_ids: HashMap::new(),
+            surveyed: HashMap::new(),
             next_index: HashMap::new(),
             required_level: None,
             refuses_damage: false,
@@ -109,8 +114,11 @@ impl Draft {
         };
         let mut ignored: Vec<_> =
             OURS.into_iter().filter(|name| fields.shift_remove(*name).is_some()).map(String::from).collect();
-        if ignored.iter().any(|name| name == "packer") && fields.shift_remove("_creation_date").is_some() {
-            ignored.push("_creation_date".into());
+        let mut fields = Value::from(fields);
+        if ignored.iter().any(|name| name == "packer") {
+            let figures = quality::FIGURES.iter().flat_map(|(_, names)| *names).map(|it| quality::path(it));
+            let facts = ["_creation_date".to_string()].into_iter().chain(figures);
+            ignored.extend(facts.filter(|at| matches!(path::remove(&mut fields, at), Ok(Some(_)))));
         }
         let known = self.manifest.assets();
         if let Some(Value::Object(entries)) = fields.get_mut("data_entries") {
@@ -139,7 +147,7 @@ impl Draft {
             job.note(Finding::warning("metadata-ignored", message));
         }
         let annotations = fields.get_mut("annotations").and_then(Value::as_array_mut).map(std::mem::take);
-        self.lay_over(fields.into())?;
+        self.lay_over(fields)?;
         annotations.into_iter().flatten().try_for_each(|annotation| self.merge_annotation(annotation))
     }
 

@@ -8,6 +8,7 @@ use serde::Deserialize;
 use serde_json::Value;
 
 use super::draft::{Draft, Metadata, Rehash};
+use super::gather::{Given, gather};
 use super::parts::Parts;
 use super::side_files::SIDE_FILES;
 use crate::base::{Context, Error, ErrorKind, Finding, Job, Key, Result, text};
@@ -15,6 +16,7 @@ use crate::codec::Compression;
 use crate::container::{Entry, Holds, search};
 use crate::engine::{Method, Output, OutputOptions, Report, Writer};
 use crate::formats::archive3d::{Asset, asset, integrity, is_blank, metadata, path};
+use crate::formats::archive3d::quality::DERIVED_FROM;
 use crate::formats::target;
 use crate::input::OpenOptions;
 use crate::input::archive3d::Archive;
@@ -137,8 +139,10 @@ fn output_for(archive: &Archive, options: &EditOptions) -> Result<Output> {
 }
 
 fn change(draft: &mut Draft, options: &EditOptions, output: &Output, job: &Job) -> Result<()> {
+    let old = draft.manifest.clone();
     options.remove.iter().try_for_each(|name| remove(draft, name))?;
-    draft.add_files(&options.add, job)?;
+    draft.add_all(&gather(&Given { assets: &options.add, ..Given::default() }, job)?, false, job)?;
+    draft.measure(Some(&old));
     for at in &options.unset {
         if path::remove(&mut draft.manifest.root, at)?.is_none() {
             job.note(Finding::warning("field-absent", format!("{at}: there is no such field to unset")));
@@ -194,6 +198,12 @@ fn remove(draft: &mut Draft, name: &str) -> Result<()> {
             let shared: HashSet<_> = others.flat_map(|other| files_of(draft, other)).collect();
             let own = files_of(draft, asset).into_iter().filter(|key| !shared.contains(key)).collect();
             path::remove(&mut draft.manifest.root, &asset.path())?;
+            // The key may go to another file.
+            for other in &assets {
+                if draft.manifest.root["data_entries"][&other.key][DERIVED_FROM] == asset.key {
+                    path::remove(&mut draft.manifest.root, &path::child(&other.path(), DERIVED_FROM))?;
+                }
+            }
             own
         }
         (None, Some(index)) => {

@@ -69,7 +69,7 @@ impl Examined {
         if head.is_empty() && role != "source" {
             return Err(Error::invalid("it is empty").in_file(location));
         }
-        if asset::lacks_signature(&extension, &head) {
+        if role == "thumbnail" && asset::lacks_signature(&extension, &head) {
             let message = format!("{location}: it does not start as a .{extension} file should");
             job.note(Finding::warning("asset-damaged", message));
         }

@@ -9,9 +9,11 @@ pub mod open;
 pub mod rebuild;
 
 mod add;
+mod derive;
 mod draft;
 mod gather;
 mod parts;
+mod quality;
 mod side_files;
 
 pub use draft::Metadata;

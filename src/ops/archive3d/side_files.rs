@@ -7,7 +7,7 @@ use memchr::memmem;
 use super::parts::Parts;
 use crate::base::json::decode_text;
 use crate::base::limits::{self, KIB, MIB};
-use crate::base::{Context, Error, Finding, Job, Key, Result, Severity};
+use crate::base::{Context, Error, Finding, Job, Key, Result};
 use crate::formats::archive3d::asset;
 use crate::input::Loose;
 use crate::storage::Blob;
@@ -84,8 +84,8 @@ impl Search<'_> {
         for flaw in &scan.findings {
             if matches!(flaw.code, "json-invalid" | "limit-exceeded") && extension == "gltf" {
                 return Err(Error::invalid(format!("cannot find its side files: {}", flaw.message)));
-            } else if flaw.severity == Severity::Error {
-                self.warn("asset-damaged", flaw.message.clone());
+            } else if flaw.code == "limit-exceeded" {
+                self.warn("side-file-missing", format!("cannot find its side files: {}", flaw.message));
             }
         }
         for Reference { role, uri: reference, .. } in &scan.references {

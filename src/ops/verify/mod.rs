@@ -73,7 +73,7 @@ fn examine(check: Check<'_>, result: &mut Verification) -> Result<()> {
         ));
     }
     match files.profile {
-        Profile::Archive3d => archive3d::check(check, &*files.source, &mut result.grade),
+        Profile::Archive3d => archive3d::check(check, &files.source, &mut result.grade),
         Profile::Parts => {
             findings.add_all(files.source.notes());
             findings.add_all(a3d::check(
