@@ -40,8 +40,10 @@ def edit(*words, **options):
 
 
 def long_ply(size):
-    digits = bytes(b"0123456789 .\n"[byte % 13] for byte in range(256))
-    return made.ply() + random.Random(1).randbytes(size).translate(digits)
+    digits = random.Random(1).randbytes(size).translate(bytes(b"0123456789"[it % 10] for it in range(256)))
+    lines = [b"0.%s 1 2\n" % digits[at : at + 500] for at in range(0, size, 500)]
+    header = made.ply().partition(b"end_header")[0].replace(b"vertex 3", b"vertex %d" % len(lines))
+    return b"".join([header, b"end_header\n", *lines])
 
 
 def stored_bytes(path, name):
@@ -56,8 +58,8 @@ def test_each_file_gets_its_role_place_method_and_hash(tmp_path):
         "splats.ply": ("scene_0", "assets/scene_0.ply", made.SPLAT),
         "faces.ply": ("mesh_1", "assets/mesh_1.ply", made.ply(faces=1).replace(b"\n", b"\r\n")),
         "points.ply": ("pointcloud_0", "assets/pointcloud_0.ply", made.ply("opacity")),
-        "scan.e57": ("pointcloud_1", "assets/pointcloud_1.e57", made.E57),
-        "same.e57": ("pointcloud_2", "assets/pointcloud_2.e57", made.E57),
+        "scan.e57": ("pointcloud_1", "assets/pointcloud_1.e57", made.e57()),
+        "same.e57": ("pointcloud_2", "assets/pointcloud_2.e57", made.e57()),
         "small.spz": ("scene_1", "assets/scene_1.spz", gzip.compress(bytes(500), 0)),
         "photo.png": ("thumbnail_0", "preview.jpg", made.JPEG),
         "Field notes..txt": ("source_0", "sources/Field_notes_.txt", b"note " * 50),
@@ -279,7 +281,7 @@ def test_an_edit_keeps_all_that_it_does_not_change(tmp_path):
 
 def test_assets_and_annotations_come_and_go(tmp_path):
     path = made.write(tmp_path / "a.a3z")
-    write_folder(tmp_path, {"new.glb": made.glb(scene=0), "scan.e57": made.E57})
+    write_folder(tmp_path, {"new.glb": made.glb(scene=0), "scan.e57": made.e57()})
     note = {"title": "Chip", "position": POINT}
     edit(path, "--remove", "mesh_0", "--add", "new.glb", "--add", "scan.e57", "--annotate", json.dumps(note))
     archive3d.edit(
@@ -289,7 +291,7 @@ def test_assets_and_annotations_come_and_go(tmp_path):
     archive3d.edit(path, remove=["anno_2", "scene_0"], output="b.a3d")
     assert path.read_bytes() == before
     manifest, files = made.read_intact("b.a3d")
-    assert files == {MESH: made.glb(scene=0), "assets/pointcloud_0.e57": made.E57}
+    assert files == {MESH: made.glb(scene=0), "assets/pointcloud_0.e57": made.e57()}
     assert manifest["preservation"]["format_registry"] == {"glb": "fmt/1316", "e57": "fmt/643"}
     assert [(it["id"], it["title"]) for it in manifest["annotations"]] == [
         ("anno_1", "Chip"),

@@ -7,6 +7,7 @@ import hashlib
 import io
 import json
 import os
+import re
 import shlex
 import shutil
 import zipfile
@@ -188,10 +189,13 @@ def digest(path):
 
 
 def digest_without_version(path):
-    """Of the zip up to its manifest, of each entry's header fields, and of the manifest's text."""
+    """Of the zip up to its manifest, of each entry's header fields, and of the manifest's text but for its counts."""
     with zipfile.ZipFile(path) as archive:
         manifest = archive.getinfo("manifest.json")
         text = archive.read(manifest).replace(f'"{tilecask.__version__}"'.encode(), b'"0.1.0"')
+        # That release did not count what assets hold.
+        text = re.sub(rb'  "_meta": \{\n    "quality": \{[^}]*\}\n  \},\n', b"", text)
+        text = re.sub(rb',\n  "_meta": \{\n    "quality": \{[^}]*\}\n  \}', b"", text)
         fields = [
             (it.filename, it.compress_type, it.date_time, it.flag_bits, it.external_attr, it.header_offset)
             for it in archive.infolist()

@@ -7,6 +7,7 @@ import json
 import re
 import struct
 import zipfile
+from functools import cache
 
 from support.outside import SHARED, absent
 
@@ -25,9 +26,15 @@ def glb(**fields):
     return struct.pack("<4sIII4s", b"glTF", 2, 20 + len(text), len(text), b"JSON") + text
 
 
+@cache
+def e57():
+    from support.assets import ball
+
+    return ball("a.e57")
+
+
 SPLAT = ply("f_dc_0", "f_dc_1", "f_dc_2", "opacity", "scale_0", "rot_0")
 JPEG = b"\xff\xd8\xff\xe0" + bytes(300)
-E57 = b"ASTM-E57" + bytes(300)
 FILES = {"assets/mesh_0.glb": glb(), "assets/scene_0.ply": SPLAT}
 MINIMAL = {
     "container_version": "1.0",
@@ -93,5 +100,5 @@ def spec_example():
         absent("the Archive-3D specification")
     section = path.read_text(encoding="utf-8").split("\n## 13.")[1]
     manifest = json.loads(re.search(r"```json(.*?)```", section, re.DOTALL)[1])
-    files = {**FILES, "assets/pointcloud_0.e57": E57, "preview.jpg": JPEG}
+    files = {**FILES, "assets/pointcloud_0.e57": e57(), "preview.jpg": JPEG}
     return {**manifest, "integrity": integrity(files)}, files
