@@ -22,7 +22,11 @@ pub fn open_unchecked(source: &Arc<dyn Source>, entry: &Entry, job: &Job) -> Res
     let bytes: Arc<dyn Blob> = if !entry.is_large() {
         Arc::new(source.read(entry)?)
     } else if entry.is_seekable() && !source.is_remote() {
-        return Ok(Arc::new(InPlace { name: name_of(source, entry), source: source.clone(), entry: entry.clone() }));
+        return Ok(Arc::new(InPlace {
+            name: name_of(source, entry),
+            source: source.clone(),
+            entry: entry.clone(),
+        }));
     } else {
         let copy = TempFile::new()?;
         read_through(&**source, entry, |piece| copy.append(piece).map(drop), job)?;

@@ -70,7 +70,9 @@ def test_a_whole_asset_is_counted(name):
     data = ball(name)
     assert create({name: data}) == [] and faults() == []
     mesh = {"mesh_file_size": len(data), "mesh_polygons": 1280, "mesh_vertices": 642}
-    assert quality() == (mesh if name in MESHES else {"pointcloud_file_size": len(data), "pointcloud_points": 642})
+    assert quality() == (
+        mesh if name in MESHES else {"pointcloud_file_size": len(data), "pointcloud_points": 642}
+    )
 
 
 @pytest.mark.parametrize("name", MESHES + SCANS)
@@ -239,7 +241,9 @@ def test_a_derived_glb_is_the_same_mesh_and_names_its_origin(name):
     assert quality()["mesh_file_size"] == Path(name).stat().st_size
     assert found["preservation"]["format_registry"]["glb"] == "fmt/1316" and faults() == []
     mesh = trimesh.load_mesh(io.BytesIO(files["assets/mesh_0.glb"]), "glb")
-    assert mesh.volume == pytest.approx(8) and list(mesh.extents) == ([1, 2, 4] if name == "a.obj" else [1, 4, 2])
+    assert mesh.volume == pytest.approx(8) and list(mesh.extents) == (
+        [1, 2, 4] if name == "a.obj" else [1, 4, 2]
+    )
     archive3d.edit("a.a3z", remove="mesh_1")
     assert "_derived_from" not in manifest()["data_entries"]["mesh_0"]
 
@@ -280,7 +284,17 @@ def test_the_thumbnail_is_of_the_first_asset_that_can_be_drawn():
     write_folder(Path(), files)
     fixed = {**os.environ, "SOURCE_DATE_EPOCH": "1"}
     for threads in "13":
-        run("archive3d", "create", f"{threads}.a3z", *files, "--thumbnail", "auto", "--threads", threads, env=fixed)
+        run(
+            "archive3d",
+            "create",
+            f"{threads}.a3z",
+            *files,
+            "--thumbnail",
+            "auto",
+            "--threads",
+            threads,
+            env=fixed,
+        )
     assert Path("1.a3z").read_bytes() == Path("3.a3z").read_bytes()
     entries = manifest("1.a3z")["data_entries"]
     assert "a.las" in entries["thumbnail_0"]["_source_notes"]
@@ -294,7 +308,9 @@ def test_the_viewer_warning_names_the_order_that_mends_it():
     def said(*words):
         return run("archive3d", "create", "a.ddim", *words, "--title", "t", "--force").stderr
 
-    assert "would show nothing" in said("a.ply", "a.glb") and "give 'a.glb' before 'a.ply'" in said("a.ply", "a.glb")
+    assert "would show nothing" in said("a.ply", "a.glb") and "give 'a.glb' before 'a.ply'" in said(
+        "a.ply", "a.glb"
+    )
     assert "--derive-glb" in said("a.ply") and "would show nothing" in said("a.las")
     assert "viewer" not in said("a.glb", "a.ply") + said("a.ply", "--derive-glb") + said(".")
     assert zipfile.ZipFile("a.ddim").testzip() is None and faults("a.ddim") == []

@@ -131,7 +131,8 @@ fn count_gltf(document: &Document<'_>, fetch: Fetch<'_>, job: &Job) -> Result<Co
     }
     for primitive in primitives(document) {
         job.check()?;
-        let (positions, indices) = (json::whole(&primitive["attributes"], "POSITION")?, json::whole(primitive, "indices")?);
+        let (positions, indices) =
+            (json::whole(&primitive["attributes"], "POSITION")?, json::whole(primitive, "indices")?);
         if let Some((positions, _)) = positions.zip(indices) {
             document.corners(indices, length(document, positions)?)?;
         }

@@ -27,7 +27,8 @@ impl Draft {
             let lacks_glb = file.role == "mesh"
                 && matches!(file.extension.as_str(), "obj" | "stl" | "ply")
                 && !glbs.contains(&file.stem());
-            let derived = if derives && lacks_glb && counts.is_some() { self.derive(file, job)? } else { None };
+            let derived =
+                if derives && lacks_glb && counts.is_some() { self.derive(file, job)? } else { None };
             let key = self.add(file, job)?;
             if let Some(derived) = derived {
                 self.manifest.root["data_entries"][derived][DERIVED_FROM] = key.as_str().into();
@@ -42,7 +43,8 @@ impl Draft {
     fn derive(&mut self, file: &Examined, job: &Job) -> Result<Option<String>> {
         let (location, own) = (&file.file.location, job.child());
         let made = asset::to_glb(&Opened::new(location)?, &Location::open, &own);
-        let Some(glb) = self.or_warn(made, ("glb-not-derived", "no GLB is made of it"), location, job)? else {
+        let Some(glb) = self.or_warn(made, ("glb-not-derived", "no GLB is made of it"), location, job)?
+        else {
             return Ok(None);
         };
         // Its faults are known already.
@@ -61,7 +63,9 @@ impl Draft {
         for file in SUBJECTS.iter().flat_map(|role| files.iter().filter(move |it| it.role == *role)) {
             let location = &file.file.location;
             let drawn = asset::thumbnail(&Opened::new(location)?, &Location::open, job);
-            if let Some(jpeg) = self.or_warn(drawn, ("thumbnail-not-drawn", "it is not drawn"), location, job)? {
+            if let Some(jpeg) =
+                self.or_warn(drawn, ("thumbnail-not-drawn", "it is not drawn"), location, job)?
+            {
                 let key = self.add_made("thumbnail", "jpg", jpeg)?;
                 self.manifest.root["data_entries"][key]["_source_notes"] =
                     format!("Drawn from '{}'.", file.name).into();

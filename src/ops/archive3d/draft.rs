@@ -11,8 +11,8 @@ use crate::base::{Context, Error, Finding, Job, Key, Result, Severity, limits, t
 use crate::engine::{Output, Part, Report, Writer};
 use crate::formats::archive3d::integrity::{self, Digests};
 use crate::formats::archive3d::level::Grade;
-use crate::formats::archive3d::{Manifest, asset, check, complete, is_blank, metadata, path, schema, viewer};
 use crate::formats::archive3d::quality::{self, DERIVED_FROM};
+use crate::formats::archive3d::{Manifest, asset, check, complete, is_blank, metadata, path, schema, viewer};
 use crate::input::archive3d::as_warning;
 use crate::input::asset::Counts;
 use crate::ops::verify::archive3d::judge;

@@ -9,10 +9,10 @@ use crate::base::{Finding, Job, Key, Result};
 use crate::codec::digest::{Hasher, Hashing, sha256};
 use crate::container::{Entry, Source};
 use crate::engine::scan::{self, Decoded};
-use crate::formats::archive3d::{self, Asset, Manifest};
-use crate::input::asset;
 use crate::formats::archive3d::integrity::Recorded;
 use crate::formats::archive3d::level::Grade;
+use crate::formats::archive3d::{self, Asset, Manifest};
+use crate::input::asset;
 
 /// Sets `grade` as soon as it is known, so that it stands even if the rest fails.
 pub(super) fn check(
