@@ -7,7 +7,7 @@ from typing import Any, Literal, TypeAlias, TypedDict
 from tilecask._call import OnProgress, StrPath
 from tilecask._errors import Error
 from tilecask._reports import Finding, Report, findings, report
-from tilecask._types import Compression, Content
+from tilecask._types import Compression, Content, Up
 
 DateOrder: TypeAlias = Literal["dmy", "mdy", "ymd"]
 Packed: TypeAlias = Literal["a3z", "a3d", "ddim", "zip"]
@@ -20,6 +20,7 @@ class CreateOptions(TypedDict, total=False):
     source: StrPath | Iterable[StrPath]
     thumbnail: StrPath | None
     derive_glb: bool
+    up: Up | None
     require_level: int | None
     compression: Compression | None
     level: int | None

@@ -37,7 +37,7 @@ from tilecask._manifest import (
 )
 from tilecask._manifest import view as _view
 from tilecask._reports import Entry, Report, report
-from tilecask._types import Compression, ContainerFormat, Content, ExportFormat
+from tilecask._types import Compression, ContainerFormat, Content, ExportFormat, Up
 
 __all__ = [
     "Annotation",
@@ -163,6 +163,7 @@ def create(
     source: StrPath | Iterable[StrPath] = (),
     thumbnail: StrPath | None = None,
     derive_glb: bool = False,
+    up: Up | None = None,
     require_level: int | None = None,
     catalogue: StrPath | None = None,
     out_dir: StrPath | None = None,
@@ -191,7 +192,7 @@ def create(
     With a catalogue, `assets`, `source` and `thumbnail` name columns, as in `"scans/{Accession}"`, and
     `column` maps headers to fields. A row that fails raises nothing: its error is in the report.
     """
-    options = {"title": title, "derive_glb": derive_glb, "require_level": require_level}
+    options = {"title": title, "derive_glb": derive_glb, "up": up, "require_level": require_level}
     each = {**options, **writing(format, compression, level, content, verify, dry_run, overwrite)}
     call, fields = Call(threads, progress, endpoint_url, anonymous), _plain(metadata)
     assets, source = as_paths(assets), as_paths(source)

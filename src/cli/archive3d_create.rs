@@ -10,6 +10,7 @@ use crate::base::text::{count, printable};
 use crate::base::{Error, Result};
 use crate::formats::archive3d::PACKED_NAMES;
 use crate::formats::archive3d::catalogue::DateOrder;
+use crate::model::UpAxis;
 use crate::ops::archive3d::Metadata;
 use crate::ops::archive3d::catalogue::{CatalogueOptions, CatalogueReport, RowStatus, create_all};
 use crate::ops::archive3d::create::{CreateOptions, Thumbnail, create};
@@ -55,6 +56,9 @@ pub struct Args {
     /// Add a GLB of each OBJ, STL or PLY mesh
     #[arg(long)]
     derive_glb: bool,
+    /// The axis that points up, for --derive-glb and --thumbnail auto [default: y for OBJ, and otherwise z]
+    #[arg(long, value_parser = one_of::<UpAxis>(&["y", "z"]))]
+    up: Option<UpAxis>,
     /// Write no archive that falls short of this conformance level
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u8).range(0..=3))]
     require_level: Option<u8>,
@@ -96,7 +100,7 @@ struct Rows {
 pub fn run(args: Args, session: &Session) -> Result<Status> {
     let Args { paths, input, output, title, source, thumbnail, derive_glb, require_level, rows, .. } = args;
     let metadata = args.metadata.map(|path| session.locate(path)).transpose()?.map(Metadata::File);
-    let (written, rest) = (args.written.into(), CreateOptions::default());
+    let (written, rest) = (args.written.into(), CreateOptions { up: args.up, ..CreateOptions::default() });
     let mut options = CreateOptions { title, metadata, derive_glb, require_level, output: written, ..rest };
     if rows.catalogue.is_some() {
         return run_catalogue(rows, (source, thumbnail), options, session);

@@ -10,7 +10,7 @@ from tilecask import archive3d
 
 
 def test_an_archive_at_a_url_is_read_in_parts_and_its_links_are_not_followed(tmp_path):
-    files = {**made.FILES, "assets/scene_0.ply": made.SPLAT + random.Random(1).randbytes(9 << 20)}
+    files = {**made.FILES, "sources/raw.bin": random.Random(1).randbytes(9 << 20)}
     with counted(tmp_path) as server:
         manifest = made.hashed(files, archival_record={"ids": {"uri": f"{server.url}/linked"}})
         path, url = made.write(tmp_path / "a.a3z", manifest, files, level=1), f"{server.url}/a.a3z"

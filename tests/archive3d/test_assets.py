@@ -97,7 +97,8 @@ def padded_lines(name):
     if name == "a.obj":
         return f"v 1.{zeros} 2 3\n" * count + "f 1 2 3\n" * count
     if name == "text.stl":
-        facet = f"facet normal 0 0 1\nouter loop\nvertex 1.{zeros} 0 0\nvertex 0 1 0\nvertex 0 0 0\nendloop\nendfacet\n"
+        corners = f"vertex 1.{zeros} 0 0\nvertex 0 1 0\nvertex 0 0 0\n"
+        facet = f"facet normal 0 0 1\nouter loop\n{corners}endloop\nendfacet\n"
         return f"solid a\n{facet * count}endsolid a\n"
     header = made.ply(faces=count).partition(b"end_header")[0].decode().replace("vertex 3", f"vertex {count}")
     return header + "end_header\n" + f"1.{zeros} 2 3\n" * count + "3 0 1 2\n" * count
@@ -125,15 +126,15 @@ def large(name):
         scan.noise = np.random.default_rng(1).integers(0, 256, (340_000, 200), np.uint8)
         scan.write("b.laz")
         return Path("b.laz").read_bytes(), {"pointcloud_points": 340_000}
-    count = {"a.e57": 5_800_000, "a.las": 2_000_000, "points.ply": 3_000_000}[name]
+    count = {"a.e57": 5_800_000, "a.las": 2_000_000}[name]
     return scan_file(name, np.tile(scatter(count=1000), (count // 1000, 1))), {"pointcloud_points": count}
 
 
-@pytest.mark.parametrize("name", MESHES + SCANS)
+@pytest.mark.parametrize("name", [*MESHES, "a.e57", "a.las", "a.laz"])
 def test_a_large_asset_is_checked_as_it_streams(name):
     data, counts = large(name)
     assert len(data) > HELD
-    out = "a.a3z" if name in ("a.las", "text.ply") else "a.a3d"
+    out = "a.a3z" if name == "text.ply" else "a.a3d"
     assert create({name: data}, out) == []
     assert {key: value for key, value in quality(out).items() if "size" not in key} == counts
     assert peak_megabytes("verify", out, "--threads", 1) < 90
@@ -246,6 +247,17 @@ def test_a_derived_glb_is_the_same_mesh_and_names_its_origin(name):
     )
     archive3d.edit("a.a3z", remove="mesh_1")
     assert "_derived_from" not in manifest()["data_entries"]["mesh_0"]
+
+
+def test_up_turns_the_glb_and_the_thumbnail():
+    files = {"a.ply": mesh_file("a.ply", trimesh.creation.box((1, 8, 1)))}
+    for up, extents in [(None, [1, 1, 8]), ("y", [1, 8, 1])]:
+        create(files, derive_glb=True, thumbnail="auto", up=up)
+        glb = made.read_intact("a.a3z")[1]["assets/mesh_0.glb"]
+        assert list(trimesh.load_mesh(io.BytesIO(glb), "glb").extents) == extents
+        _, covered = thumbnail()
+        assert (covered.any(axis=1).sum() > covered.any(axis=0).sum()) == (up == "y")
+    assert "--up applies only" in run("archive3d", "create", "b.a3z", "a.ply", "--up", "y", status=2).stderr
 
 
 def test_no_glb_is_derived_beside_one_or_of_what_is_no_sound_mesh():

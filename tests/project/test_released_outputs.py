@@ -189,7 +189,7 @@ def digest(path):
 
 
 def digest_without_version(path):
-    """Of the zip up to its manifest, of each entry's header fields, and of the manifest's text but for its counts."""
+    """Of the zip up to its manifest, of each entry's header, and of the manifest less its counts."""
     with zipfile.ZipFile(path) as archive:
         manifest = archive.getinfo("manifest.json")
         text = archive.read(manifest).replace(f'"{tilecask.__version__}"'.encode(), b'"0.1.0"')

@@ -11,6 +11,7 @@ use super::gather::{Examined, Given, gather};
 use crate::base::{Error, Finding, Job, Result};
 use crate::engine::{Output, OutputOptions, Report, Writer};
 use crate::formats::archive3d::{self, is_blank, path};
+use crate::model::UpAxis;
 use crate::storage::{Access, Location};
 
 /// What `--thumbnail` takes in place of a file.
@@ -43,6 +44,8 @@ pub struct CreateOptions {
     pub thumbnail: Option<Thumbnail>,
     /// Whether to add a GLB of each OBJ, STL or PLY mesh.
     pub derive_glb: bool,
+    /// The axis that points up in scans and meshes, for what is derived or drawn of them.
+    pub up: Option<UpAxis>,
     /// The conformance level below which nothing is written.
     pub require_level: Option<u8>,
     /// Whether an asset that cannot be read is an error, and not a warning.
@@ -77,6 +80,9 @@ fn unchecked_output(to: &Location, options: &OutputOptions) -> Result<Output> {
 pub(super) fn check_options(to: &Location, options: &CreateOptions, job: &Job) -> Result<()> {
     if options.require_level.is_some_and(|level| level > 3) {
         return Err(Error::usage("the level to require is 0, 1, 2 or 3"));
+    }
+    if options.up.is_some() && !options.derive_glb && !options.draws_thumbnail() {
+        return Err(Error::usage("--up applies only to --derive-glb and --thumbnail auto"));
     }
     unchecked_output(to, &OutputOptions { level: None, ..options.output.clone() })?;
     // `template --level` is the conformance level, so this one is easily taken for it.
@@ -138,6 +144,7 @@ pub(super) fn write(
     let mut draft =
         Draft::new(root, files.first().map(|it| it.file.location.to_string()).unwrap_or_default());
     (draft.required_level, draft.refuses_damage) = (options.require_level, options.refuses_damage);
+    draft.up = options.up;
     let sound = draft.add_all(files, options.derive_glb, job)?;
     if options.draws_thumbnail() {
         draft.draw_thumbnail(&sound, job)?;

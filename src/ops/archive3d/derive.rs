@@ -5,7 +5,7 @@ use super::gather::Examined;
 use crate::base::{Error, ErrorKind, Finding, Job, Result};
 use crate::formats::Opened;
 use crate::formats::archive3d::quality::DERIVED_FROM;
-use crate::input::{asset, mesh};
+use crate::input::asset;
 use crate::model::UpAxis;
 use crate::storage::Location;
 
@@ -42,8 +42,9 @@ impl Draft {
     /// Gives the key of the GLB.
     fn derive(&mut self, file: &Examined, job: &Job) -> Result<Option<String>> {
         let (location, own) = (&file.file.location, job.child());
-        let made = asset::to_glb(&Opened::new(location)?, &Location::open, &own);
-        let Some(glb) = self.or_warn(made, ("glb-not-derived", "no GLB is made of it"), location, job)?
+        let made = asset::to_glb(&Opened::new(location)?, self.up, &Location::open, &own);
+        let Some((glb, up)) =
+            self.or_warn(made, ("glb-not-derived", "no GLB is made of it"), location, job)?
         else {
             return Ok(None);
         };
@@ -51,8 +52,7 @@ impl Draft {
         let (known, notes) = (job.notes(), own.notes().into_iter());
         job.note_all(notes.filter(|it| it.code != "side-file-missing" && !known.contains(it)));
         let key = self.add_made("mesh", "glb", glb)?;
-        let is_turned = asset::named(&format!(".{}", file.extension)).map(mesh::usual_up) == Some(UpAxis::Z);
-        let axes = if is_turned { "turned from Z up to Y up" } else { "in its own axes" };
+        let axes = if up == UpAxis::Z { "turned from Z up to Y up" } else { "in its own axes" };
         self.manifest.root["data_entries"][&key]["_source_notes"] =
             format!("Converted from '{}', {axes}, with no change of scale.", file.name).into();
         Ok(Some(key))
@@ -62,9 +62,9 @@ impl Draft {
     pub(super) fn draw_thumbnail(&mut self, files: &[&Examined], job: &Job) -> Result<()> {
         for file in SUBJECTS.iter().flat_map(|role| files.iter().filter(move |it| it.role == *role)) {
             let location = &file.file.location;
-            let drawn = asset::thumbnail(&Opened::new(location)?, &Location::open, job);
+            let drawn = asset::thumbnail(&Opened::new(location)?, self.up, &Location::open, job);
             if let Some(jpeg) =
-                self.or_warn(drawn, ("thumbnail-not-drawn", "it is not drawn"), location, job)?
+                self.or_warn(drawn, ("thumbnail-not-drawn", "it gives no thumbnail"), location, job)?
             {
                 let key = self.add_made("thumbnail", "jpg", jpeg)?;
                 self.manifest.root["data_entries"][key]["_source_notes"] =

@@ -15,6 +15,7 @@ use crate::formats::archive3d::quality::{self, DERIVED_FROM};
 use crate::formats::archive3d::{Manifest, asset, check, complete, is_blank, metadata, path, schema, viewer};
 use crate::input::archive3d::as_warning;
 use crate::input::asset::Counts;
+use crate::model::UpAxis;
 use crate::ops::verify::archive3d::judge;
 use crate::storage::{Blob, Location};
 
@@ -72,6 +73,8 @@ pub struct Draft {
     pub required_level: Option<u8>,
     /// Whether a new asset that cannot be read is an error, and not a warning.
     pub refuses_damage: bool,
+    /// In the new scans and meshes, if not the usual one.
+    pub up: Option<UpAxis>,
     /// As it was, with what was wrong with it. Old faults do not stop an edit.
     before: Option<(Manifest, Vec<Finding>)>,
 }
@@ -89,6 +92,7 @@ impl Draft {
             next_index: HashMap::new(),
             required_level: None,
             refuses_damage: false,
+            up: None,
             before: None,
         }
     }

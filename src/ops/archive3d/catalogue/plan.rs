@@ -74,7 +74,9 @@ impl<'a> Plan<'a> {
         if folder.as_path().is_some_and(Path::is_file) {
             return Err(Error::usage("it is a file, and the outputs need a folder").in_file(folder));
         }
-        create::check_options(&folder.join(&format!("*.{extension}"))?, &options.each, job)?;
+        let drawn = (options.thumbnail.as_deref() == Some(create::AUTO)).then_some(Thumbnail::Auto);
+        let each = CreateOptions { thumbnail: drawn, ..options.each.clone() };
+        create::check_options(&folder.join(&format!("*.{extension}"))?, &each, job)?;
         let shared = options.each.metadata.as_ref().map_or(Ok(json!({})), Metadata::read)?;
 
         let needed: Vec<_> =

@@ -70,11 +70,12 @@ fn receipt(files: &[Examined], options: &CreateOptions) -> Receipt {
         it.files().try_for_each(|file| write!(input, "\0{}", file.version())).ok();
     }
     let is_vague = files.iter().flat_map(Examined::files).any(|file| file.version().is_vague());
-    let CreateOptions { metadata, derive_glb, require_level, output, .. } = options;
+    let CreateOptions { metadata, derive_glb, up, require_level, output, .. } = options;
     let shape = serde_json::json!([
         metadata.as_ref().and_then(|metadata| metadata.read().ok()),
         options.draws_thumbnail(),
         derive_glb,
+        up,
         require_level,
         output.format,
         output.compression,
