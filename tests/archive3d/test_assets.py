@@ -238,6 +238,7 @@ def test_a_derived_glb_is_the_same_mesh_and_names_its_origin(name):
     found, files = made.read_intact("a.a3z")
     derived, original = found["data_entries"]["mesh_0"], found["data_entries"]["mesh_1"]
     assert derived["_derived_from"] == "mesh_1" and name in derived["_source_notes"]
+    assert list(files) == [original["file_name"], derived["file_name"]]
     assert files[original["file_name"]] == Path(name).read_bytes()
     assert quality()["mesh_file_size"] == Path(name).stat().st_size
     assert found["preservation"]["format_registry"]["glb"] == "fmt/1316" and faults() == []

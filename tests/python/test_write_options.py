@@ -37,6 +37,8 @@ def test_the_common_options_reach_the_core(monkeypatch, function, core):
     monkeypatch.setattr(_core, core, send)
     parameters = inspect.signature(function).parameters.values()
     paths = [it.name for it in parameters if it.default is it.empty and it.kind is not it.VAR_KEYWORD]
+    # A catalogue can stand in for its output, which therefore has a default.
+    paths = ["output", "assets"] if core == "archive3d_create" else paths
     names = [name for name in GIVEN if (core, name) != ("Writer", "dry_run")]
     for given in [{}, *({name: GIVEN[name]} for name in names)]:
         with pytest.raises(Sent) as caught:

@@ -35,9 +35,12 @@ impl Parts {
     }
 
     /// In the order to write them in: that of the earlier archive, and then that in which they were added.
+    ///
+    /// What tilecask made comes last, since an archive that is cut short loses its end.
     pub fn in_order(&self) -> Vec<Entry> {
         let mut entries = self.entries.clone();
-        entries.sort_by_key(|entry| (self.is_new(&entry.key), entry.locator));
+        let is_made = |key: &Key| matches!(self.loose.get(key), Some(Added::Bytes(_)));
+        entries.sort_by_key(|entry| (self.is_new(&entry.key), is_made(&entry.key), entry.locator));
         entries
     }
 
