@@ -21,4 +21,5 @@ def run(bench: Bench) -> None:
         tarred = workloads.packed(bench, many, ".tar")
         by_tar = Side("tar xf", shell("mkdir {0} && tar xf {1} -C {0}", unpacked, tarred), unpacked)
         by_us = Side("tilecask", tilecask("convert", workloads.packed(bench, many), unpacked), unpacked)
-        bench.speed(work, *bench.race(by_us, by_tar), 1.7)
+        us, them = bench.race(by_us, by_tar)
+        bench.speed(work, us, them, 1.7)

@@ -247,7 +247,7 @@ def write(
     A model in which `tilecask.verify` would find an error is refused, and nothing is written.
     """
     flat = [(name, as_bytes(path, name, values)) for name, values in buffers.items()]
-    options = {"format": format, "level": level, "verify": verify, "overwrite": overwrite}
+    options: dict[str, object] = {"format": format, "level": level, "verify": verify, "overwrite": overwrite}
     options |= {"origin": as_origin(origin), "normals": normals, "plain_nodes": plain_nodes}
     call = Call(threads, progress, endpoint_url, anonymous)
     return report(_core.write_model(path, flat, None if names is None else as_list(names), options, call))

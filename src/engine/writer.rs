@@ -196,7 +196,13 @@ impl Writer {
                 job.note_all(archive3d::beyond_cap(self.given.1, staged.size())?);
             }
             if self.output.verify {
-                read_back::compare(&self.ledger.records, staged, self.copied, job)?;
+                // A copy has planned its second pass already.
+                let is_copy = self.copied.0 > 0;
+                if !is_copy {
+                    job.plan(self.given.0, self.given.1);
+                }
+                let planned = if is_copy { self.copied } else { self.given };
+                read_back::compare(&self.ledger.records, staged, planned, job)?;
                 staged.verify_upload();
             }
         }

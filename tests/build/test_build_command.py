@@ -3,6 +3,7 @@
 import json
 import os
 import resource
+import shutil
 import signal
 from pathlib import Path
 
@@ -141,6 +142,7 @@ def test_a_survey_is_built_on_dask(decoder):
             "--scheduler",
             cluster.scheduler_address,
         )
+    shutil.rmtree("parts/.tilecask-batch")
     run("merge", "parts/*/tileset.json", "--link", "-o", "parts/tileset.json")
     assert gap(points_of(decoder, Path("parts")), on_earth(np.concatenate(given), "EPSG:32632")) < 0.001
 

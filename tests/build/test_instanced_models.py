@@ -10,7 +10,7 @@ import tilecask
 import trimesh
 from support import cesium
 from support import models as m
-from support.building import TO_Z_UP, codes, draws, gap, on_earth, tiles, upright
+from support.building import TO_Z_UP, codes, draws, faults, gap, on_earth, tiles, upright
 from support.command import refusal, run, run_json
 from support.decoder import moved, split
 from support.gltf import CORNERS, FACES, INSTANCING, Gltf, z_up
@@ -27,10 +27,9 @@ def ids(model):
     return [str(uuid.UUID(bytes=bytes(it))) for it in model[m.ID]]
 
 
-def features(decoder, folder):
+def features(decoder, folder, warnings=()):
     """By id: the depth, the properties and the vertices in the world of each feature."""
-    findings = run_json("verify", folder, "--deep")["findings"]
-    assert [it for it in findings if it["severity"] != "note"] == []
+    assert faults(folder) == set(warnings)
     found = {}
     for tile, world, depth in tiles(folder):
         file = (folder / tile["content"]["uri"]).read_bytes()
@@ -182,7 +181,7 @@ def test_a_glb_gives_its_ids_and_names(tmp_path, decoder):
     (tmp_path / "in.glb").write_bytes(gltf.glb())
     for up, turn in [("y", z_up), ("z", np.array)]:
         run("build", tmp_path / "in.glb", "-o", tmp_path / up, "--up", up)
-        found = features(decoder, tmp_path / up)
+        found = features(decoder, tmp_path / up, ["height-odd"])  # A map's coordinates, with no --crs.
         assert [found[id][1] for id in given] == ["Door 0", "Door 1", "Door 2"]
         assert all(gap(found[id][2], turn(CORNERS + np.array(place))) < 0.001 for id, place in given.items())
 
@@ -222,7 +221,7 @@ def test_cesium_draws_it_coarse_from_afar_and_whole_from_near(tmp_path, yard):
     with cesium.client() as client:
         far = client.draw(tmp_path / "out", distance=4)
         whole = client.draw(tmp_path / "out", far, distance=4, maximumScreenSpaceError=0.01)
-        near = client.draw(tmp_path / "out", distance=0.05)
+        near = client.draw(tmp_path / "out", distance=0.02)
     assert far.failures == whole.failures == near.failures == []
     assert far.loaded == 1 and near.loaded > 1 and whole.loaded == len(list(tiles(tmp_path / "out")))
     assert 50 < far.covered() < whole.covered()

@@ -145,7 +145,9 @@ def test_real_meshes_agree_with_trimesh(convert, decoder, name):
 
 def test_a_real_obj_keeps_its_textures(convert):
     path = corpus("models/spider/spider.obj")
-    glb, theirs = convert(path), trimesh.load_scene(path, process=False).geometry.values()
+    # trimesh does not follow the Windows paths in its MTL.
+    files = {name: it.read_bytes() for it in path.parent.iterdir() for name in (it.name, f".\\{it.name}")}
+    glb, theirs = convert(path), trimesh.load_scene(path, process=False, resolver=files).geometry.values()
     assert {it["name"] for it in glb.materials} == {it.visual.material.name for it in theirs}
     for their in theirs:
         own = [at for at, it in enumerate(glb.materials) if it["name"] == their.visual.material.name]

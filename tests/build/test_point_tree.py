@@ -8,15 +8,11 @@ import numpy as np
 import pytest
 import tilecask
 from support import cesium, clouds
-from support.building import codes, draws, tiles, write_ply
+from support.building import codes, draws, faults, tiles, write_ply
 from support.clouds import assert_each_once, by_tile, ground, joined, numbered
 from support.command import refusal, run, run_json
 
 NO_MEMORY = {**os.environ, "TILECASK_POINT_MEMORY": "3M"}
-
-
-def faults(tileset):
-    return [it for it in run_json("verify", tileset, "--deep")["findings"] if it["severity"] != "note"]
 
 
 @pytest.fixture(scope="module")
@@ -31,7 +27,7 @@ def survey(tmp_path_factory):
 def test_every_point_is_there_once(survey):
     _, cloud, built = survey
     assert_each_once(joined([points for *_, points in by_tile(built)]), cloud, within=0.0001)
-    assert faults(built) == []
+    assert not faults(built)
     assert next(tiles(built))[0]["refine"] == "ADD"
 
 
@@ -96,7 +92,7 @@ def test_any_shape_gives_a_sound_tree(tmp_path, shape):
     assert np.linalg.norm(found.positions - cloud.positions[numbers], axis=1).max() <= within
     assert max(len(points) for *_, points in built) < 66_000 and max(depth for _, depth, _ in built) < 40
     assert len(built) < 50 + len(cloud) / 4000
-    assert faults(tmp_path / "out") == []
+    assert not faults(tmp_path / "out")
 
 
 def test_a_stray_point_does_not_coarsen_the_rest(tmp_path):
@@ -157,7 +153,9 @@ def test_cesium_draws_it_coarse_from_afar_and_whole_from_near(tmp_path):
         far = client.draw(tmp_path / "out", distance=20)
         overview = client.draw(tmp_path / "out")
         near = client.draw(tmp_path / "out", distance=0.15)
-        styled = client.draw(tmp_path / "out", overview, style={"pointSize": "${classification} === 2 ? 1 : 9"})
+        styled = client.draw(
+            tmp_path / "out", overview, style={"pointSize": "${classification} === 2 ? 1 : 9"}
+        )
     assert far.failures == overview.failures == near.failures == styled.failures == []
     assert far.loaded == overview.loaded == 1 and far.covered() > 50 and overview.covered() > 4000
     leaves = {tile["content"]["uri"] for tile, *_ in tiles(tmp_path / "out") if "children" not in tile}

@@ -92,6 +92,8 @@ def test_a_case_gets_the_validators_verdict(case, kind, expected, copy, tmp_path
     codes = {it.code for it in result.findings} - {"unreferenced", "unreferenced-extra", "no-checksums"}
     # The validator compares no vertex with a volume, and some of its samples lie far outside theirs.
     codes.discard("vertex-outside")
+    # Nor does it ask whether a client would show them: one has an error of 2 m for a sixth of the Earth.
+    codes.discard("geometric-error-small")
     name, issues = case.removesuffix("/tileset.json").split("/")[-1].split(".")[0], expected.split(",")
     if name in ON_PURPOSE:
         assert codes == ON_PURPOSE[name] and f"`{name}`" in MANUAL

@@ -225,7 +225,7 @@ def test_two_types_of_one_name_are_noticed():
         (r"\bclap\b", ["cli/"]),
         (r"\brusqlite\b", ["formats/package/"]),
         (r"extend_from_slice\(records::\w+_MAGIC\)", ["formats/zip/write.rs"]),
-        (r"\bspawn_fifo\b", ["engine/pipeline.rs"]),
+        (r"\bspawn_fifo\b", ["base/ordered.rs"]),
     ],
 )
 def test_each_mechanism_has_one_home(pattern, homes):

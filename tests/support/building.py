@@ -114,10 +114,16 @@ def tiles(folder, name="tileset.json", above=None, depth=0):
         waiting += [(child, world, depth + 1) for child in tile.get("children", [])]
 
 
+def faults(tileset):
+    """The codes of the errors and warnings of `verify --deep`."""
+    return {
+        it["code"] for it in run_json("verify", tileset, "--deep")["findings"] if it["severity"] != "note"
+    }
+
+
 def draws(decoder, folder):
     """All that a tileset holds, once it has passed `verify --deep` and Khronos's validator."""
-    findings = run_json("verify", folder, "--deep")["findings"]
-    assert [it for it in findings if it["severity"] != "note"] == []
+    assert not (found := faults(folder)), found
     found = []
     for tile, world, depth in tiles(folder):
         if "content" not in tile:

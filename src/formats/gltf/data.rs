@@ -184,7 +184,7 @@ impl Accessor<'_> {
         if self.normalized {
             json["normalized"] = true.into();
         }
-        let Some((min, max)) = with_bounds.then(|| self.bounds()) else { return };
+        let Some((min, max)) = with_bounds.then(|| self.quick_bounds()) else { return };
         if min.iter().chain(&max).all(|bound| bound.is_finite()) {
             let number = |bound: f64| match self.component() {
                 Component::F32 => Value::from(bound),

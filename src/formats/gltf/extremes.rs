@@ -29,6 +29,12 @@ impl Accessor<'_> {
         Bounds::around(self.iter().map(Into::into))
     }
 
+    /// `bounds`, by the faster way if these are positions.
+    pub(super) fn quick_bounds(&self) -> (Vec<f64>, Vec<f64>) {
+        let found = (self.shape() == Shape::Vec3 && self.count() > 0).then(|| self.finite_box()).flatten();
+        found.map_or_else(|| self.bounds(), |[low, high]| (low.into(), high.into()))
+    }
+
     /// The least and the greatest stored x, y and z of elements that have three components.
     ///
     /// `None` if one is NaN or infinite.

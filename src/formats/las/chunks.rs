@@ -10,7 +10,8 @@ use laz::laszip::ChunkTable;
 use laz::record::{LayeredPointRecordDecompressor, RecordDecompressor, SequentialPointRecordDecompressor};
 use laz::{DecompressionSelection as Layers, LazItemType, LazVlr};
 
-use super::header::{Header, field};
+use super::header::Header;
+use super::records::field;
 use crate::base::limits::{KIB, MIB};
 use crate::base::{Error, Result};
 use crate::formats::scan::BATCH;

@@ -1,6 +1,6 @@
 //! GeoTIFF keys: numbered settings, each a code of its own or a place in a list of doubles.
 
-use super::header::field;
+use super::records::field;
 
 pub const MODEL: u16 = 1024;
 pub const GEOGRAPHIC: u16 = 2048;

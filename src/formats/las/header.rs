@@ -5,7 +5,7 @@ use std::ops::Range;
 use glam::DVec3;
 
 use super::MAGIC;
-use super::records::Layout;
+use super::records::{Layout, field};
 use crate::base::limits::{MIB, TRUSTED_SIZE};
 use crate::base::{Error, Result};
 use crate::storage::Blob;
@@ -31,11 +31,6 @@ struct Record {
     user: &'static [u8],
     id: u16,
     data: Vec<u8>,
-}
-
-/// The `N` bytes at `at`, or zeros past the end.
-pub fn field<const N: usize>(bytes: &[u8], at: usize) -> [u8; N] {
-    bytes.get(at..).and_then(<[u8]>::first_chunk).copied().unwrap_or([0; N])
 }
 
 impl Header {

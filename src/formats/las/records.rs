@@ -2,7 +2,6 @@
 
 use glam::DVec3;
 
-use super::header::field;
 use crate::base::{Error, Result};
 use crate::formats::scan::{LeftOut, Points};
 
@@ -20,6 +19,11 @@ const FORMATS: [(usize, Option<usize>); 11] = [
     (59, None),
     (67, Some(30)),
 ];
+
+/// The `N` bytes at `at`, or zeros past the end.
+pub fn field<const N: usize>(bytes: &[u8], at: usize) -> [u8; N] {
+    bytes.get(at..).and_then(<[u8]>::first_chunk).copied().unwrap_or([0; N])
+}
 
 pub struct Layout {
     /// Of one record, with any extra bytes.

@@ -128,9 +128,11 @@ impl Trees<'_> {
                 })
             }
             Loaded::Model(model) => {
-                let bounds = a3d::bounds(&model, job)?.unwrap_or(a3d::Bounds::EMPTY);
+                let bounds = a3d::bounds(&model, job)?;
                 let origin = DVec3::from(Extras::read(&model, job)?.origin);
-                let bounds = [bounds.min, bounds.max].map(|end| DVec3::from(end) + origin);
+                // If it has none, its builder says why.
+                let bounds =
+                    bounds.map_or([[0.0; 3]; 2], |it| [it.min, it.max]).map(|end| DVec3::from(end) + origin);
                 let to = mapping(bounds)?.0.as_affine(bounds, job)? * DMat4::from_translation(origin);
                 self.branch(folder, None, |contents| build::instances(&model, &to, settings, contents, job))
             }

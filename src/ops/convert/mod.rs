@@ -16,7 +16,7 @@ use crate::container::Holds;
 use crate::engine::rework::Rework;
 use crate::engine::{EntryFunction, Output, Part, Report, Writer};
 use crate::formats::{Opened, ReadOptions, a3d, target};
-use crate::input::{Input, Profile};
+use crate::input::{Input, Profile, scan};
 use crate::storage::Location;
 
 pub fn convert(from: &Location, to: &Location, options: &ConvertOptions, job: &Job) -> Result<Report> {
@@ -52,6 +52,8 @@ pub fn convert_through(
                 .and_then(|()| mesh::convert(&input, to, options, None, job));
         }
         Ok(Input::Scan(input)) if may_be_model => {
+            // A PLY whose header is damaged counts as a scan, and its reader says what is wrong.
+            scan::open(&input, job)?;
             return Err(model::refusal(&input.opened, model::format_for(to, &options.output)?));
         }
         Ok(input) if target::is_model(format) => return Err(model::refusal(input.opened(), format)),

@@ -108,7 +108,7 @@ fn odd_height(volume: &Volume) -> Option<String> {
         Volume::Region([.., low, high]) => [low, high],
         Volume::Box([x, y, z, ..]) | Volume::Sphere([x, y, z, _]) => {
             let (centre, radius) = (glam::DVec3::new(x, y, z), enclose::radius(volume));
-            let height = (centre.length() > LOCAL.max(radius)).then(|| earth::geodetic(centre)[2])?;
+            let height = (centre.length() > LOCAL.max(2.0 * radius)).then(|| earth::geodetic(centre)[2])?;
             [height - radius, height + radius]
         }
         Volume::Unknown => return None,
