@@ -127,7 +127,7 @@ def test_proxies_sources_and_unreadable_assets_are_left_out(tmp_path, decoder):
     entries["mesh_1"] = {"file_name": "c.obj", "derived_from": "mesh_0"}
     with pytest.warns(tilecask.DataWarning, match="left out 1 asset .* 'e.spz'"):
         report = tilecask.build(archive(tmp_path / "in.a3d", entries, files), tmp_path / "out")
-    assert any(it.code == "asset-proxy" and "b.obj, c.obj" in it.message for it in report.notes)
+    assert any(it.code == "asset-proxy" and "'b.obj', 'c.obj'" in it.message for it in report.notes)
     assert gap(points_of(decoder, tmp_path / "out"), z_up(VERTICES)) < 0.001
 
 

@@ -20,6 +20,8 @@ const OVERVIEW_BYTES: u64 = 16 * MIB;
 const OVERVIEW_ERROR: f64 = 1.0 / 160.0;
 /// That bound falls with each level, so that they do not all load at one distance.
 const FALL: f64 = 0.85;
+/// A client refines when an error covers 16 pixels, so it asks for a thing when that covers 4.
+const ERROR_IN_SIZES: f64 = 4.0;
 /// A tile that has children must ask for them at some distance.
 const LEAST_ERROR: f64 = 0.001;
 
@@ -28,7 +30,7 @@ pub struct Planned {
     pub instances: Vec<(usize, usize)>,
     /// An estimate.
     pub bytes: u64,
-    /// The size of the largest thing below it.
+    /// It follows the size of the largest thing below it.
     pub geometric_error: f64,
     pub children: Vec<usize>,
 }
@@ -90,7 +92,7 @@ impl Planner<'_> {
             bytes,
             geometric_error: rest
                 .first()
-                .map_or(0.0, |largest| largest.size.min(most_error).max(LEAST_ERROR)),
+                .map_or(0.0, |largest| (largest.size * ERROR_IN_SIZES).min(most_error).max(LEAST_ERROR)),
             children: Vec::new(),
         });
         let is_one_tile = fitting(self.source, rest, self.budget).0 == rest.len();
