@@ -38,6 +38,47 @@ def write_border(path: Path, count: int) -> None:
     path.write_text(json.dumps({"type": "Polygon", "coordinates": [ring + ring[:1]]}))
 
 
+def write_octree(folder: Path, levels: int) -> None:
+    """A full implicit octree in one subtree, with a content at its root."""
+    tiles = (8**levels - 1) // 7
+    size = -(-tiles // 8)
+    padded = size + -size % 8
+    views = [{"buffer": 0, "byteOffset": start, "byteLength": size} for start in (0, padded)]
+    subtree = {
+        "buffers": [{"uri": "bits.bin", "byteLength": 2 * padded}],
+        "bufferViews": views,
+        "tileAvailability": {"bitstream": 0},
+        "contentAvailability": [{"bitstream": 1}],
+        "childSubtreeAvailability": {"constant": 0},
+    }
+    tiling = {"subdivisionScheme": "OCTREE", "subtreeLevels": levels, "availableLevels": levels}
+    root = {
+        "boundingVolume": {"region": [*map(math.radians, workloads.BBOX), -50, 50]},
+        "geometricError": 500,
+        "refine": "ADD",
+        "content": {"uri": "{level}.{x}.{y}.{z}.glb"},
+        "implicitTiling": {**tiling, "subtrees": {"uri": "{level}.{x}.{y}.{z}.json"}},
+    }
+    folder.mkdir()
+    (folder / "bits.bin").write_bytes(b"".join(it.to_bytes(padded, "little") for it in ((1 << tiles) - 1, 1)))
+    (folder / "0.0.0.0.json").write_text(json.dumps(subtree))
+    (folder / "0.0.0.0.glb").write_bytes(glb.tile(np.random.default_rng(6), 8))
+    (folder / "tileset.json").write_text(
+        json.dumps({"asset": {"version": "1.1"}, "geometricError": 999, "root": root})
+    )
+
+
+def octree(bench: Bench, out: Path) -> None:
+    work = "Subset an implicit octree of 19 million tiles"
+    if bench.wants(work):
+        levels = max(3, round(9 + math.log(bench.scale, 8)))
+        folder = bench.cached("octree", lambda path: write_octree(path, levels))
+        ours = Side("tilecask", tilecask("subset", folder, out, "--bbox", "8.013,47.011,8.087,47.083"), out)
+        us, info = bench.race(ours, Side("info", tilecask("info", folder)))
+        bench.speed(work, us, info, at_least=1 / 3)
+        bench.memory(work, us, at_most=256)
+
+
 def link(bench: Bench) -> None:
     work = "Link 5,000 archives"
     if bench.wants(work):
@@ -69,13 +110,15 @@ def run(bench: Bench) -> None:
     for name, workload in [("city", workloads.city), ("many", workloads.many)]:
         for work, verb, words in [
             (f"Subset half of {name}", "subset", ["--bbox", half]),
+            (f"Subset all of {name}", "subset", ["--bbox", ",".join(map(str, workloads.BBOX))]),
             (f"Merge {name} under a new root", "merge", ["-o"]),
         ]:
             if bench.wants(work):
                 archive = workloads.packed(bench, workload(bench))
                 ours = Side("tilecask", tilecask(verb, archive, *words, out), out)
                 us, whole = bench.race(ours, Side("convert", tilecask("convert", archive, out), out))
-                bench.speed(work, us, whole, at_least=1 / 1.5 if verb == "merge" else None)
+                bench.speed(work, us, whole, at_least=None if half in words else 1 / 1.5)
                 bench.memory(work, us)
     area(bench, half, out)
+    octree(bench, out)
     link(bench)

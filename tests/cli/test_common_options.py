@@ -75,6 +75,8 @@ VERBS = [
         paths="IN -o OUT",
         keeps=True,
     ),
+    Verb("place", lambda *paths, **it: tilecask.place(*paths, heading=5, **it), "--heading 5"),
+    Verb("restructure", lambda *paths, **it: tilecask.restructure(*paths, split=3, **it), "--split 3"),
     Verb("cmpt align", tilecask.cmpt.align_file),
     Verb("cmpt flatten", tilecask.cmpt.flatten_file),
     Verb("build", tilecask.build, paths="IN -o OUT", source="sheet.obj"),

@@ -66,6 +66,7 @@ VERBS = {
     "unpack": lambda name, **options: tilecask.convert(name, "out", verify=True, **options),
     "subset": lambda name, **options: tilecask.subset(name, "out.3tz", max_depth=9, **options),
     "merge": lambda name, **options: tilecask.merge([name], "out.3dtiles", **options),
+    "place": lambda name, **options: tilecask.place(name, "out.3tz", heading=5, **options),
     "repair": lambda name, **options: tilecask.repair(name, "out.3tz", **options),
     "align": lambda name, **options: tilecask.cmpt.align_file(name, "out.3tz", **options),
 }

@@ -63,6 +63,8 @@ def test_its_root_goes_along(tmp_path, root, elsewhere):
         (tilecask.convert, {}),
         (tilecask.repair, {}),
         (tilecask.subset, {"max_depth": 3}),
+        (tilecask.place, {"heading": 5}),
+        (tilecask.restructure, {"inline": True}),
         (tilecask.cmpt.align_file, {}),
         (tilecask.cmpt.flatten_file, {}),
     ]:

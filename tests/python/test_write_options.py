@@ -22,6 +22,8 @@ class Sent(Exception):
         (tilecask.convert, "convert"),
         (tilecask.subset, "subset"),
         (tilecask.merge, "merge"),
+        (tilecask.place, "place"),
+        (tilecask.restructure, "restructure"),
         (tilecask.repair, "repair"),
         (tilecask.cmpt.align_file, "cmpt_rewrite_file"),
         (tilecask.cmpt.flatten_file, "cmpt_rewrite_file"),

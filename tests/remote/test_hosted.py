@@ -56,7 +56,8 @@ def test_every_verb_takes_a_root(host, tmp_path):
     assert run_json("info", host.root)["tileset"] == run_json("info", local)["tileset"]
     assert run_json("ls", host.root) == run_json("ls", local)
     run("diff", host.root, local)
-    for verb, *words in [["merge"], ["upgrade"], ["optimize"], ["subset", "--max-depth", 1]]:
+    reshaping = [["subset", "--max-depth", 1], ["place", "--heading", 5], ["restructure", "--inline"]]
+    for verb, *words in [["merge"], ["upgrade"], ["optimize"], *reshaping]:
         for name, source in [("hosted", host.root), ("local", local)]:
             run(verb, source, "-o", tmp_path / f"{verb}-{name}", *words)
         assert contents(tmp_path / f"{verb}-hosted") == contents(tmp_path / f"{verb}-local")

@@ -80,3 +80,8 @@ def found(path, least="warning", **options):
 def only(path, code, **options):
     (finding,) = (it for it in tilecask.verify(path, **options).findings if it.code == code)
     return finding
+
+
+def deep_faults(path):
+    """The codes of the warnings and errors of `verify --deep`."""
+    return {code for code, _ in found(path, deep=True)}
