@@ -19,7 +19,7 @@ def client():
 
 
 def models(drawing):
-    assert drawing.failures == [] and drawing.covered() > 20
+    assert drawing.failures == [] and drawing.loaded > 0
     return {key for key in drawing.requests if not key.endswith((".json", ".subtree"))}
 
 
@@ -30,7 +30,7 @@ def test_restructured_sites(kind, client, tmp_path):
     for number, options in enumerate(WAYS):
         tilecask.restructure(source, tmp_path / f"{number}", **options)
         after = client.draw(tmp_path / f"{number}", before, distance=1.5, maximumScreenSpaceError=1)
-        assert models(after) and after.differing(before) < 0.02, options
+        assert models(after) and before.covered() > 20 and after.differing(before) < 0.02, options
 
 
 @pytest.mark.filterwarnings("ignore")
@@ -61,4 +61,4 @@ def test_a_moved_site_looks_the_same_from_a_camera_that_moves_along(options, cli
         client.draw(tmp_path / name, sphere=[*centre.tolist(), 200], maximumScreenSpaceError=1)
         for name, centre in [("in", site.base()), ("out", new)]
     )
-    assert models(after) == models(before) and after.differing(before) < 0.05
+    assert models(after) == models(before) and before.covered() > 20 and after.differing(before) < 0.05

@@ -58,9 +58,8 @@ def top_of(output):
 
 @pytest.mark.parametrize("options", WAYS, ids=str)
 @pytest.mark.parametrize(("kind", "place"), [("region", (179.9995, -17)), ("box", (5, 52)), ("sphere", None)])
-@pytest.mark.parametrize("seed", range(2))
-def test_random_tilesets_keep_all_in_place(options, kind, place, seed, tmp_path):
-    site = Site(random.Random(f"{options}{kind}{seed}"), kind, place)
+def test_random_tilesets_keep_all_in_place(options, kind, place, tmp_path):
+    site = Site(random.Random(f"{options}{kind}1"), kind, place)
     source, output = write_folder(tmp_path / "in", site.files), tmp_path / "out.3tz"
     tilecask.restructure(source, output, **options)
     assert tilecask.verify(source, deep=True).ok

@@ -49,10 +49,17 @@ impl Visibility {
                 self.add(tile, "geometric-error-small", || (at_error(), message));
             }
         }
-        // Clients pass through the tile that refers to an external tileset, whatever its error.
-        if tile.tile().index == 0
+        // Clients pass through the tile that refers to an external tileset, whatever its error. An empty root has
+        // nothing to load, and may need a large error so as to leave no hole. Its children are judged in its place.
+        let is_root = |tile: &Anchor| tile.tile().index == 0;
+        let is_bare = |tile: &Anchor| is_root(tile) && tile.content_count() == 0 && tile.tiling().is_none();
+        let steps = match is_root(tile) {
+            true => (!is_bare(tile)).then_some(2),
+            false => tile.ancestry().nth(1).filter(is_bare).map(|_| 3),
+        };
+        if let Some(steps) = steps
             && tile.tile().cell.is_none_or(|cell| cell.level == 0)
-            && let Some(above) = tile.ancestry().nth(2).as_ref().and_then(error_of)
+            && let Some(above) = tile.ancestry().nth(steps).as_ref().and_then(error_of)
             && error > above * (1.0 + 1e-6)
         {
             let message = format!(
