@@ -37,7 +37,8 @@ def place(
     """Put a tileset on the Earth, or move, turn and scale one that is there, as `tilecask place` does.
 
     `at` is a longitude and a latitude in degrees, and perhaps a height above the WGS 84 ellipsoid. `move` is
-    east, north and up in metres. `heading` is in degrees, clockwise from north. Give at least one of the four.
+    east, north and up in metres. `heading` is in degrees, clockwise from north. Give at least one of
+    the four.
     """
     options = reading(root, name_encoding) | writing(
         format, compression, level, content, verify, dry_run, overwrite
@@ -71,8 +72,8 @@ def restructure(
 ) -> Report:
     """Give a tileset's tree another structure, as `tilecask restructure` does.
 
-    `explicit` leaves no implicit tiling and no tile with several contents. `inline` puts every external tileset
-    into the top one. `split` is the most tiles in one tileset JSON. Give at least one of the three.
+    `explicit` leaves no implicit tiling and no tile with several contents. `inline` puts every external
+    tileset into the top one. `split` is the most tiles in one tileset JSON. Give at least one of the three.
     """
     options = reading(root, name_encoding) | writing(
         format, compression, level, content, verify, dry_run, overwrite

@@ -269,6 +269,11 @@ def at_height(metres):
             "/root/geometricError",
             *(tileset(tile(box(), None, [tile(box(), "inner.json")], it)) for it in (5, 4)),
         ),
+        (
+            "geometric-error-grows",
+            "/root/children/0/geometricError",
+            *(tileset(tile(box(), None, [tile(box(), "bare.json")], it)) for it in (5, 4)),
+        ),
         ("volume-loose", "", *(tileset(tile(box(0, it), "a.glb")) for it in (14, 30))),
         (
             "volume-loose",
@@ -297,6 +302,7 @@ def at_height(metres):
 )
 def test_what_is_slow_or_invisible(code, path, sound, unsound, tmp_path):
     files = {"a.glb": GLB, "wide.glb": SPREAD, "inner.json": tileset(tile(box(), "a.glb", error=5))}
+    files["bare.json"] = tileset(tile(box(), None, [tile(box(), "a.glb", error=5)], 9))
     findings = tilecask.verify(write(tmp_path, files | {"tileset.json": sound}), deep=True).findings
     assert [it for it in findings if it.path is not None] == []
     assert [(it.severity, it.path) for it in found(tmp_path, {"tileset.json": unsound}, code)] == [

@@ -109,7 +109,10 @@ def test_lowering_keeps_regions_and_implicit_trees_and_turning_does_not(tmp_path
     assert set(lowered) == set(site.files) and not any(b'"box"' in data for data in lowered.values())
     assert root_of(tmp_path / "low")["boundingVolume"]["region"][4:] == pytest.approx([-30, 70], abs=MM)
     check(site, tmp_path / "low", motion(site.base(), move=(0, 0, -40)))
-    assert codes(tilecask.place(source, tmp_path / "turned", heading=45)) == {"made-explicit", "region-to-box"}
+    assert codes(tilecask.place(source, tmp_path / "turned", heading=45)) == {
+        "made-explicit",
+        "region-to-box",
+    }
     assert not any(key.endswith(".subtree") for key in contents(tmp_path / "turned"))
 
 
@@ -142,16 +145,33 @@ def test_a_tileset_of_regions_that_is_used_twice_stays_around_its_content(tmp_pa
 def test_all_else_keeps_its_text_and_its_gzip_layer(tmp_path):
     extras = '{"big": 12345678901234567890123, "fine": 0.10, "text": "\\u00e9"}'
     text = tileset(tile(extras="?"), extras="?").replace(b'"?"', extras.encode())
-    source = write_folder(tmp_path / "in", {"tileset.json": gzip.compress(text), "a.glb": GLB, "note.txt": b"x"})
+    source = write_folder(
+        tmp_path / "in", {"tileset.json": gzip.compress(text), "a.glb": GLB, "note.txt": b"x"}
+    )
     run("place", source, tmp_path / "out", "--at", "-75.6,40.0", "--heading", "-10")
     after = contents(tmp_path / "out")
     assert gzip.decompress(after["tileset.json"]).count(extras.encode()) == 2 and after["note.txt"] == b"x"
 
 
+def test_what_may_be_left_behind_is_named(tmp_path):
+    inner = tileset(tile(boundingVolume={"region": REGION}), root={"transform": None})
+    top = tileset(tile("inner.json"), schemaUri="https://example.invalid/schema.json")
+    files = {"tileset.json": top, "other.json": top, "inner.json": inner, "a.glb": GLB}
+    report = run_json("place", write_folder(tmp_path / "in", files), tmp_path / "out", "--move", "0,0,9")
+    assert {(it["code"], it["key"]) for it in report["notes"]} == {
+        ("metadata-unmoved", "tileset.json"),
+        ("other-root", "other.json"),
+    }
+
+
 def test_projected_coordinates_get_a_way_to_centre_them(tmp_path):
     box = {"box": [500_000, 6_400_000, 20, 5, 0, 0, 0, 5, 0, 0, 0, 5]}
-    source = write_folder(tmp_path / "in", {"tileset.json": tileset(root={"transform": None, "boundingVolume": box})})
-    assert "adding -500000,-6400000,0 to --move" in run("place", source, tmp_path / "a", "--at", "9,57").stderr
+    source = write_folder(
+        tmp_path / "in", {"tileset.json": tileset(root={"transform": None, "boundingVolume": box})}
+    )
+    assert (
+        "adding -500000,-6400000,0 to --move" in run("place", source, tmp_path / "a", "--at", "9,57").stderr
+    )
     assert tilecask.place(source, tmp_path / "b", at=(9, 57), move=(-500_000, -6_400_000, 0)).notes == ()
     assert next(tilecask.tiles(tmp_path / "b")).extent == pytest.approx([9, 57, 9, 57], abs=1e-3)
 
@@ -163,7 +183,7 @@ def test_the_corpus_moves(name, tmp_path):
     tilecask.place(source, tmp_path / "out.3tz", at=(139.7, 35.7, 40), heading=15)
     assert deep_faults(tmp_path / "out.3tz") <= deep_faults(source)
     before, after = ([it.keys for it in tilecask.tiles(path)] for path in (source, tmp_path / "out.3tz"))
-    west, south, east, north = next(tilecask.tiles(tmp_path / "out.3tz")).extent
+    west, south, east, _ = next(tilecask.tiles(tmp_path / "out.3tz")).extent
     assert sorted(before) == sorted(after) and math.dist((west, south), (139.7, 35.7)) < 0.1 > east - west
 
 
@@ -182,7 +202,10 @@ S2 = {"3DTILES_bounding_volume_S2": {"token": "1", "minimumHeight": 0, "maximumH
         (tileset(tile(boundingVolume={"region": [0, 0]})), "not 6 numbers"),
         (tileset(tile("gone.json")), "'gone.json': it is missing"),
         (tileset(tile("tileset.json")), "cycle"),
-        (tileset(tile("https://example.invalid/a.json?key=secret")), "'https://example.invalid/a.json', which"),
+        (
+            tileset(tile("https://example.invalid/a.json?key=secret")),
+            "'https://example.invalid/a.json', which",
+        ),
         (tileset(tile())[:-9], "tileset.json"),
     ],
     ids=lambda it: it if isinstance(it, str) else "",

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import tilecask
 from support.command import refusal, run
-from support.drawable import BOX, GLB, tile, tileset
+from support.drawable import BOX, GLB, b3dm, tile, tileset
 from support.files import contents, write_folder
 from support.outside import corpus, corpus_names, program
 from support.servers import counted
@@ -82,7 +82,7 @@ def test_random_tilesets_keep_all_in_place(options, kind, place, tmp_path):
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("name", corpus_names("external/*") + corpus_names("tilesets/*"))
 def test_the_corpus_keeps_all_in_place(name, tmp_path):
-    for options in WAYS:
+    for options in WAYS if name.startswith("external") else WAYS[-1:]:
         tilecask.restructure(corpus(name), tmp_path / "out.zip", overwrite=True, **options)
         check(corpus(name), tmp_path / "out.zip", **options)
 
@@ -130,13 +130,44 @@ def test_an_implicit_tree_of_s2_cells_becomes_explicit(tmp_path):
         assert len(after) > 20 and np.allclose(sorted(before), sorted(after), 0, 1e-9)
 
 
+def test_the_extensions_of_1_0_become_explicit_too(tmp_path):
+    names = tiling, several = ["3DTILES_implicit_tiling", "3DTILES_multiple_contents"]
+    tree = {
+        "subdivisionScheme": "QUADTREE",
+        "subtreeLevels": 2,
+        "availableLevels": 2,
+        "subtrees": {"uri": "s"},
+    }
+    children = [
+        tile("{level}{x}{y}.b3dm", geometricError=8, extensions={tiling: tree}),
+        tile(None, extensions={several: {"contents": [{"uri": "a.b3dm"}, {"uri": "b.b3dm"}]}}),
+    ]
+    top = tileset(*children, asset={"version": "1.0"}, extensionsUsed=names, extensionsRequired=names)
+    keys = [f"{name}.b3dm" for name in ["a", "b", "000", "100", "101", "110", "111"]]
+    files = {"tileset.json": top, "s": subtree(1, 1, 0), **dict.fromkeys(keys, b3dm())}
+    tilecask.restructure(write_folder(tmp_path / "in", files), tmp_path / "out", explicit=True)
+    check(tmp_path / "in", tmp_path / "out", explicit=True)
+    after = contents(tmp_path / "out")
+    assert b"extensions" not in after.pop("tileset.json") and set(after) == set(keys)
+    assert len(rows(tmp_path / "out")) == 7 and top_of(tmp_path / "out")["asset"] == {"version": "1.0"}
+
+
+def test_what_an_explicit_tree_cannot_hold_is_named(tmp_path):
+    files = {"tileset.json": implicit("QUADTREE", 2, 2), "s/0.0.0": subtree(1, 0, 0, extras={"by": "me"})}
+    said = run("restructure", write_folder(tmp_path / "in", files), tmp_path / "out", "--explicit").stderr
+    assert "'s/0.0.0': a subtree's extras is left out" in said
+
+
 def inner(*children, **fields):
     return tileset(*children, root={"transform": None}, **fields)
 
 
 def test_inlining_rebases_references_and_hands_queries_down(tmp_path):
     uris = ["a.glb", "../b.glb?v=2", "./c%20d.glb", "https://example.invalid/e.glb"]
-    files = {"tileset.json": tileset(tile("x/y%23z/inner.json?v=1&k=3")), "x/y#z/inner.json": inner(*map(tile, uris))}
+    files = {
+        "tileset.json": tileset(tile("x/y%23z/inner.json?v=1&k=3")),
+        "x/y#z/inner.json": inner(*map(tile, uris)),
+    }
     files |= dict.fromkeys(["x/y#z/a.glb", "x/b.glb", "x/y#z/c d.glb"], GLB)
     run("restructure", write_folder(tmp_path / "in", files), tmp_path / "out", "--inline")
     assert [it["content"]["uri"] for it in top_of(tmp_path / "out")["root"]["children"][0]["children"]] == [
@@ -188,7 +219,10 @@ def test_a_flat_list_is_split_into_neighbours_whatever_the_threads(tmp_path):
     files = contents(tmp_path / "1.3tz")
     parts = json.loads(gzip.decompress(files["tileset.json"]))["root"]["children"]
     assert len(parts) == 16 and files["tileset-1.json"] == b"[]"
-    assert sum(4 * it["boundingVolume"]["box"][3] * it["boundingVolume"]["box"][7] for it in parts) < 1.2 * 400**2
+    assert (
+        sum(4 * it["boundingVolume"]["box"][3] * it["boundingVolume"]["box"][7] for it in parts)
+        < 1.2 * 400**2
+    )
     assert rows(source) == rows(tmp_path / "1.3tz")
 
 

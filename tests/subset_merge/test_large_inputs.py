@@ -73,4 +73,6 @@ def test_branches_without_content_are_cut_as_tile_by_tile(axes, levels, availabl
         options = {"area": area} if number % 2 else {"bbox": (west, south, east, north)}
         options["max_depth"] = rng.choice([None, None, 3])
         wanted = kept(full, options).items()
-        assert kept(sparse, options) == {name: {it for it in keys if (sparse / it).exists()} for name, keys in wanted}
+        assert kept(sparse, options) == {
+            name: {it for it in keys if (sparse / it).exists()} for name, keys in wanted
+        }

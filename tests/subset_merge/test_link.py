@@ -59,7 +59,10 @@ def test_every_kind_of_input_loads_in_cesiumjs_through_serve(tmp_path):
     tilecask.merge(inputs, site / "tileset.json", link=True)
     top = json.loads((site / "tileset.json").read_text())
     assert top["extensionsUsed"] == top["extensionsRequired"] == [ARCHIVES]
-    assert {it.code for it in tilecask.verify(site, deep=True).findings} == {"no-checksums", "key-not-portable"}
+    assert {it.code for it in tilecask.verify(site, deep=True).findings} == {
+        "no-checksums",
+        "key-not-portable",
+    }
     with tilecask.serve(site, port=0, cors=True) as server, cesium.client() as client:
         drawing = client.draw(f"http://127.0.0.1:{server.port}/site/tileset.json")
     assert drawing.failures == [] and drawing.loaded >= 4 and drawing.covered() > 0

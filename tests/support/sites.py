@@ -24,7 +24,8 @@ SCHEMA = {
     "classes": {
         "stated": {
             "properties": {
-                name: {"type": "SCALAR", "componentType": "FLOAT64", "semantic": f"TILE_{name.upper()}"} | more
+                name: {"type": "SCALAR", "componentType": "FLOAT64", "semantic": f"TILE_{name.upper()}"}
+                | more
                 for name, more in [
                     ("bounding_region", {"array": True, "count": 6}),
                     ("maximum_height", {}),
@@ -88,7 +89,8 @@ class Site:
 
     def degrees(self, points):
         step = 1 / 111_000
-        return np.multiply(points, [step / math.cos(math.radians(self.place[1])), step, 1]) + [*self.place, 0]
+        steps = np.array([step / math.cos(math.radians(self.place[1])), step, 1])
+        return np.add(points * steps, [*self.place, 0])
 
     def world(self, point):
         return earth_centred(self.degrees(point)) if self.kind == "region" else apply(self.frame, point)
@@ -151,7 +153,7 @@ class Site:
         if contents:
             tile |= {"contents": contents} if len(contents) > 1 else {"content": contents[0]}
         if rng.random() < 0.1:
-            tile["viewerRequestVolume"] = self.volume(span + [[-3000], [3000]], frame)
+            tile["viewerRequestVolume"] = self.volume(np.add(span, [[-3000], [3000]]), frame)
         if depth > 0:
             cells = rng.sample(below((0, 0, 0, 0), 1, 2), 3)
             sorts = [next(self.sorts) for _ in cells]
@@ -203,7 +205,10 @@ def subtree(bits, columns, rows):
     top = {"tileAvailability": tiles, "contentAvailability": [contents], "childSubtreeAvailability": children}
     if columns:
         properties = {name: {"values": view(np.array(it, "<f8").tobytes())} for name, it in columns.items()}
-        top |= {"tileMetadata": 0, "propertyTables": [{"class": "stated", "count": rows, "properties": properties}]}
+        top |= {
+            "tileMetadata": 0,
+            "propertyTables": [{"class": "stated", "count": rows, "properties": properties}],
+        }
     text = json.dumps({**top, "bufferViews": views, "buffers": [{"byteLength": len(binary)}]}).encode()
     text += b" " * (-len(text) % 8)
     return struct.pack("<4sIQQ", b"subt", 1, len(text), len(binary)) + text + binary
@@ -327,7 +332,9 @@ class Survey:
                 continue
             volume, error = cell_of(tile["boundingVolume"], cell, axes), tile["geometricError"] / 2 ** cell[0]
             if "bounding_region" in columns:
-                volume = {"region": [*columns["bounding_region"][6 * row :][:5], columns["maximum_height"][row]]}
+                volume = {
+                    "region": [*columns["bounding_region"][6 * row :][:5], columns["maximum_height"][row]]
+                }
             error = columns["geometric_error"][row] if columns else error
             bounds = [*parent.bounds, Bound(volume, parent.frame)]
             found[cell] = Found(**vars(parent) | {"error": error, "bounds": bounds})

@@ -15,8 +15,9 @@ use crate::formats::zip::{ZipSource, entry_of, names};
 use crate::storage::Blob;
 
 const MISPLACED: &str = "the index is not where the directory says";
-/// A request to look one key up is worth about so many records of the directory.
-const RECORDS_PER_LOOKUP: u64 = 256;
+/// The fewest lookups that are worth saving, and about how many records of the directory one costs.
+const LOCAL_LOOKUPS: (u64, u64) = (1024, 16);
+const REMOTE_LOOKUPS: (u64, u64) = (2, 256);
 
 pub struct TzSource {
     blob: Arc<dyn Blob>,
@@ -248,7 +249,8 @@ impl Source for TzSource {
 
     fn expect_lookups(&self, count: u64) -> Result<()> {
         let lookups = self.lookups.fetch_add(count, Relaxed) + count;
-        if !self.is_remote() || lookups < 2 || lookups * RECORDS_PER_LOOKUP < self.directory.count {
+        let (fewest, records) = if self.is_remote() { REMOTE_LOOKUPS } else { LOCAL_LOOKUPS };
+        if lookups < fewest || lookups * records < self.directory.count {
             return Ok(());
         }
         match self.listing() {
