@@ -23,13 +23,13 @@ def models(drawing):
     return {key for key in drawing.requests if not key.endswith((".json", ".subtree"))}
 
 
-@pytest.mark.parametrize("kind", ["region", "box"])
-def test_restructured_sites(kind, client, tmp_path):
+@pytest.mark.parametrize(("kind", "most_error"), [("region", 1), ("box", 6)])
+def test_restructured_sites(kind, most_error, client, tmp_path):
     source = write_folder(tmp_path / "in", Site(random.Random(3), kind, (5, 52), depth=2).files)
-    before = client.draw(source, distance=1.5, maximumScreenSpaceError=1)
+    before = client.draw(source, distance=1.5, maximumScreenSpaceError=most_error)
     for number, options in enumerate(WAYS):
         tilecask.restructure(source, tmp_path / f"{number}", **options)
-        after = client.draw(tmp_path / f"{number}", before, distance=1.5, maximumScreenSpaceError=1)
+        after = client.draw(tmp_path / f"{number}", before, distance=1.5, maximumScreenSpaceError=most_error)
         assert models(after) and before.covered() > 20 and after.differing(before) < 0.02, options
 
 

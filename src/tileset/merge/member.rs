@@ -117,7 +117,7 @@ impl Visitor for Surveyor<'_> {
     }
 
     fn tile(&mut self, tile: &Tile<'_>) -> Result<bool> {
-        self.root.get_or_insert_with(|| (tile.volume, *tile.transform));
+        self.root.get_or_insert((tile.volume, *tile.transform));
         Ok(self.reach == Reach::Whole)
     }
 

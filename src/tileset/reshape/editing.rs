@@ -16,12 +16,14 @@ pub struct FileChanges {
     pub removed: BTreeSet<Key>,
 }
 
+/// By code and message: the finding for the first file by key, and how often it was made.
+type Tally = BTreeMap<(&'static str, String), (Finding, u64)>;
+
 pub struct Editing<'a> {
     pub source: &'a dyn Source,
     pub job: &'a Job,
     pub changes: Mutex<FileChanges>,
-    /// By code and message: the finding for the first file by key, and how often it was made.
-    findings: Mutex<BTreeMap<(&'static str, String), (Finding, u64)>>,
+    findings: Mutex<Tally>,
     explicit_tiles: AtomicU64,
 }
 
