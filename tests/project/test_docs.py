@@ -13,7 +13,8 @@ PAGES = {path: path.read_text() for path in [ROOT / "README.md", *sorted((ROOT /
 
 
 @pytest.mark.parametrize(
-    "page", ["README.md", "docs/cli.md", "docs/python.md", "docs/inside.md", "docs/recipes.md"]
+    "page",
+    ["README.md", "docs/cli.md", "docs/python.md", "docs/inside.md", "docs/recipes.md", "docs/reshape.md"],
 )
 def test_examples_run_on_the_demo(page, tmp_path):
     path = os.pathsep.join([os.path.dirname(TILECASK), os.environ["PATH"]])
