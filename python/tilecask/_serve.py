@@ -1,3 +1,4 @@
+import html
 import logging
 import os
 import threading
@@ -54,6 +55,16 @@ class Server:
     def __exit__(self, *exception: object) -> None:
         self.close()
 
+    def _repr_html_(self) -> str | None:
+        """The viewer, as the output of a notebook's cell."""
+        if self._closed.is_set():
+            return None
+        url = html.escape(self.url)
+        return (
+            f'<iframe src="{url}" title="tilecask" style="width: 100%; height: 560px; border: 0"></iframe>'
+            f'<a href="{url}" target="_blank" rel="noopener">{url}</a>'
+        )
+
     def __repr__(self) -> str:
         return f"<tilecask.Server {self.url}{' (closed)' if self._closed.is_set() else ''}>"
 
@@ -72,7 +83,7 @@ def serve(
     endpoint_url: str | None = None,
     anonymous: bool = False,
 ) -> Server:
-    """Serve containers, folders or URLs over HTTP, with a viewer at `/`. Port 0 takes any free one.
+    """Serve containers, folders, scans, models or URLs over HTTP, with a viewer at `/`. Port 0 takes any free one.
 
     The server accepts connections as soon as this returns, and stops at the end of its `with` block.
     On loopback it answers to addresses, `localhost` and the names in `allow_host`.

@@ -17,14 +17,15 @@ Examples:
   tilecask serve city.3tz                    then open http://127.0.0.1:8003/
   tilecask serve north.3tz south.3dtiles --cors
   tilecask serve archives/ --host 0.0.0.0 --port 8080
+  tilecask serve chapel.a3z scan.laz tower.a3dz   each is built as a tileset on first use
   tilecask serve s3://bucket/city.3tz
   tilecask serve city.3tz --cesium node_modules/cesium/Build/Cesium";
 
-/// Serve tilesets over HTTP, with a viewer
+/// Serve tilesets, archives, scans and models over HTTP, with a viewer
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
-    /// A container, a folder, a folder of containers, a URL, a glob, or @FILE for a list
+    /// A container, a scan, a model, a folder of any of them, a URL, a glob, or @FILE for a list
     #[arg(value_name = "PATH", required = true)]
     paths: Vec<OsString>,
     /// The address to listen on; 0.0.0.0 lets other machines in

@@ -3,15 +3,13 @@
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::{Arc, Mutex, OnceLock};
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use super::aside;
 use crate::base::{Error, ErrorKind, Finding, Job, Key, Result, lock};
 use crate::container::Source;
-use crate::formats::listing::remember;
-use crate::input::{Input, OpenOptions};
-use crate::ops::info::{self, Info};
+use crate::input::{Input, OpenOptions, Profile};
 use crate::storage::{Location, Version};
 
 /// How long a remote object is taken to be unchanged, unless a read from it fails.
@@ -22,25 +20,27 @@ pub struct Edition {
     pub source: Arc<dyn Source>,
     pub location: Location,
     pub version: Version,
+    pub profile: Profile,
+    /// What it was opened with.
+    pub options: OpenOptions,
     seed: DefaultHasher,
     is_outdated: AtomicBool,
     asked: Mutex<Option<Instant>>,
-    info: OnceLock<Result<Info>>,
 }
 
 impl Edition {
     /// `version` must have been taken before anything was read.
-    pub fn new(source: Arc<dyn Source>, location: Location, version: Version) -> Arc<Self> {
+    pub fn new(source: Arc<dyn Source>, location: Location, version: Version) -> Self {
         let mut seed = DefaultHasher::new();
         (location.to_string(), &version).hash(&mut seed);
-        let (is_outdated, asked, info) = Default::default();
-        Arc::new(Self { source, location, version, seed, is_outdated, asked, info })
+        let (is_outdated, asked, options) = Default::default();
+        Self { source, location, version, profile: Profile::Tileset, options, seed, is_outdated, asked }
     }
 
     /// Marks a remote version as just seen, so that it is not asked for again at once.
-    pub fn just_seen(self: Arc<Self>) -> Arc<Self> {
+    pub fn just_seen(self) -> Arc<Self> {
         *lock(&self.asked) = Some(Instant::now());
-        self
+        Arc::new(self)
     }
 
     /// Tells this version of an entry from every other entry and version.
@@ -69,15 +69,13 @@ impl Edition {
         }
         self.is_outdated.load(Relaxed)
     }
-
-    pub fn info(&self, job: &Job) -> Result<Info> {
-        remember(&self.info, || info::describe(&*self.source, job)).cloned()
-    }
 }
 
 pub struct Archive {
-    location: Location,
+    pub location: Location,
     options: OpenOptions,
+    /// Whether it is opened without `options.root` if that does not fit.
+    is_root_optional: bool,
     current: Mutex<Option<Arc<Edition>>>,
     /// Held while opening, so that a crowd of requests opens a new version once.
     opening: Mutex<()>,
@@ -85,7 +83,12 @@ pub struct Archive {
 
 impl Archive {
     pub fn new(location: Location, options: OpenOptions) -> Self {
-        Self { location, options, current: Mutex::default(), opening: Mutex::default() }
+        Self { location, options, is_root_optional: false, current: Mutex::default(), opening: Mutex::default() }
+    }
+
+    /// One of a folder's archives, which `--root` may or may not be meant for.
+    pub fn in_folder(location: Location, options: OpenOptions) -> Self {
+        Self { is_root_optional: true, ..Self::new(location, options) }
     }
 
     /// The latest version that is known, or `None` if the file is gone. Opening one passes its notes to `tell`.
@@ -108,22 +111,26 @@ impl Archive {
             }
             drop(lock(&self.current).take());
             let Some(version) = self.location.version()? else { return Ok(None) };
-            let source = self.open(job)?;
-            for note in source.notes() {
+            let edition = Arc::new(match self.open(&self.options, &version, job) {
+                Err(error) if self.is_root_optional && self.options.root.is_some() && may_be_misfit(&error) => {
+                    self.open(&OpenOptions { root: None, ..self.options.clone() }, &version, job)
+                }
+                opened => opened,
+            }?);
+            for note in edition.source.notes() {
                 tell(Finding { message: format!("{}: {note}", self.location), key: None, ..note });
             }
-            let edition = Edition::new(source, self.location.clone(), version);
             *lock(&self.current) = Some(edition.clone());
             Ok(Some(edition))
         })
     }
 
-    fn open(&self, job: &Job) -> Result<Arc<dyn Source>> {
+    fn open(&self, options: &OpenOptions, version: &Version, job: &Job) -> Result<Edition> {
         if crate::input::hosted::is_named_as_root(&self.location) {
             let cause = "not a container: it is JSON; convert a hosted tileset, and serve the result";
             return Err(Error::invalid(cause).in_file(&self.location));
         }
-        let input = Input::open(&self.location, &self.options, None, job)?.into_files(&self.options, job)?;
+        let input = Input::open(&self.location, options, None, job)?.into_files(options, job)?;
         // A JSON file would stand for the folder around it.
         if *input.location() != self.location {
             return Err(Error::invalid("not a container: it is JSON").in_file(&self.location));
@@ -137,6 +144,12 @@ impl Archive {
         if !source.is_remote() {
             source.find(&Key::new("@absent")?).ok();
         }
-        Ok(source)
+        let edition = Edition::new(source, self.location.clone(), version.clone());
+        Ok(Edition { profile: input.profile, options: options.clone(), ..edition })
     }
+}
+
+/// Whether opening may have failed only because `--root` is meant for something else.
+pub fn may_be_misfit(error: &Error) -> bool {
+    matches!(error.kind(), ErrorKind::MissingKey | ErrorKind::Invalid | ErrorKind::Usage)
 }

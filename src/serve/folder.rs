@@ -2,18 +2,18 @@
 
 use std::collections::{HashMap, VecDeque};
 use std::ffi::OsString;
-use std::fs;
 use std::sync::{Arc, Mutex};
 use std::time::Instant;
 
 use super::archive::{Archive, Edition};
+use super::shown::{Nature, Shown};
 use super::tree::Tree;
-use crate::base::{ErrorKind, Finding, Job, Key, Result, lock};
-use crate::container::{Entry, Source};
+use crate::base::{ErrorKind, Job, Key, Result, lock};
+use crate::container::Source;
 use crate::formats::{ReadOptions, archive3d, detect, registry};
-use crate::input::{Input, OpenOptions, Overlay, browse, root, tidy};
-use crate::ops::info::{self, Info};
-use crate::storage::Location;
+use crate::input::{Input, OpenOptions, root, tidy};
+use crate::ops::build::is_built_name;
+use crate::storage::{Location, Version};
 
 /// The most archives of one folder that are kept open.
 const OPEN_ARCHIVES: usize = 128;
@@ -27,15 +27,24 @@ pub fn is_container_name(name: &str) -> bool {
     registry::by_extension(name).is_some()
 }
 
+/// A row of the viewer's list.
+pub struct Listed {
+    /// Empty for the folder itself.
+    pub key: String,
+    /// By its name, or for a folder by its manifest.
+    pub is_archive3d: bool,
+}
+
 pub struct Folder {
-    tree: Tree,
+    pub tree: Tree,
     /// Never listed, so that it sees files come and go.
     source: Arc<dyn Source>,
     /// The file that stands in for a missing `tileset.json`.
     root: Option<String>,
     /// The one folder around the whole tileset.
     wrapper: Option<String>,
-    name_encoding: Option<String>,
+    /// For the archives and folders in it. `root` applies to those that it fits.
+    inner: OpenOptions,
     archives: Mutex<HashMap<OsString, (Arc<Archive>, Instant)>>,
 }
 
@@ -44,12 +53,12 @@ impl Folder {
     pub fn plain(location: &Location) -> Result<Self> {
         let tree = Tree::new(location)?;
         let source = detect::open(&tree.top, &ReadOptions::default(), &Job::new(Some(1)))?;
-        Ok(Self { tree, source, root: None, wrapper: None, name_encoding: None, archives: Mutex::default() })
+        Ok(Self { tree, source, root: None, wrapper: None, inner: OpenOptions::default(), archives: Mutex::default() })
     }
 
     /// Also finds the root tileset, as every other verb would.
-    pub fn open(location: &Location, options: &OpenOptions, job: &Job) -> Result<Self> {
-        let mut folder = Self { name_encoding: options.name_encoding.clone(), ..Self::plain(location)? };
+    pub fn open(location: &Location, options: &OpenOptions, inner: &OpenOptions, job: &Job) -> Result<Self> {
+        let mut folder = Self { inner: inner.clone(), ..Self::plain(location)? };
         let files =
             Input::open(location, options, None, job).and_then(|input| input.into_files(options, job));
         match files.and_then(|files| Ok((files.root_to_add(false, job)?, files.wrapper))) {
@@ -70,7 +79,9 @@ impl Folder {
     pub fn file(&self, key: &Key) -> Result<Option<(Arc<Edition>, Key)>> {
         let root = self.root.as_deref().filter(|_| *key == Key::TILESET);
         let wrapped = self.wrapper.as_ref().map(|wrapper| format!("{wrapper}/{}", root.unwrap_or(key)));
-        for name in [Some(key.as_str()), root, wrapped.as_deref()].into_iter().flatten() {
+        let inner = self.inner.root.as_ref().filter(|_| *key != Key::TILESET && key.file_name() == &*Key::TILESET);
+        let inner = inner.and_then(|root| Key::new(&format!("{}{root}", key.folder())).ok());
+        for name in [Some(key.as_str()), root, wrapped.as_deref(), inner.as_deref()].into_iter().flatten() {
             if let Some(version) = self.tree.file(name)? {
                 let edition = Edition::new(self.source.clone(), self.tree.top.join(name)?, version);
                 return Ok(Some((edition.just_seen(), Key::new(name)?)));
@@ -100,65 +111,88 @@ impl Folder {
             archives.retain(|_, (_, used)| Some(*used) != oldest);
         }
         let (archive, used) = archives.entry(name).or_insert_with(|| {
-            let options = OpenOptions { root: None, name_encoding: self.name_encoding.clone() };
-            (Arc::new(Archive::new(real, options)), Instant::now())
+            (Arc::new(Archive::in_folder(real, self.inner.clone())), Instant::now())
         });
         *used = Instant::now();
         archive.clone()
     }
 
-    /// The keys of the archives and the tileset folders, nearest first and Archive-3D last.
-    ///
-    /// The folder itself is the empty key.
-    pub fn tilesets(&self) -> Vec<String> {
-        let has_root = |prefix: &str| {
-            Key::new(&format!("{prefix}{}", Key::TILESET))
-                .and_then(|key| self.file(&key))
-                .is_ok_and(|file| file.is_some())
-        };
+    /// `prefix` is that of a folder: empty, or with a slash at its end.
+    fn root_in(&self, prefix: &str) -> Result<Option<Key>> {
+        Ok(self.file(&Key::new(&format!("{prefix}{}", Key::TILESET))?)?.map(|(_, key)| key))
+    }
+
+    /// The version of the manifest, if the folder at `prefix` is an unpacked Archive-3D.
+    fn manifest_in(&self, prefix: &str) -> Result<Option<Version>> {
+        let key = Key::new(&format!("{prefix}{}", Key::MANIFEST))?;
+        let Some(version) = self.tree.file(&key)? else { return Ok(None) };
+        Ok(archive3d::has_manifest(&*self.source, &key)?.then_some(version))
+    }
+
+    /// The archives, tileset folders, scans and models, nearest first and Archive-3D last.
+    pub fn list(&self) -> Vec<Listed> {
         let (mut found, mut budget) = (Vec::new(), LISTED_NAMES);
         let mut waiting = VecDeque::from([String::new()]);
         for _ in 0..if self.tree.is_remote() { LISTED_PREFIXES } else { usize::MAX } {
             let Some(prefix) = waiting.pop_front() else { break };
-            let is_tileset = has_root(&prefix);
-            if is_tileset {
-                found.push(prefix.trim_end_matches('/').to_string());
-            }
             let names = self.tree.names(&prefix, budget);
             budget -= names.len();
+            let is_tileset = matches!(self.root_in(&prefix), Ok(Some(_)));
+            let is_archive3d = !is_tileset
+                && names.iter().any(|(name, _)| *name == *Key::MANIFEST)
+                && matches!(self.manifest_in(&prefix), Ok(Some(_)));
+            let is_whole = is_tileset || is_archive3d;
+            if is_whole {
+                found.push(Listed { key: prefix.trim_end_matches('/').into(), is_archive3d });
+            }
             for (name, is_folder) in names.into_iter().filter(|(name, _)| !name.starts_with('.')) {
                 let key = format!("{prefix}{name}");
                 if is_folder {
-                    waiting.extend((!is_tileset).then(|| key + "/"));
-                } else if is_container_name(&name)
+                    waiting.extend((!is_whole).then(|| key + "/"));
+                } else if (is_container_name(&name) || !is_whole && is_built_name(&name))
                     && (self.tree.is_remote() || matches!(self.tree.file(&key), Ok(Some(_))))
                 {
-                    found.push(key);
+                    found.push(Listed { key, is_archive3d: archive3d::has_extension(&name) });
                 }
             }
         }
-        found
-            .sort_by_cached_key(|key| (archive3d::has_extension(key), key.matches('/').count(), key.clone()));
+        found.sort_by_cached_key(|it| (it.is_archive3d, it.key.matches('/').count(), it.key.clone()));
         found
     }
 
-    /// `info` of the folder or of one inside it, without what links bring in from outside.
-    pub fn info(&self, key: &str, job: &Job) -> Result<Option<Info>> {
-        let Some(mut top) = self.tree.inside(key)? else { return Ok(None) };
-        if !top.is_folder()? {
+    /// The scan, the model or the unpacked Archive-3D at a key, which may be empty.
+    pub fn buildable(&self, key: &str) -> Result<Option<Shown>> {
+        let (Some(location), tree) = (self.tree.inside(key)?, Some(self.tree.clone())) else { return Ok(None) };
+        if is_built_name(key)
+            && let Some(version) = self.tree.file(key)?
+        {
+            return Ok(Some(Shown::model(location, version, tree)));
+        }
+        let Some(version) = self.manifest_in(&as_prefix(key))? else { return Ok(None) };
+        Ok(Some(Shown { nature: Nature::Archive3d, ..Shown::model(location, version, tree) }))
+    }
+
+    /// Whatever is at a key, other than an archive.
+    pub fn shown(&self, key: &str) -> Result<Option<Shown>> {
+        let root = self.root_in(&as_prefix(key))?;
+        if root.is_none()
+            && let Some(shown) = self.buildable(key)?
+        {
+            return Ok(Some(shown));
+        }
+        let Some(mut location) = self.tree.inside(key)? else { return Ok(None) };
+        if !location.is_folder()? {
             return Ok(None);
         }
         if let Some(wrapper) = self.wrapper.as_ref().filter(|_| key.is_empty()) {
-            top = top.join(wrapper)?;
+            location = location.join(wrapper)?;
         }
-        let options = OpenOptions { root: self.root.clone().filter(|_| key.is_empty()), name_encoding: None };
-        let (source, served) = (browse(&top, &options, job)?, self.tree.top.clone());
-        let leads_out = move |entry: &Entry| {
-            top.as_path().zip(served.as_path()).is_some_and(|(top, served)| {
-                fs::canonicalize(top.join(&*entry.key)).is_ok_and(|real| !real.starts_with(served))
-            })
-        };
-        let source = Overlay::hiding(source, leads_out, |_| Finding::note("link-left-out", "left out"));
-        info::describe(&*source, job).map(Some)
+        let root = root.map(|key| key.file_name().to_string()).filter(|name| *name != *Key::TILESET);
+        let (options, tree) = (OpenOptions { root, name_encoding: None }, Some(self.tree.clone()));
+        Ok(Some(Shown { nature: Nature::Tileset, location, options, version: None, edition: None, tree }))
     }
+}
+
+fn as_prefix(key: &str) -> String {
+    if key.is_empty() { String::new() } else { format!("{key}/") }
 }

@@ -64,8 +64,18 @@ impl<'a> Item<'a> {
             None if is_held(edition, &entry) => Some(read_stored(edition, &entry)?),
             None => None,
         };
-        let verdict = check(site, edition, &entry, stored.as_deref());
-        site.verdicts.keep(tag, &verdict);
+        let check_and_keep = || {
+            let verdict = check(site, edition, &entry, stored.as_deref());
+            site.verdicts.keep(tag, &verdict);
+            verdict
+        };
+        let verdict = if is_slow_to_check(&entry, stored.as_deref()) {
+            // Another request may have finished it since this one looked.
+            let known = || site.verdicts.get(tag).filter(|it| !it.as_ref().is_ok_and(|it| it.entry.key != *key));
+            aside(true, || site.inspections.get(tag, false, || known().unwrap_or_else(check_and_keep)))
+        } else {
+            check_and_keep()
+        };
         Ok(Some(Self { site, edition, tag, verdict: verdict?, stored }))
     }
 
@@ -208,26 +218,29 @@ fn read_stored(edition: &Edition, entry: &Entry) -> Result<Bytes> {
     Ok(bytes)
 }
 
+fn is_slow_to_check(entry: &Entry, stored: Option<&[u8]>) -> bool {
+    stored.is_none_or(|stored| match entry.compression {
+        // A gzip layer does not say how far it expands.
+        Compression::Store => gzip::is_gzip(stored),
+        _ => entry.size > QUICKLY_DECODED,
+    })
+}
+
 fn check(site: &Site, edition: &Edition, entry: &Entry, stored: Option<&[u8]>) -> Result<Verdict> {
     let (source, job) = (&edition.source, &site.job);
     let is_loose = source.format().capabilities.is_folder;
-    let verdict = match stored {
+    let inspect = || match stored {
         Some(stored) => {
-            // A gzip layer does not say how far it expands.
-            let is_slow = match entry.compression {
-                Compression::Store => gzip::is_gzip(stored),
-                _ => entry.size > QUICKLY_DECODED,
-            };
-            let verdict = aside(is_slow, || check_cache::inspect(entry, stored, is_loose, job));
-            verdict.map(|verdict| Verdict { stored_crc: Some(crc32fast::hash(stored)), ..verdict })
+            let verdict = check_cache::inspect(entry, stored, is_loose, job)?;
+            Ok(Verdict { stored_crc: Some(crc32fast::hash(stored)), ..verdict })
         }
-        None => aside(true, || {
+        None => {
             let mut stored =
                 BufReader::with_capacity(body::PIECE, CrcReader::new(source.stream_stored(entry)?));
             let verdict = check_cache::inspect(entry, &mut stored, is_loose, job)?;
             let stored_crc = stored.fill_buf()?.is_empty().then(|| stored.get_ref().crc().sum());
-            Ok(Verdict { stored_crc, ..verdict })
-        }),
+            Ok::<_, Error>(Verdict { stored_crc, ..verdict })
+        }
     };
-    verdict.in_entry(&entry.key).in_file(source.name())
+    inspect().in_entry(&entry.key).in_file(source.name())
 }

@@ -4,9 +4,11 @@
 //! to another thread. Whatever may take long goes through `aside`.
 
 pub mod adapt;
+mod aliases;
 mod archive;
 mod blocking;
 mod body;
+mod built;
 mod check_cache;
 mod connection;
 mod folder;
@@ -17,18 +19,23 @@ mod options;
 mod page;
 mod pool;
 pub mod publish;
+mod questions;
 mod reply;
 mod route;
 mod runtimes;
+mod shared;
+mod shown;
 mod site;
+mod tasks;
 mod tree;
+mod verified;
 mod viewer;
 
 use std::io;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, ToSocketAddrs};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
 use std::sync::{Arc, Mutex};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use tokio::net::{TcpListener, TcpSocket};
 
@@ -110,6 +117,9 @@ impl Server {
             return std::mem::forget(running);
         }
         running.runtimes.stop(GRACE, || running.site.job.cancel());
+        let deadline = Instant::now() + GRACE;
+        running.site.builds.close(deadline);
+        running.site.checks.close(deadline);
     }
 }
 

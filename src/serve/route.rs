@@ -7,9 +7,9 @@ use axum::http::{HeaderValue, Method, StatusCode, header};
 use axum::response::Response;
 
 use super::hosts::Hosts;
-use super::reply::{self, Outcome, plain};
+use super::reply::{self, Outcome, in_memory, plain};
 use super::site::Site;
-use super::viewer;
+use super::{aside, viewer};
 use crate::base::{Key, Result};
 use crate::tileset::uri;
 
@@ -32,10 +32,8 @@ pub fn answer(site: &Site, hosts: &Hosts, request: &Request) -> Response {
     let mut response = match *request.method() {
         Method::GET | Method::HEAD => get(site, request).unwrap_or_else(|error| {
             site.log.write(&format!("error: 500 for {}: {error}", request.uri().path()));
-            plain(
-                StatusCode::INTERNAL_SERVER_ERROR,
-                "It is damaged or cannot be read. The server's log says why.\n",
-            )
+            let cause = site.aliases.explain(&error) + "\n";
+            in_memory(StatusCode::INTERNAL_SERVER_ERROR, "text/plain; charset=utf-8", cause)
         }),
         Method::OPTIONS => options(site, request),
         _ => with_methods(plain(StatusCode::METHOD_NOT_ALLOWED, "This server only reads.\n")),
@@ -104,6 +102,20 @@ fn attempt(site: &Site, request: &Request) -> Result<Outcome> {
                 }
             }
             path = beside_outer_archive(&here);
+        }
+    }
+    aside(true, || built(site, request, &uri::decode(raw)))
+}
+
+/// A file of a tileset that is built on first use. What is really there comes first.
+fn built(site: &Site, request: &Request, path: &str) -> Result<Outcome> {
+    let root = if path.ends_with('/') { Key::TILESET.to_string() } else { String::new() };
+    let Ok(path) = Key::new(&format!("{}{root}", path.trim_start_matches('/'))) else {
+        return Ok(Outcome::Absent);
+    };
+    for (mount, rest) in site.candidates(&path) {
+        if let Some(place) = site.locate_built(mount, rest)? {
+            return reply::with_entry(site, request, &place);
         }
     }
     Ok(Outcome::Absent)

@@ -1,10 +1,14 @@
 //! Where a served folder's files lie, on this machine or on S3, and what is there now.
 
+use std::sync::Arc;
 use std::{fs, io};
 
 use super::aside;
-use crate::base::{Context, Error, Result};
-use crate::storage::{Location, Version};
+use crate::base::{Context, Error, ErrorKind, Finding, Job, Result};
+use crate::container::{Entry, Source};
+use crate::formats::{ReadOptions, detect};
+use crate::input::{self, OpenOptions, Overlay};
+use crate::storage::{Blob, Location, Version};
 
 #[derive(Clone)]
 pub struct Tree {
@@ -41,6 +45,34 @@ impl Tree {
         }
         let found = self.inside(key)?.and_then(|real| fs::metadata(real.as_path()?).ok());
         Ok(found.filter(fs::Metadata::is_file).as_ref().map(Version::from))
+    }
+
+    fn leads_out(&self, location: &Location) -> bool {
+        let paths = location.as_path().zip(self.top.as_path());
+        paths.is_some_and(|(path, top)| fs::canonicalize(path).is_ok_and(|real| !real.starts_with(top)))
+    }
+
+    /// A file that a model refers to. One outside the served folder does not exist.
+    pub fn open(&self, file: &Location) -> Result<Arc<dyn Blob>> {
+        if self.leads_out(file) {
+            return Err(Error::new(ErrorKind::NotFound, "it lies outside the served folder").in_file(file));
+        }
+        file.open()
+    }
+
+    /// The files of this folder or of one inside it, without what links bring in from outside.
+    pub fn browse(&self, folder: &Location, options: &OpenOptions, job: &Job) -> Result<Arc<dyn Source>> {
+        let (source, tree, folder) = (input::browse(folder, options, job)?, self.clone(), folder.clone());
+        let leads_out = move |entry: &Entry| folder.join(&entry.key).is_ok_and(|file| tree.leads_out(&file));
+        Ok(Overlay::hiding(source, leads_out, |_| Finding::note("link-left-out", "left out")))
+    }
+
+    pub fn has_link_out(&self, folder: &Location, job: &Job) -> Result<bool> {
+        if self.is_remote() {
+            return Ok(false);
+        }
+        let source = detect::open(folder, &ReadOptions::default(), job)?;
+        Ok(source.list(job)?.iter().any(|it| folder.join(&it.key).is_ok_and(|file| self.leads_out(&file))))
     }
 
     /// Up to `most` names in the folder at `prefix`, each with whether it is a folder. A link is none.

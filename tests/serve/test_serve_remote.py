@@ -76,3 +76,14 @@ def test_a_refusal_upstream_is_a_500_and_is_not_remembered(tmp_path):
         remote.mischief = None
         assert body(server, "/padding") == bytes(1 << 20)
     assert "a.3tz" in server.log and "secret" not in server.log
+
+
+def test_what_a_browser_asks_of_any_site_never_reaches_the_archive(tmp_path):
+    pack(tmp_path / "a.3tz", **{"favicon.ico": b"icon", "padding": bytes(1 << 20)})
+    paths = ["/favicon.ico", "/apple-touch-icon-precomposed.png", "/robots.txt", "/_tilecask/", "/_tilecask/x.js"]
+    with counted(tmp_path) as remote, tilecask.serve(f"{remote.url}/a.3tz", port=0) as server:
+        remote.reset()
+        for path in [*paths, "/.well-known/appspecific/com.chrome.devtools.json"]:
+            assert get(server, path).status == 404
+        assert remote.bytes_sent == 0
+        assert body(server, "/a.3tz/favicon.ico") == b"icon"

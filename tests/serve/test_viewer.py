@@ -1,27 +1,24 @@
 """The viewer, in a real browser."""
 
-import io
 import json
 import shutil
 import subprocess
 import sys
-from contextlib import contextmanager
 from os import environ, pathsep
 from pathlib import Path
-from urllib.parse import quote
 
 import pytest
 import tilecask
-from PIL import Image, ImageChops
 from support.browser import chromium, new_page, settled
 from support.command import TILECASK, run
 from support.files import tileset_json, write_folder
-from support.outside import ROOT, corpus, node_package
+from support.outside import ROOT, corpus
+from support.viewing import MARKUP, drawn, is_framed, show, viewing
 
 CONTAINERS = {"store.3tz": "store", "deflate.3tz": "deflate", "zstd.3tz": "zstd", "package.3dtiles": None}
 # With the fewest tiles that must load.
 TILESETS = {"TilesetOfTilesets": 5, "simpleTileset-gzip": 1, "SparseImplicitQuadtree": 1}
-MARKUP = "<img src=x onerror=\"throw Error('ran')\">"
+
 
 
 @pytest.fixture(scope="module")
@@ -40,38 +37,6 @@ def demo(tmp_path_factory):
         )
     assert "$ tilecask verify" in said and "round trip is identical" in said
     return folder
-
-
-@contextmanager
-def viewing(browser, *paths):
-    with (
-        tilecask.serve(paths, port=0, cesium=node_package("cesium")) as server,
-        new_page(browser) as page,
-    ):
-        page.goto(server.url)
-        yield page
-    assert (page.errors, page.outside) == ([], [])
-
-
-def show(page, name):
-    """Choose a tileset as a user would, and wait for it."""
-    page.click(f"nav a[href='#{quote(name)}']")
-    page.wait_for_function("name => document.title.startsWith(`${name} `)", arg=name)
-    return settled(page)
-
-
-def drawn(page):
-    """The box around what is drawn, as fractions of the scene."""
-    page.evaluate("new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)))")
-    shot = page.screenshot(clip=page.locator("#scene").bounding_box(), style="footer, #frame { opacity: 0 }")
-    picture = Image.open(io.BytesIO(shot)).convert("RGB")
-    found = ImageChops.difference(picture, Image.new("RGB", picture.size, picture.getpixel((0, 0)))).getbbox()
-    return found and [at / side for at, side in zip(found, picture.size * 2, strict=True)]
-
-
-def is_framed(page):
-    left, _, right, _ = drawn(page) or [0] * 4
-    return 0 < left < 0.4 and 0.6 < right < 1
 
 
 def test_corpus_tilesets_load_from_every_container(browser, tmp_path):

@@ -26,7 +26,7 @@ use crate::container::{Capabilities, Format, Holds};
 
 pub use container::CONTAINER;
 pub use manifest::{Asset, Manifest, timestamp};
-pub use read::{beyond_cap, expansion, has_extension, is_archive, key_in_name};
+pub use read::{beyond_cap, expansion, has_extension, has_manifest, is_archive, key_in_name};
 pub use schema::is_blank;
 
 const EXTENSIONS: [&str; 3] = [".a3d", ".a3z", ".ddim"];

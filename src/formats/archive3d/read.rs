@@ -79,7 +79,7 @@ fn has_wrapped_manifest(zip: &dyn Source) -> Result<bool> {
 }
 
 /// Whether the file at `key` is meant as this format's manifest, even if it is broken.
-fn has_manifest(source: &dyn Source, key: &Key) -> Result<bool> {
+pub fn has_manifest(source: &dyn Source, key: &Key) -> Result<bool> {
     let entry = source.find(key)?.filter(|entry| entry.size <= limits::MANIFEST);
     let bytes = match entry.map(|entry| source.read(&entry)) {
         Some(Ok(bytes)) => bytes,

@@ -8,6 +8,7 @@ use super::piece::Piece;
 use crate::base::limits::MIB;
 use crate::base::{Context, Error, ErrorKind, Finding, Job, Key, Result, text};
 use crate::codec::digest::Hasher;
+use crate::formats::archive3d::asset::extension_of;
 use crate::formats::archive3d::integrity::Recorded;
 use crate::formats::archive3d::{Asset, Manifest};
 use crate::input::archive3d::{Archive, as_warning};
@@ -18,14 +19,22 @@ use crate::storage::{Blob, Location};
 /// The extensions of the files that can be built.
 pub(super) const BUILT: [&str; 10] = ["las", "laz", "e57", "ply", "obj", "stl", "glb", "gltf", "a3d", "a3dz"];
 
-/// `up` is the axis of the scene and of every asset, if the user gave one.
-pub(super) fn pieces<'a>(archive: Archive, up: Option<UpAxis>, job: &'a Job) -> Result<Vec<Piece<'a>>> {
+pub fn is_built_name(name: &str) -> bool {
+    BUILT.contains(&&*extension_of(name))
+}
+
+/// `up` is the axis of the scene and of every asset, if the user gave one. `only` is the index of an asset.
+pub(super) fn pieces<'a>(archive: Archive, up: Option<UpAxis>, only: Option<usize>, job: &'a Job) -> Result<Vec<Piece<'a>>> {
     archive.warn(job)?;
     let Archive { source, manifest, .. } = archive;
     let recorded = Recorded::of(&manifest);
     let scene = up.unwrap_or_else(|| hinted_axis(&manifest));
     let (turn, mut pieces, mut is_local) = (to_z_up(scene), Vec::new(), false);
-    for asset in chosen(&manifest, job) {
+    let assets = match only {
+        Some(index) => manifest.assets().into_iter().skip(index).take(1).collect(),
+        None => chosen_assets(&manifest, job),
+    };
+    for asset in assets {
         let key = Key::new(&asset.file_name).in_file(source.name())?;
         let missing =
             || Error::new(ErrorKind::NotFound, "it is missing").in_entry(&key).in_file(source.name());
@@ -54,14 +63,14 @@ pub(super) fn pieces<'a>(archive: Archive, up: Option<UpAxis>, job: &'a Job) -> 
 }
 
 /// The scene has Y up, unless the manifest says otherwise.
-fn hinted_axis(manifest: &Manifest) -> UpAxis {
+pub fn hinted_axis(manifest: &Manifest) -> UpAxis {
     let letters = |hint: &str| hint.to_ascii_lowercase().replace(|it: char| !it.is_ascii_alphabetic(), "");
     let hints = manifest.get("provenance.convention_hints").as_array().into_iter().flatten();
     if hints.filter_map(Value::as_str).any(|hint| letters(hint) == "zup") { UpAxis::Z } else { UpAxis::Y }
 }
 
 /// The 3D assets, without those that only stand in for another, and those of formats that cannot be read.
-fn chosen(manifest: &Manifest, job: &Job) -> Vec<Asset> {
+pub fn chosen_assets(manifest: &Manifest, job: &Job) -> Vec<Asset> {
     let (readable, others): (Vec<_>, Vec<_>) =
         manifest.assets().into_iter().filter(Asset::is_3d).partition(|it| BUILT.contains(&&*it.extension()));
     let entries = &manifest.root["data_entries"];

@@ -59,11 +59,7 @@ impl<'a, 'o> Gathered<'a, 'o> {
         output.spare(&opened.location)?;
         match input {
             Input::Files(files) if files.profile == Profile::Archive3d => {
-                self.format.get_or_insert(files.source.format());
-                output.inputs.add_source(&files.source);
-                job.note_all(files.source.notes());
-                self.pieces.extend(archive::pieces(Archive::of(files, job)?, self.up, job)?);
-                Ok(())
+                self.add_archive(Archive::of(files, job)?, None)
             }
             Input::Files(files) if files.source.find(&Key::TILESET)?.is_some() => {
                 refuse("it is a tileset already")
@@ -82,6 +78,15 @@ impl<'a, 'o> Gathered<'a, 'o> {
                 Ok(())
             }
         }
+    }
+
+    /// `only` is the index of the one asset that is wanted.
+    pub fn add_archive(&mut self, archive: Archive, only: Option<usize>) -> Result<()> {
+        self.format.get_or_insert(archive.source.format());
+        self.output.inputs.add_source(&archive.source);
+        self.job.note_all(archive.source.notes());
+        self.pieces.extend(archive::pieces(archive, self.up, only, self.job)?);
+        Ok(())
     }
 
     /// Takes files by their names, at any depth, and says whether there was any. Hidden ones do not count.

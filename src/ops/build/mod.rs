@@ -7,6 +7,9 @@ mod options;
 mod piece;
 mod trees;
 
+use std::sync::Arc;
+
+pub use self::archive::{chosen_assets, hinted_axis, is_built_name};
 use self::frame::Frame;
 use self::gather::Gathered;
 pub use self::options::BuildOptions;
@@ -16,8 +19,9 @@ use crate::container::{Format, Holds};
 use crate::engine::{Output, Report, Writer};
 use crate::formats::target;
 use crate::input::Input;
+use crate::input::archive3d::Archive;
 use crate::model::build::box_around;
-use crate::storage::Location;
+use crate::storage::{Blob, Location};
 use crate::tileset::built::{self, Branch};
 
 pub fn build(from: &[Location], to: &Location, options: &BuildOptions, job: &Job) -> Result<Report> {
@@ -30,17 +34,45 @@ pub fn build_opened(input: Input, to: &Location, options: &BuildOptions, job: &J
     write(&input.opened().location.to_string(), |all| all.add(input), to, options, job)
 }
 
+/// `build_opened`, with `open` for the files that the input refers to.
+pub fn build_with_side_files<'a>(
+    input: Input,
+    open: &'a dyn Fn(&Location) -> Result<Arc<dyn Blob>>,
+    to: &Location,
+    options: &BuildOptions,
+    job: &'a Job,
+) -> Result<Report> {
+    let name = input.opened().location.to_string();
+    let gather = |all: &mut Gathered<'a, '_>| {
+        all.add(input)?;
+        all.pieces.iter_mut().for_each(|piece| piece.beside = Some(Box::new(open)));
+        Ok(())
+    };
+    write(&name, gather, to, options, job)
+}
+
+/// `build`, of an Archive-3D that is open already, or of `only` the asset with that index.
+pub fn build_archive(
+    archive: Archive,
+    only: Option<usize>,
+    to: &Location,
+    options: &BuildOptions,
+    job: &Job,
+) -> Result<Report> {
+    write(&archive.location.to_string(), |all| all.add_archive(archive, only), to, options, job)
+}
+
 /// Whether a tileset can be written in this format.
 fn is_output(format: Format) -> bool {
     !target::is_model(format) && format.capabilities.holds != Holds::Archive3d
 }
 
-fn write(
+fn write<'a>(
     names: &str,
-    open: impl FnOnce(&mut Gathered<'_, '_>) -> Result<()>,
+    open: impl FnOnce(&mut Gathered<'a, '_>) -> Result<()>,
     to: &Location,
     options: &BuildOptions,
-    job: &Job,
+    job: &'a Job,
 ) -> Result<Report> {
     if !is_output(options.output.format_of(to)?) {
         let cause =

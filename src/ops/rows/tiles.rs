@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 use super::subject::{LinkedArchives, Subject, may_be_tileset, take_finding, take_unresolved};
 use crate::base::{Finding, Job, Key, Result};
 use crate::container::{Entry, Source};
-use crate::geometry::{Matrix, Volume, footprint, is_placed};
+use crate::geometry::{Matrix, Volume, enclose, footprint, is_placed};
 use crate::tileset::Role;
 use crate::tileset::stated_tiles::StatedTiles;
 use crate::tileset::subtree::Subtree;
@@ -65,6 +65,12 @@ impl TileRow {
             _ => self.is_root_placed,
         };
         is_placed.then(|| self.volume.transformed(&self.transform))
+    }
+
+    /// The centre and the radius of a sphere around it, in the world.
+    pub fn sphere(&self) -> Option<[f64; 4]> {
+        let volume = Some(self.volume.transformed(&self.transform)).filter(|it| *it != Volume::Unknown)?;
+        Some(enclose::centre(&volume).extend(enclose::radius(&volume)).to_array())
     }
 
     /// West, south, east and north in degrees.

@@ -11,9 +11,20 @@ pub const VIEWER_PREFIX: &str = "_tilecask";
 /// Cesium's own host, at the version that the tests use.
 pub const PUBLIC_CESIUM: &str = "https://cesium.com/downloads/cesiumjs/releases/1.140/Build/Cesium/";
 /// What the page loads from beneath `VIEWER_PREFIX`, by name.
-pub const FILES: [(&str, &str); 3] = [
+pub const FILES: [(&str, &str); 14] = [
+    ("client.js", include_str!("client.js")),
+    ("dom.js", include_str!("dom.js")),
+    ("facts.js", include_str!("facts.js")),
+    ("failures.js", include_str!("failures.js")),
+    ("framing.js", include_str!("framing.js")),
+    ("inspect.js", include_str!("inspect.js")),
+    ("list.js", include_str!("list.js")),
+    ("markdown.js", include_str!("markdown.js")),
+    ("orbit.js", include_str!("orbit.js")),
     ("page.css", include_str!("page.css")),
     ("page.js", include_str!("page.js")),
+    ("problems.js", include_str!("problems.js")),
+    ("record.js", include_str!("record.js")),
     ("scene.js", include_str!("scene.js")),
 ];
 

@@ -1,33 +1,25 @@
-// The list of tilesets and their facts. Names and metadata only ever go into the page as text.
+// The page: it follows the address, and shows what that names.
 
-import { Scene } from "./scene.js";
+import { ask, cesiumBase, decode, encode, fileUrl, isPublished, keyOf, messageOf, settings, work } from "./client.js";
+import { byId, count, element, fill, showCard } from "./dom.js";
+import { showFacts, showMap } from "./facts.js";
+import { causeOf } from "./failures.js";
+import { inspect } from "./inspect.js";
+import { describe, describeFirst, firstName, hasGallery, mark, names } from "./list.js";
+import { addFailure, addNotes, clearProblems, verify } from "./problems.js";
+import { showFixity, showLevel, showRecord } from "./record.js";
+import { depthColour, Scene, USUAL_ERROR } from "./scene.js";
 
-const SUMMARISED = 12; // Describing one reads through it, so the rest of a long list waits to be chosen.
+const GALLERY = "?gallery";
+const CAMERA = /\?camera=([-+\d.e,]*)$/;
 
-/** @typedef {Record<string, any>} Info What `tilecask info` says. */
-
-/** @param {string} id */
-const byId = (id) => /** @type {HTMLElement} */ (document.getElementById(id));
-/**
- * A published site has `infos`, one for each name, since it has no server to ask. With archives, it has a `worker`.
- * @type {{cesium: string, names: string[], infos?: Info[], worker?: string}}
- */
-const { cesium, names, infos, worker } = JSON.parse(byId("settings").textContent);
-/** @param {string} name */
-const encode = (name) => name.split("/").map(encodeURIComponent).join("/");
-/** @param {number} n @param {string} one @param {string} many */
-const count = (n, one, many) => `${n.toLocaleString("en")} ${n === 1 ? one : many}`;
-
-/** @template {keyof HTMLElementTagNameMap} Tag @param {Tag} tag */
-function element(tag, textContent = "") {
-  return Object.assign(document.createElement(tag), { textContent });
-}
-
-/** @param {number} bytes */
-function size(bytes) {
-  const power = Math.min(4, Math.floor(Math.log10(Math.max(bytes, 1)) / 3));
-  return `${(bytes / 1000 ** power).toFixed(power ? 1 : 0)} ${["B", "kB", "MB", "GB", "TB"][power]}`;
-}
+/** One showing of one name. `steps` counts what must end before the view can be ready. */
+const begin = (name = "") => ({ name, leaving: new AbortController(), steps: 0, building: "", hasFailed: false });
+let visit = begin();
+/** @type {Scene | undefined} */
+let scene;
+/** @type {Promise<string[] | undefined> | undefined} */
+let loadingCesium;
 
 /** @param {string[]} texts */
 function notify(...texts) {
@@ -35,154 +27,300 @@ function notify(...texts) {
   byId("notice").hidden = texts.length === 0;
 }
 
-/** @param {import("./scene.js").Status} status */
-function showStatus({ state, loaded = 0, failed = 0, credits = [] }) {
+/** @param {Partial<import("./scene.js").Status>} status */
+function showStatus({ isReady, loaded = 0, failed = 0, credits = [], remark = "", depths = [] } = {}) {
+  const state = visit.hasFailed ? "failed" : isReady && visit.steps === 0 ? "ready" : "loading";
   Object.assign(byId("status").dataset, { state, loaded, failed });
-  const tiles = `${count(loaded, "tile", "tiles")} loaded${failed ? `, ${failed} failed` : ""}`;
-  byId("status").textContent = { loading: `Loading… ${tiles}`, ready: tiles, failed: "" }[state];
+  const tiles = `${count(loaded, "tile")} loaded${failed ? `, ${failed} failed` : ""}`;
+  const text = { loading: visit.building || `Loading… ${tiles}`, ready: tiles, failed: "" }[state];
+  if (byId("status").textContent !== text) byId("status").textContent = text;
+  byId("progress").hidden = !visit.building;
+  byId("remark").textContent = remark;
   byId("credits").textContent = credits.join(" · ");
+  const swatches = depths.map((depth) => element("i", {}, String(depth)));
+  for (const [at, swatch] of swatches.entries()) swatch.style.background = depthColour(depths[at]);
+  fill(byId("legend"), swatches);
 }
 
 /** @param {string[]} texts */
 function fail(...texts) {
+  Object.assign(visit, { hasFailed: true, building: "" });
+  byId("frame").hidden = true;
   notify(...texts);
-  showStatus({ state: "failed" });
+  showStatus();
 }
 
-const links = new Map(names.map((name) => [name, element("a")]));
-for (const [name, link] of links) {
-  link.href = `#${encode(name)}`;
-  link.append(element("b", name), element("small"));
-  byId("list").append(link);
+const form = /** @type {HTMLFormElement} */ (byId("display"));
+
+/** @returns {import("./scene.js").Display} */
+function readDisplay() {
+  const values = [...form.querySelectorAll("input")].map((it) => [
+    it.name,
+    it.type === "range" ? it.valueAsNumber : it.checked,
+  ]);
+  const display = Object.fromEntries(values);
+  const [detail, points] = form.querySelectorAll("output");
+  detail.value = `${USUAL_ERROR / 2 ** display.detail} px error`;
+  points.value = `${display.points} px`;
+  return display;
 }
 
-/** @param {string} name @returns {Promise<Info | undefined>} */
-async function describe(name) {
-  const response = infos ? null : await fetch(`_tilecask/info/${encode(name)}`).catch(() => null);
-  const info = response?.ok ? await response.json() : infos?.[names.indexOf(name)];
-  const summary = /** @type {Node} */ (links.get(name)?.lastChild);
-  summary.textContent = info
-    ? `${info.format} · ${count(info.entries, "entry", "entries")} · ${size(info.stored_bytes)}`
-    : "cannot be read; see the server's log";
-  return info;
-}
-
-/** @param {any} value @returns {string} */
-function asText(value) {
-  if (Array.isArray(value)) return value.map(asText).join(", ");
-  if (typeof value !== "object") return value.toLocaleString("en");
-  return Object.entries(value ?? {})
-    .map(([name, inner]) => `${asText(inner)} ${name}`)
-    .join("\n");
-}
-
-/** @type {Record<string, (value: any) => string>} */
-const SPELLINGS = {
-  bytes: size,
-  stored_bytes: size,
-  extent: (/** @type {number[]} */ sides) =>
-    sides.map((degrees, at) => `${"WSEN"[at]} ${degrees.toFixed(5)}°`).join("\n"),
-  extensions: (names) => names.join("\n"),
-  content: (kinds) =>
-    Object.entries(kinds)
-      .map(([kind, { entries, bytes }]) => `${asText(entries)} ${kind}, ${size(bytes)}`)
-      .join("\n"),
-};
-
-/** A term and its definition for each field. What is said of the tileset stands among the rest. @param {Info} info */
-function rows({ path, tileset, ...fields }) {
-  return Object.entries({ ...fields, ...tileset }).flatMap(([name, value]) => {
-    const text = value === null ? "" : (SPELLINGS[name] ?? asText)(value);
-    return text ? [element("dt", name.replaceAll("_", " ")), element("dd", text)] : [];
-  });
-}
-
-async function startScene() {
+/** Gives the texts of a notice if it fails. */
+async function loadCesium() {
+  const { worker } = settings;
   try {
     if (worker) await import(new URL(worker, location.href).href).then(() => registerTilecask(worker));
   } catch (error) {
     const advice = "Archives are read by a service worker. Where there can be none, publish with --loose.";
-    return fail("The archives cannot be read", advice, String(error));
+    return ["The archives cannot be read", advice, String(error)];
   }
-  window.CESIUM_BASE_URL = new URL(cesium, location.href).href;
-  const script = Object.assign(element("script"), { src: `${window.CESIUM_BASE_URL}Cesium.js` });
+  window.CESIUM_BASE_URL = cesiumBase;
+  const script = element("script", { src: `${cesiumBase}Cesium.js` });
+  const [again, command] = isPublished
+    ? ["publish again", "publish INPUT -o SITE --force"]
+    : ["start the server again", "serve PATH"];
+  const notice = [
+    "CesiumJS could not be loaded",
+    `The tilesets are being served, but ${script.src} did not load. To view them offline, get a copy of CesiumJS and ${again} with it:`,
+    `npm install cesium\ntilecask ${command} --cesium node_modules/cesium/Build/Cesium`,
+  ];
   await new Promise((settled) => {
     script.onload = script.onerror = settled;
     document.head.append(script);
-    setTimeout(() => window.Cesium || noCesium(script.src), 20000);
+    // It may yet come.
+    setTimeout(() => window.Cesium || visit.hasFailed || notify(...notice), 20000);
   });
-  if (!window.Cesium) return noCesium(script.src);
+  if (!window.Cesium) return notice;
+  if (!visit.hasFailed) notify();
+}
+
+let addressTimer = 0;
+
+/** @type {import("./scene.js").Listener} */
+const listener = {
+  onStatus: showStatus,
+  onFailure: (url, cause) => addFailure(keyOf(url, visit.name), cause),
+  onStop: (cause) => fail("Drawing has stopped", "Choose it again, or choose another.", cause),
+  onPick: (picked) => inspect(picked, visit.name),
+  onPlace(extent) {
+    showMap(extent);
+    /** @type {HTMLInputElement} */ (form.elements.namedItem("globe")).disabled = !extent;
+  },
+  onMove(camera) {
+    // Browsers limit how often the address may change.
+    clearTimeout(addressTimer);
+    const address = `#${encode(visit.name)}${camera ? `?camera=${camera}` : ""}`;
+    addressTimer = setTimeout(() => history.replaceState(null, "", address), 200);
+  },
+};
+
+/** An empty scene, which is a new one if the last has stopped. @param {AbortSignal} signal */
+async function startScene(signal) {
+  loadingCesium ??= loadCesium();
+  const notice = await loadingCesium;
+  if (signal.aborted) return;
+  if (notice) return void fail(...notice);
   try {
-    const scene = new Scene(byId("scene"), showStatus, (error) => fail("Drawing has stopped", String(error)));
-    byId("frame").onclick = () => scene.frame();
+    scene ??= new Scene(byId("scene"), readDisplay(), listener);
+    scene.clear();
+    byId("frame").hidden = visit.hasFailed;
     return scene;
   } catch (error) {
     const advice = "It needs WebGL. Turn on hardware acceleration in this browser, or try another.";
-    fail("CesiumJS could not start", advice, error instanceof Error ? error.message : String(error));
+    fail("CesiumJS could not start", advice, messageOf(error));
   }
 }
 
-/** @param {string} address */
-function noCesium(address) {
-  const [again, command] = infos
-    ? ["publish again", "publish INPUT -o SITE --force"]
-    : ["start the server again", "serve PATH"];
-  fail(
-    "CesiumJS could not be loaded",
-    `The tilesets are being served, but ${address} did not load. To view them offline, get a copy of CesiumJS and ${again} with it:`,
-    `npm install cesium\ntilecask ${command} --cesium node_modules/cesium/Build/Cesium`,
-  );
-}
-
-let chosen = "";
-
-/** @param {ReturnType<typeof startScene>} starting */
-async function choose(starting) {
-  const name = names.find((name) => location.hash === `#${encode(name)}`) ?? names[0];
-  chosen = name;
-  const url = new URL(`${encode(name)}/tileset.json`, location.href).href;
-  document.title = `${name} · tilecask`;
-  for (const [other, link] of links) link.setAttribute("aria-current", String(other === name));
-  Object.assign(byId("link"), { href: url, textContent: `/${name}/tileset.json` });
-  byId("info").replaceChildren();
-  const described = describe(name);
-  described.then((info) => name === chosen && byId("info").replaceChildren(...rows(info ?? {})));
-
-  const scene = await starting;
-  if (!scene || name !== chosen) return;
-  notify();
-  try {
-    await scene.show(url);
-  } catch (thrown) {
-    const error = /** @type {{message?: string, statusCode?: number, response?: string}} */ (thrown);
-    const isArchive3d = (await described)?.format === "archive3d";
-    if (name !== chosen) return;
-    if (isArchive3d) {
-      Object.assign(byId("link"), { href: `${encode(name)}/manifest.json`, textContent: `/${name}/manifest.json` });
-      fail("It is an Archive-3D", "This viewer draws only tilesets. Its manifest and its files are served.");
-    } else if (infos && error.statusCode) {
-      fail("The tileset could not be loaded", `The answer was ${error.statusCode}.`, error.response ?? "");
-    } else if (error.statusCode === 404) {
-      fail(
-        "There is no tileset.json",
-        "Its files are served. If one of them is the root tileset, name it with --root.",
-      );
-    } else {
-      fail(
-        "The tileset could not be loaded",
-        error.message ?? `The server answered ${error.statusCode ?? "nothing"}. Its log says why.`,
-      );
+function leave() {
+  visit.leaving.abort();
+  clearTimeout(addressTimer);
+  if (scene?.hasStopped) {
+    try {
+      scene.widget.destroy();
+    } catch {
+      // What stopped it may have left it in any state, and it is dropped anyway.
     }
+    byId("scene").replaceChildren();
+    scene = undefined;
   }
-  byId("frame").hidden = !byId("notice").hidden;
+  scene?.clear();
+  for (const id of ["record", "pins", "map", "info"]) byId(id).replaceChildren();
+  byId("frame").hidden = true;
+  clearProblems();
+  showCard();
+  notify();
 }
+
+/** Keeps the view from being ready while it runs. @template T @param {() => Promise<T>} action */
+async function step(action) {
+  const own = visit;
+  own.steps++;
+  try {
+    return await action();
+  } finally {
+    own.steps--;
+    scene?.scene.requestRender();
+  }
+}
+
+/** Has the server build it, or one of its assets. @param {import("./record.js").Asset} [asset] */
+async function build(asset) {
+  const own = visit;
+  /** @param {number} [share] */
+  const onProgress = (share) => {
+    own.building = `Building ${asset?.key ?? "a tileset"}…${share ? ` ${Math.floor(share * 100)}%` : ""}`;
+    if (share) byId("progress").setAttribute("value", String(share));
+    else byId("progress").removeAttribute("value");
+    showStatus();
+  };
+  try {
+    const options = { query: asset ? `asset=${asset.index}` : "", again: true, signal: own.leaving.signal, onProgress };
+    addNotes((await work("build", own.name, options)).findings);
+  } finally {
+    own.building = "";
+  }
+}
+
+/** @param {boolean} again */
+async function runVerify(again) {
+  const findings = await verify(visit.name, again, visit.leaving.signal, ({ key, path, referrer }, spheres) => {
+    const find = () =>
+      key === "tileset.json" ? scene?.sphereAt(path ?? "") : (spheres.get(key) ?? spheres.get(referrer));
+    return scene?.orbit.view && find() ? () => scene?.flyToSphere(find()) : undefined;
+  });
+  if (findings) showFixity(findings);
+}
+
+/** @param {import("./record.js").Archive} archive @param {ReturnType<typeof startScene>} starting @param {number[]} [camera] */
+async function showArchive(archive, starting, camera) {
+  const { name, leaving } = visit;
+  Object.assign(byId("link"), { href: fileUrl(name, "manifest.json"), textContent: `/${name}/manifest.json` });
+  /** @type {Map<number, Promise<unknown>>} */
+  const loads = new Map();
+  const wanted = new Set(archive.assets.filter((asset) => asset.is_chosen));
+  /** @param {import("./record.js").Asset} asset */
+  const load = async (asset) => {
+    try {
+      await build(asset);
+      const scene = await starting;
+      leaving.signal.throwIfAborted();
+      return await scene?.add(fileUrl(name, `_tilecask/${asset.index}/tileset.json`), camera);
+    } catch (error) {
+      if (!leaving.signal.aborted) addFailure(asset.file_name, await causeOf(error));
+    }
+  };
+  /** @param {import("./record.js").Asset} asset */
+  const follow = async (asset) => {
+    if (wanted.has(asset) && !loads.has(asset.index)) loads.set(asset.index, load(asset));
+    const tileset = await loads.get(asset.index);
+    if (!tileset || leaving.signal.aborted) return;
+    scene?.toggle(tileset, wanted.has(asset));
+    if (!scene?.hasStopped) notify();
+    visit.hasFailed = Boolean(scene?.hasStopped);
+    byId("frame").hidden = visit.hasFailed;
+  };
+  const pins = showRecord(archive, starting, (asset, isOn) => {
+    wanted[isOn ? "add" : "delete"](asset);
+    step(() => follow(asset));
+  });
+  const started = await starting;
+  if (leaving.signal.aborted) return;
+  if (started) {
+    Object.assign(started.shown, { pins, isLocal: true });
+    fill(
+      byId("pins"),
+      pins.map((pin) => Object.assign(pin.element, { hidden: true })),
+    );
+    for (const asset of [...wanted]) if (!leaving.signal.aborted) await follow(asset);
+  }
+  if (leaving.signal.aborted) return;
+  if (started?.shown.tilesets.length === 0) {
+    fail(
+      "None of its assets can be drawn",
+      "Its record is in the panel, and its files are served.",
+      [...byId("failures").children]
+        .map((it) => [...it.childNodes].map((part) => part.textContent).join(": "))
+        .join("\n"),
+    );
+  }
+  // Only a packed archive has a version that tells whether an earlier result still holds.
+  runVerify(archive.is_folder);
+}
+
+/** @param {string} name @param {number[]} [camera] */
+async function show(name, camera) {
+  const { signal } = visit.leaving;
+  const url = fileUrl(name, "tileset.json");
+  Object.assign(byId("link"), { href: url, textContent: `/${name}/tileset.json` });
+  const [described, starting] = [describe(name), startScene(signal)];
+  described.then((info) => signal.aborted || showFacts(info));
+  let heading = "It cannot be opened";
+  try {
+    const view = isPublished ? {} : await ask("view", name, "", signal);
+    signal.throwIfAborted();
+    if (view.manifest) {
+      const showing = showArchive(view, starting, camera);
+      described.then((info) => signal.aborted || !info || showLevel(info.archive3d));
+      return await showing;
+    }
+    heading = "No tileset can be built of it";
+    if (view.is_built) await build();
+    heading = "The tileset could not be loaded";
+    const started = await starting;
+    signal.throwIfAborted();
+    await started?.add(url, camera);
+  } catch (error) {
+    const [cause, isMissing] = [await causeOf(error), /** @type {any} */ (error)?.statusCode === 404];
+    if (signal.aborted) return;
+    if (isPublished || !isMissing) return fail(heading, cause);
+    fail("There is no tileset.json", "Its files are served. If one of them is the root tileset, name it with --root.");
+  }
+}
+
+function followAddress() {
+  const address = location.hash.slice(1);
+  const numbers = CAMERA.exec(address)?.[1].split(",").map(Number);
+  const camera = numbers?.length === 6 && numbers.every(Number.isFinite) && numbers[5] > 0 ? numbers : undefined;
+  const asked = address.replace(CAMERA, "");
+  const spellings = asked ? [decode(asked), asked, decode(asked).replace(/\/$/, "")] : [firstName()];
+  const name = spellings.find((it) => names.includes(it));
+  if (camera && name === visit.name && scene?.orbit.view && !visit.hasFailed) return scene.setCamera(camera);
+
+  leave();
+  visit = begin(name);
+  const isGallery = !name && hasGallery && (!asked || asked === GALLERY);
+  document.title = name ? `${name} · tilecask` : "tilecask";
+  byId("about").hidden = !name;
+  byId("gallery").hidden = !isGallery;
+  mark(visit.name);
+  showStatus({ isReady: isGallery });
+  if (name) step(() => show(name, camera));
+  else if (!isGallery) fail(`There is no '${decode(asked)}' here`, "Choose from the list.");
+}
+
+function closeCard() {
+  showCard();
+  scene?.mark();
+}
+
+byId("to-gallery").setAttribute("href", `#${GALLERY}`);
+byId("frame").onclick = () => scene?.reset();
+byId("verify").onclick = () => runVerify(true);
+byId("close").onclick = closeCard;
+form.oninput = () => {
+  const display = readDisplay();
+  scene?.setDisplay(display);
+};
+addEventListener("keydown", (event) => (event.key === "Escape" ? closeCard() : scene?.orbit.press(event)));
+readDisplay();
 
 if (names.length === 0) {
-  fail("There is nothing to view", "The folder has no tileset.json and no archive. Its files are served all the same.");
+  fail(
+    "There is nothing to view",
+    "The folder has no tileset, archive, scan or model. Its files are served all the same.",
+  );
 } else {
-  showStatus({ state: "loading" });
-  const starting = startScene();
-  choose(starting);
-  addEventListener("hashchange", () => choose(starting));
-  for (const name of names.slice(0, SUMMARISED)) if (name !== chosen) await describe(name);
+  followAddress();
+  addEventListener("hashchange", followAddress);
+  describeFirst(visit.name);
 }

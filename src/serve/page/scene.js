@@ -1,21 +1,61 @@
-// One tileset in CesiumJS, with no globe, imagery or account, under a camera that circles a point.
+// Tilesets that share one frame, in CesiumJS with no account. A position is in their own coordinates unless it says so.
 
-/** @typedef {{state: "loading" | "ready" | "failed", loaded?: number, failed?: number, credits?: string[]}} Status */
-/** @typedef {import("cesium").PerspectiveFrustum & {fovy: number, aspectRatio: number}} Frustum */
+import { brief, failModelsAlone, watched } from "./failures.js";
+import { around, contentSpheres, depthOf, EARTH, isOnEarth } from "./framing.js";
+import { Orbit } from "./orbit.js";
+
+/** @typedef {{isReady: boolean, loaded: number, failed: number, credits: string[], remark: string, depths: number[]}} Status */
+/** @typedef {{detail: number, points: number, shading: boolean, volumes: boolean, depths: boolean, light: boolean, globe: boolean}} Display */
+/**
+ * @typedef {object} Listener
+ * @property {(status: Status) => void} onStatus
+ * @property {import("./failures.js").OnFailure} onFailure
+ * @property {(message: string) => void} onStop Drawing has stopped for good.
+ * @property {(picked: unknown) => void} onPick
+ * @property {(camera?: number[]) => void} onMove Without a camera, the view is the first one again.
+ * @property {(extent?: number[]) => void} onPlace
+ */
+
+/** The screen-space error that clients allow by default, in pixels. */
+export const USUAL_ERROR = 16;
+/** @param {number} depth */
+export const depthColour = (depth) => `hsl(${(210 + depth * 67) % 360}, 85%, 62%)`;
+
+/** What belongs to the tilesets on show. */
+const fresh = () => ({
+  /** @type {any[]} */
+  tilesets: [],
+  /** @type {{position: number[], element: HTMLElement}[]} */
+  pins: [],
+  /** @type {Set<string>} */
+  credits: new Set(),
+  /** @type {Set<number>} */
+  depths: new Set(),
+  /** To the world. */
+  matrix: Cesium.Matrix4.IDENTITY.clone(),
+  isLocal: false,
+  /** Whether the user has chosen the view. */
+  isSteered: false,
+  /** Whether the view has gone as near as it can, in search of anything to draw. */
+  hasSearched: false,
+  remark: "",
+  loaded: 0,
+  failed: 0,
+  /** @type {any} */
+  marked: undefined,
+});
 
 export class Scene {
-  loaded = 0;
-  failed = 0;
-  /** @type {Set<string>} */
-  credits = new Set();
-  target = new Cesium.Cartesian3();
-  reach = 1;
-  view = { heading: 0, pitch: 0, range: 1 };
+  shown = fresh();
+  /** The tiles in this frame. */
+  drawn = 0;
+  hasStopped = false;
 
-  /** @param {Element} container @param {(status: Status) => void} onStatus @param {(error: unknown) => void} onError */
-  constructor(container, onStatus, onError) {
+  /** @param {Element} container @param {Display} display @param {Listener} listener */
+  constructor(container, display, listener) {
     Cesium.Ion.defaultAccessToken = "";
-    const widget = new Cesium.CesiumWidget(container, {
+    failModelsAlone();
+    this.widget = new Cesium.CesiumWidget(container, {
       baseLayer: false,
       globe: false,
       skyBox: false,
@@ -28,166 +68,270 @@ export class Scene {
       creditContainer: document.createElement("div"),
       creditViewport: document.createElement("div"),
     });
-    this.scene = widget.scene;
-    this.scene.backgroundColor = Cesium.Color.fromCssColorString("#222c3a");
-    this.scene.screenSpaceCameraController.enableInputs = false;
-    this.scene.renderError.addEventListener((_, error) => onError(error));
-    this.scene.postRender.addEventListener(() => this.#report());
-    widget.creditDisplay.addCreditToNextFrame = (credit) => this.credits.add(credit.html);
-    this.onStatus = onStatus;
-    this.#listen(widget.screenSpaceEventHandler);
+    this.scene = this.widget.scene;
+    this.display = display;
+    this.listener = listener;
+    /** @param {string} message */
+    const stop = (message) => {
+      this.hasStopped = true;
+      listener.onStop(brief(message));
+    };
+    this.scene.renderError.addEventListener((_, error) => stop(String(error?.message ?? error)));
+    this.scene.canvas.addEventListener("webglcontextlost", () => stop("The browser has taken WebGL from this page."));
+    this.scene.preRender.addEventListener(() => (this.drawn = 0));
+    this.scene.postRender.addEventListener(() => this.hasStopped || this.#afterFrame());
+    this.widget.creditDisplay.addCreditToNextFrame = (credit) => this.shown.credits.add(credit.html);
+    this.orbit = new Orbit(this.widget, {
+      onSteer: () => {
+        Object.assign(this.shown, { isSteered: true, remark: "" });
+        listener.onMove(this.#camera());
+      },
+      onPick: (at) => listener.onPick(this.mark(this.scene.pick(at, 7, 7))),
+      onHome: () => this.reset(),
+    });
   }
 
-  /** @param {string} url */
-  async show(url) {
-    const asked = {};
-    this.asked = asked;
+  clear() {
     this.scene.primitives.removeAll();
-    this.scene.requestRender();
-    Object.assign(this, { tileset: undefined, loaded: 0, failed: 0, credits: new Set() });
-    this.onStatus({ state: "loading" });
-    const tileset = await Cesium.Cesium3DTileset.fromUrl(url, {
+    this.shown = fresh();
+    this.orbit.view = this.orbit.flight = undefined;
+    this.setDisplay(this.display);
+  }
+
+  /** Loads one more tileset, unless the scene is cleared meanwhile. @param {string} url @param {number[]} [camera] */
+  async add(url, camera) {
+    const { shown } = this;
+    let isOpen = false;
+    /** @type {import("./failures.js").OnFailure} */
+    const onFailure = (file, cause) => isOpen && shown === this.shown && this.listener.onFailure(file, cause);
+    const tileset = await Cesium.Cesium3DTileset.fromUrl(watched(url, onFailure), {
       environmentMapOptions: { enabled: false },
       // These put requests off to a later frame, and a still scene draws none.
       foveatedScreenSpaceError: false,
       cullRequestsWhileMoving: false,
     });
-    if (asked !== this.asked) return tileset.destroy();
-    tileset.tileLoad.addEventListener((tile) => tile.hasRenderableContent && this.loaded++);
-    tileset.tileFailed.addEventListener(({ url, message }) => {
-      this.failed++;
-      console.error(`${url}: ${message}`);
+    if (shown !== this.shown) return void tileset.destroy();
+    isOpen = true;
+    tileset.tileLoad.addEventListener((tile) => tile.hasRenderableContent && shown.loaded++);
+    tileset.tileFailed.addEventListener(({ url, message, wasLoaded }) => {
+      shown.failed++;
+      if (wasLoaded) shown.loaded--;
+      onFailure(url ?? "a tile", brief(message));
       this.scene.requestRender();
     });
-    this.tileset = this.scene.primitives.add(tileset);
-    this.#place();
-    this.#light();
-    this.frame();
+    tileset.tileVisible.addEventListener((tile) => this.#paint(tile));
+    tileset.imageBasedLighting.sphericalHarmonicCoefficients = [
+      new Cesium.Cartesian3(0.36, 0.38, 0.43),
+      ...Array(8).fill(Cesium.Cartesian3.ZERO),
+    ];
+    if (shown.tilesets.length === 0) shown.isLocal ||= !isOnEarth(tileset);
+    tileset.modelMatrix = shown.matrix;
+    shown.tilesets.push(this.scene.primitives.add(tileset));
+    if (!shown.isSteered) this.#frame(this.#whole());
+    if (camera && !shown.isSteered) this.setCamera(camera);
+    this.setDisplay(this.display);
+    return tileset;
   }
 
-  frame() {
-    const { center, radius } = this.tileset.boundingSphere;
-    const { fovy, aspectRatio } = /** @type {Frustum} */ (this.scene.camera.frustum);
-    const angle = Math.atan(Math.tan(fovy / 2) * Math.min(1, aspectRatio));
-    this.target = Cesium.Cartesian3.clone(center);
-    this.reach = Math.max(radius, 1e-3);
-    this.view = { heading: 0.5, pitch: -0.6, range: (0.9 * this.reach) / Math.sin(angle) };
-    this.#look();
+  /** @param {any} tileset @param {boolean} isOn */
+  toggle(tileset, isOn) {
+    tileset.show = isOn;
+    this.scene.requestRender();
   }
 
-  /** The rule of `is_placed` in `geometry/placement.rs`, which gives the reasons. */
-  #isOnEarth() {
-    const { Cartesian3, Matrix4 } = Cesium;
-    const { boundingSphere, root } = this.tileset;
-    const { center, radius } = boundingSphere;
-    const earth = Cesium.Ellipsoid.WGS84.maximumRadius;
-    const height = Cartesian3.magnitude(center) - earth;
-    if (root.boundingVolume.rectangle) return true;
-    if (Math.abs(height) > radius + earth / 60) return false;
-    if (Math.abs(center.z) >= 9000 || radius >= earth / 4) return true;
-    const [up, origin] = [2, 3].map((column) => Matrix4.getColumn(root.transform, column, new Cesium.Cartesian4()));
-    if (Cartesian3.magnitude(origin) > earth / 2) return Math.cos(Cartesian3.angleBetween(up, center)) > 0.7;
-    return height >= -11000 - radius ** 2 / earth && height < 9000;
-  }
-
-  /** A tileset in local or projected coordinates has Z up: stand it on the equator. */
-  #place() {
-    const { Cartesian3, Matrix4 } = Cesium;
-    const { center, radius } = this.tileset.boundingSphere;
-    if (this.#isOnEarth()) return;
-    const ground = Cesium.Transforms.eastNorthUpToFixedFrame(Cartesian3.fromDegrees(0, 0));
-    if (radius < 6e6) {
-      this.tileset.modelMatrix = Matrix4.multiplyByTranslation(
-        ground,
-        Cartesian3.negate(center, new Cartesian3()),
-        ground,
-      );
+  /** @param {Display} display */
+  setDisplay(display) {
+    const { scene, shown } = this;
+    this.display = display;
+    scene.backgroundColor = Cesium.Color.fromCssColorString(display.light ? "#f1f3f6" : "#222c3a");
+    for (const tileset of shown.tilesets) {
+      tileset.maximumScreenSpaceError = USUAL_ERROR / 2 ** display.detail;
+      tileset.debugShowBoundingVolume = display.volumes;
+      tileset.colorBlendMode = Cesium.Cesium3DTileColorBlendMode[display.depths ? "MIX" : "HIGHLIGHT"];
+      tileset.colorBlendAmount = 0.75;
+      // Depth shading needs attenuation, which at this scale leaves every point at the greatest size.
+      const shading = { attenuation: true, geometricErrorScale: 1e9, eyeDomeLightingStrength: 0.5 };
+      Object.assign(tileset.pointCloudShading, shading, {
+        maximumAttenuation: display.points,
+        eyeDomeLighting: display.shading,
+      });
     }
-  }
-
-  /** The real sun would leave half the world in the dark. */
-  #light() {
-    const { Cartesian3, Matrix4 } = Cesium;
-    const axes = Cesium.Transforms.eastNorthUpToFixedFrame(this.tileset.boundingSphere.center);
-    const direction = Matrix4.multiplyByPointAsVector(axes, new Cartesian3(-0.3, 0.6, -0.74), new Cartesian3());
-    this.scene.light = new Cesium.DirectionalLight({ direction, intensity: 2.2 });
-    const ambient = [new Cartesian3(0.36, 0.38, 0.43), ...Array(8).fill(Cartesian3.ZERO)];
-    this.tileset.imageBasedLighting.sphericalHarmonicCoefficients = ambient;
-  }
-
-  #look() {
-    const { view, scene, reach } = this;
-    view.pitch = Cesium.Math.clamp(view.pitch, -1.56, 1.56);
-    view.range = Cesium.Math.clamp(view.range, Math.min(reach / 100, 1), reach * 100);
-    scene.camera.frustum.near = Math.min(0.1, view.range / 100);
-    scene.camera.lookAt(this.target, new Cesium.HeadingPitchRange(view.heading, view.pitch, view.range));
+    const hasGlobe = display.globe && shown.tilesets.length > 0 && !shown.isLocal;
+    if (hasGlobe !== Boolean(scene.globe)) scene.globe = /** @type {any} */ (hasGlobe ? makeGlobe() : undefined);
     scene.requestRender();
   }
 
-  #report() {
-    const { tileset, loaded, failed } = this;
-    if (!tileset) return;
-    let isReady = tileset.tilesLoaded;
-    // A tileset whose errors are small for its size shows nothing from afar, until we ask for more detail.
-    if (isReady && loaded + failed === 0 && tileset.maximumScreenSpaceError > 0.01) {
-      tileset.maximumScreenSpaceError /= 2;
-      isReady = false;
-    }
-    if (!isReady) this.scene.requestRender();
-    this.onStatus({ state: isReady ? "ready" : "loading", loaded, failed, credits: [...this.credits] });
+  /** Tints a feature, in place of the last. @param {any} [picked] */
+  mark(picked) {
+    const { marked } = this.shown;
+    if (marked && !marked.content.isDestroyed()) marked.color = marked.content.tile.color;
+    this.shown.marked = picked instanceof Cesium.Cesium3DTileFeature ? picked : undefined;
+    if (this.shown.marked) picked.color = Cesium.Color.fromCssColorString("#ffb84d");
+    this.scene.requestRender();
+    return picked;
   }
 
-  /** Slides the target along the ground, by a drag of so many pixels. @param {number} x @param {number} y */
-  #move(x, y) {
-    const { Cartesian3, Matrix4 } = Cesium;
-    const { camera, canvas } = this.scene;
-    const scale =
-      (2 * this.view.range * Math.tan(/** @type {Frustum} */ (camera.frustum).fovy / 2)) / canvas.clientHeight;
-    const [sin, cos] = [Math.sin(this.view.heading) * scale, Math.cos(this.view.heading) * scale];
-    const step = new Cartesian3(y * sin - x * cos, y * cos + x * sin, 0);
-    Matrix4.multiplyByPoint(camera.transform, step, this.target);
+  reset() {
+    if (this.shown.tilesets.length === 0) return;
+    Object.assign(this.shown, { isSteered: false, hasSearched: false, remark: "" });
+    this.orbit.flight = undefined;
+    this.#frame(this.#whole());
+    this.listener.onMove();
   }
 
-  /** @param {import("cesium").ScreenSpaceEventHandler} handler */
-  #listen(handler) {
-    const { canvas } = this.scene;
-    /** @type {<Event>(change: (event: Event) => void) => (event: Event) => void} */
-    const steer = (change) => (event) => {
-      if (!this.tileset) return;
-      change(event);
-      this.#look();
-    };
-    const pointers = new Map();
-    canvas.onpointerdown = (event) => pointers.set(event.pointerId, event);
-    canvas.onpointerup = canvas.onpointercancel = (event) => pointers.delete(event.pointerId);
-    const drag = steer((/** @type {PointerEvent} */ event) => {
-      const before = pointers.get(event.pointerId);
-      const other = [...pointers.values()].find((pointer) => pointer !== before);
-      const [x, y] = [event.clientX - before.clientX, event.clientY - before.clientY];
-      pointers.set(event.pointerId, event);
-      if (other) {
-        /** @param {PointerEvent} from */
-        const gap = (from) => Math.hypot(from.clientX - other.clientX, from.clientY - other.clientY) || 1;
-        this.view.range *= gap(before) / gap(event);
-        this.#move(x / 2, y / 2);
-      } else if (event.buttons > 1 || event.shiftKey) {
-        this.#move(x, y);
-      } else {
-        this.view.heading += x / 200;
-        this.view.pitch -= y / 200;
-      }
-    });
-    canvas.onpointermove = (event) => pointers.has(event.pointerId) && drag(event);
-    const { WHEEL, LEFT_DOUBLE_CLICK } = Cesium.ScreenSpaceEventType;
-    handler.setInputAction(
-      steer((/** @type {number} */ turn) => (this.view.range *= Math.exp(-turn / 600))),
-      WHEEL,
+  /** @param {number[]} camera The target, the heading and the pitch in degrees, and the range. */
+  setCamera([x, y, z, heading, pitch, range]) {
+    if (!this.orbit.view) return;
+    const radians = Cesium.Math.toRadians;
+    this.shown.isSteered = true;
+    this.orbit.look({ target: this.#toWorld([x, y, z]), heading: radians(heading), pitch: radians(pitch), range });
+  }
+
+  /** @param {number[]} sphere Its centre and its radius. */
+  flyToSphere(sphere) {
+    this.orbit.fly({ target: this.#toWorld(sphere), range: this.orbit.rangeFor(Math.max(sphere[3], 1e-3)) });
+  }
+
+  /** @param {number[] | undefined} eye @param {number[]} target */
+  flyToLook(eye, target) {
+    const [east, north, up] = target.map((at, axis) => at - (eye ?? target)[axis]);
+    const range = Math.hypot(east, north, up);
+    const angles = range ? { heading: Math.atan2(east, north), pitch: Math.asin(up / range), range } : {};
+    this.orbit.fly({ target: this.#toWorld(target), range: this.orbit.reach, ...angles });
+  }
+
+  /** The sphere of the tile that a JSON Pointer into the root tileset leads to or through. @param {string} path */
+  sphereAt(path) {
+    let tile = /^\/root\b/.test(path) ? this.shown.tilesets[0]?.root : undefined;
+    for (const [, index] of /^\/root(\/children\/\d+)*/.exec(path)?.[0].matchAll(/(\d+)/g) ?? [])
+      tile = tile?.children[index];
+    return tile && [...this.#toOwn(tile.boundingSphere.center), tile.boundingSphere.radius];
+  }
+
+  /** @param {number[]} position */
+  #toWorld(position) {
+    return Cesium.Matrix4.multiplyByPoint(
+      this.shown.matrix,
+      Cesium.Cartesian3.unpack(position),
+      new Cesium.Cartesian3(),
     );
-    /** @param {{position: import("cesium").Cartesian2}} event */
-    const approach = ({ position }) => {
-      this.target = this.scene.pickPosition(position) ?? this.target;
-      this.view.range /= 2;
-    };
-    handler.setInputAction(steer(approach), LEFT_DOUBLE_CLICK);
   }
+
+  /** @param {import("cesium").Cartesian3} inWorld */
+  #toOwn(inWorld) {
+    const back = Cesium.Matrix4.inverseTransformation(this.shown.matrix, new Cesium.Matrix4());
+    const { x, y, z } = Cesium.Matrix4.multiplyByPoint(back, inWorld, new Cesium.Cartesian3());
+    return [x, y, z];
+  }
+
+  #camera() {
+    if (!this.orbit.view) return;
+    const { target, heading, pitch, range } = this.orbit.view;
+    const digits = Cesium.Math.clamp(4 - Math.floor(Math.log10(range)), 0, 12);
+    const lengths = [...this.#toOwn(target), range].map((metres) => Number(metres.toFixed(digits)));
+    const angles = [Cesium.Math.zeroToTwoPi(heading), pitch].map((it) => Number(Cesium.Math.toDegrees(it).toFixed(2)));
+    return [...lengths.slice(0, 3), ...angles, lengths[3]];
+  }
+
+  #visible() {
+    return this.shown.tilesets.filter((tileset) => tileset.show);
+  }
+
+  /** In the world: the stated volumes, unless they are far larger than what they hold. */
+  #whole() {
+    const tilesets = this.#visible().length ? this.#visible() : this.shown.tilesets;
+    const stated = around(tilesets.map((tileset) => tileset.boundingSphere));
+    const content = around(tilesets.flatMap(contentSpheres));
+    return content.radius < stated.radius / 2 ? content : stated;
+  }
+
+  /** @param {import("cesium").BoundingSphere} sphere In the world. */
+  #frame({ center, radius }) {
+    const { Cartesian3, Matrix4, Transforms, Rectangle } = Cesium;
+    const { shown, orbit } = this;
+    // A root may be so loose that it seemed to hold the Earth.
+    shown.isLocal ||= Cartesian3.magnitude(center) + radius < EARTH / 2;
+    if (shown.isLocal && radius < 6e6) {
+      // Local or projected coordinates have Z up: stand them on the equator.
+      const own = this.#toOwn(center);
+      const ground = Transforms.eastNorthUpToFixedFrame(Cartesian3.fromDegrees(0, 0));
+      shown.matrix = Matrix4.multiplyByTranslation(ground, Cartesian3.unpack(own.map((it) => -it)), ground);
+      for (const tileset of shown.tilesets) tileset.modelMatrix = shown.matrix;
+      center = this.#toWorld(own);
+    }
+    // The real sun would leave half the world in the dark.
+    const axes = Transforms.eastNorthUpToFixedFrame(center);
+    const direction = Matrix4.multiplyByPointAsVector(axes, new Cartesian3(-0.3, 0.6, -0.74), new Cartesian3());
+    this.scene.light = new Cesium.DirectionalLight({ direction, intensity: 2.2 });
+    orbit.reach = Math.max(radius, 1e-3);
+    orbit.look({ target: Cartesian3.clone(center), heading: 0.5, pitch: -0.6, range: orbit.rangeFor(orbit.reach) });
+    if (shown.isLocal) return this.listener.onPlace();
+    const isLarge = radius > EARTH / 4;
+    const { west, south, east, north } = isLarge
+      ? Rectangle.MAX_VALUE
+      : Rectangle.fromBoundingSphere(new Cesium.BoundingSphere(center, radius));
+    this.listener.onPlace([west, south, east, north].map(Cesium.Math.toDegrees));
+  }
+
+  /** Once all has loaded, mends a view that shows a speck or nothing. Says whether it has moved. */
+  #findContent() {
+    const { shown, orbit } = this;
+    if (shown.isSteered || !orbit.view || this.#visible().length === 0) return false;
+    const whole = this.#whole();
+    if (Math.max(whole.radius, 1e-3) < orbit.reach * 0.7) {
+      shown.remark = "";
+      this.#frame(whole);
+      return true;
+    }
+    if (this.drawn || shown.failed || shown.hasSearched) return false;
+    // The detail stays that of any client, so it is the camera that must go nearer.
+    const { target, range } = orbit.view;
+    if (range < orbit.reach / 500) {
+      Object.assign(shown, {
+        hasSearched: true,
+        remark: "At this detail a client draws nothing, however near. Verify may say why.",
+      });
+      this.#frame(whole);
+      return true;
+    }
+    const gap = (/** @type {import("cesium").BoundingSphere} */ it) => Cesium.Cartesian3.distance(it.center, target);
+    const nearest = this.#visible()
+      .flatMap(contentSpheres)
+      .reduce((a, b) => (gap(a) <= gap(b) ? a : b));
+    shown.remark = "From further away a client draws nothing.";
+    orbit.look({ ...orbit.view, target: nearest.center.clone(), range: range * 0.7 });
+    return true;
+  }
+
+  /** @param {any} tile */
+  #paint(tile) {
+    this.drawn++;
+    const depth = this.display.depths ? depthOf(tile) : undefined;
+    if (depth !== undefined) this.shown.depths.add(depth);
+    if (tile.paintedDepth === depth) return;
+    tile.paintedDepth = depth;
+    tile.color = depth === undefined ? Cesium.Color.WHITE : Cesium.Color.fromCssColorString(depthColour(depth));
+  }
+
+  #afterFrame() {
+    const { scene, shown } = this;
+    for (const { position, element } of shown.pins) {
+      const at = this.orbit.view && Cesium.SceneTransforms.worldToWindowCoordinates(scene, this.#toWorld(position));
+      element.hidden = !at;
+      if (at) element.style.translate = `${at.x}px ${at.y}px`;
+    }
+    const isLoaded = this.#visible().every((tileset) => tileset.tilesLoaded);
+    const isReady = isLoaded && !this.orbit.flight && !this.#findContent();
+    if (!isReady) scene.requestRender();
+    const depths = this.display.depths ? [...shown.depths].sort((a, b) => a - b) : [];
+    this.listener.onStatus({ ...shown, isReady, credits: [...shown.credits], depths });
+  }
+}
+
+/** With the Natural Earth imagery that comes with CesiumJS. */
+function makeGlobe() {
+  const globe = Object.assign(new Cesium.Globe(), { showGroundAtmosphere: false });
+  const imagery = Cesium.TileMapServiceImageryProvider.fromUrl(Cesium.buildModuleUrl("Assets/Textures/NaturalEarthII"));
+  globe.imageryLayers.add(Cesium.ImageryLayer.fromProviderAsync(imagery));
+  return globe;
 }
