@@ -69,11 +69,11 @@ def test_a_crowd_shares_one_build_which_follows_its_file_and_goes_with_the_serve
 
 def test_stopping_ends_a_build_and_clears_up(tmp_path):
     (scratch := tmp_path / "scratch").mkdir()
-    write_ply(mesh := tmp_path / "a.ply", *hills(1200))
+    write_ply(mesh := tmp_path / "a.ply", *hills(400))
     with command(mesh, env={**os.environ, "TMPDIR": str(scratch)}) as server:
         said = json.loads(body(server, "/_tilecask/build/a.ply"))
         assert "findings" in said or "bytes_done" in said["progress"]
-    assert server.status == 0
+    assert (server.status, os.listdir(scratch)) == (0, [])
 
 
 def test_a_model_cannot_bring_in_a_file_from_outside(tmp_path):
