@@ -83,7 +83,13 @@ pub struct Archive {
 
 impl Archive {
     pub fn new(location: Location, options: OpenOptions) -> Self {
-        Self { location, options, is_root_optional: false, current: Mutex::default(), opening: Mutex::default() }
+        Self {
+            location,
+            options,
+            is_root_optional: false,
+            current: Mutex::default(),
+            opening: Mutex::default(),
+        }
     }
 
     /// One of a folder's archives, which `--root` may or may not be meant for.
@@ -112,7 +118,9 @@ impl Archive {
             drop(lock(&self.current).take());
             let Some(version) = self.location.version()? else { return Ok(None) };
             let edition = Arc::new(match self.open(&self.options, &version, job) {
-                Err(error) if self.is_root_optional && self.options.root.is_some() && may_be_misfit(&error) => {
+                Err(error)
+                    if self.is_root_optional && self.options.root.is_some() && may_be_misfit(&error) =>
+                {
                     self.open(&OpenOptions { root: None, ..self.options.clone() }, &version, job)
                 }
                 opened => opened,

@@ -68,12 +68,19 @@ impl Built {
             report => report,
         }?;
         let edition = Archive::new(to, OpenOptions::default()).edition(job, drop)?;
-        let edition = edition.ok_or_else(|| Error::io("the built tileset has gone from the temporary folder"))?;
+        let edition =
+            edition.ok_or_else(|| Error::io("the built tileset has gone from the temporary folder"))?;
         Ok(Self { edition, notes: report.notes, _scratch: scratch })
     }
 }
 
-fn write(shown: &Shown, asset: Option<usize>, to: &Location, options: &BuildOptions, job: &Job) -> Result<Report> {
+fn write(
+    shown: &Shown,
+    asset: Option<usize>,
+    to: &Location,
+    options: &BuildOptions,
+    job: &Job,
+) -> Result<Report> {
     match shown.nature {
         Nature::Archive3d => build::build_archive(shown.archive3d(job)?, asset, to, options, job),
         Nature::Model => {

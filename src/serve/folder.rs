@@ -53,7 +53,14 @@ impl Folder {
     pub fn plain(location: &Location) -> Result<Self> {
         let tree = Tree::new(location)?;
         let source = detect::open(&tree.top, &ReadOptions::default(), &Job::new(Some(1)))?;
-        Ok(Self { tree, source, root: None, wrapper: None, inner: OpenOptions::default(), archives: Mutex::default() })
+        Ok(Self {
+            tree,
+            source,
+            root: None,
+            wrapper: None,
+            inner: OpenOptions::default(),
+            archives: Mutex::default(),
+        })
     }
 
     /// Also finds the root tileset, as every other verb would.
@@ -79,8 +86,9 @@ impl Folder {
     pub fn file(&self, key: &Key) -> Result<Option<(Arc<Edition>, Key)>> {
         let root = self.root.as_deref().filter(|_| *key == Key::TILESET);
         let wrapped = self.wrapper.as_ref().map(|wrapper| format!("{wrapper}/{}", root.unwrap_or(key)));
-        let inner = self.inner.root.as_ref().filter(|_| *key != Key::TILESET && key.file_name() == &*Key::TILESET);
-        let inner = inner.and_then(|root| Key::new(&format!("{}{root}", key.folder())).ok());
+        let inner =
+            self.inner.root.as_ref().filter(|_| *key != Key::TILESET && key.file_name() == &*Key::TILESET);
+        let inner = inner.and_then(|root| Key::new(&format!("{}/{root}", key.folder())).ok());
         for name in [Some(key.as_str()), root, wrapped.as_deref(), inner.as_deref()].into_iter().flatten() {
             if let Some(version) = self.tree.file(name)? {
                 let edition = Edition::new(self.source.clone(), self.tree.top.join(name)?, version);
@@ -110,21 +118,22 @@ impl Folder {
             let oldest = archives.values().map(|(_, used)| *used).min();
             archives.retain(|_, (_, used)| Some(*used) != oldest);
         }
-        let (archive, used) = archives.entry(name).or_insert_with(|| {
-            (Arc::new(Archive::in_folder(real, self.inner.clone())), Instant::now())
-        });
+        let (archive, used) = archives
+            .entry(name)
+            .or_insert_with(|| (Arc::new(Archive::in_folder(real, self.inner.clone())), Instant::now()));
         *used = Instant::now();
         archive.clone()
     }
 
     /// `prefix` is that of a folder: empty, or with a slash at its end.
     fn root_in(&self, prefix: &str) -> Result<Option<Key>> {
-        Ok(self.file(&Key::new(&format!("{prefix}{}", Key::TILESET))?)?.map(|(_, key)| key))
+        let Ok(key) = Key::new(&format!("{prefix}{}", Key::TILESET)) else { return Ok(None) };
+        Ok(self.file(&key)?.map(|(_, key)| key))
     }
 
     /// The version of the manifest, if the folder at `prefix` is an unpacked Archive-3D.
     fn manifest_in(&self, prefix: &str) -> Result<Option<Version>> {
-        let key = Key::new(&format!("{prefix}{}", Key::MANIFEST))?;
+        let Ok(key) = Key::new(&format!("{prefix}{}", Key::MANIFEST)) else { return Ok(None) };
         let Some(version) = self.tree.file(&key)? else { return Ok(None) };
         Ok(archive3d::has_manifest(&*self.source, &key)?.then_some(version))
     }
@@ -162,7 +171,9 @@ impl Folder {
 
     /// The scan, the model or the unpacked Archive-3D at a key, which may be empty.
     pub fn buildable(&self, key: &str) -> Result<Option<Shown>> {
-        let (Some(location), tree) = (self.tree.inside(key)?, Some(self.tree.clone())) else { return Ok(None) };
+        let (Some(location), tree) = (self.tree.inside(key)?, Some(self.tree.clone())) else {
+            return Ok(None);
+        };
         if is_built_name(key)
             && let Some(version) = self.tree.file(key)?
         {

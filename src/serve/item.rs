@@ -71,7 +71,8 @@ impl<'a> Item<'a> {
         };
         let verdict = if is_slow_to_check(&entry, stored.as_deref()) {
             // Another request may have finished it since this one looked.
-            let known = || site.verdicts.get(tag).filter(|it| !it.as_ref().is_ok_and(|it| it.entry.key != *key));
+            let known =
+                || site.verdicts.get(tag).filter(|it| !it.as_ref().is_ok_and(|it| it.entry.key != *key));
             aside(true, || site.inspections.get(tag, false, || known().unwrap_or_else(check_and_keep)))
         } else {
             check_and_keep()

@@ -68,7 +68,9 @@ fn view(site: &Site, shown: &Shown) -> Result<Value> {
     let assets = manifest.assets();
     let assets: Vec<_> = assets.iter().enumerate().filter(|(_, it)| it.is_3d()).map(describe).collect();
     let is_z_up = build::hinted_axis(&manifest) == UpAxis::Z;
-    Ok(json!({"manifest": manifest.root, "assets": assets, "is_z_up": is_z_up, "is_folder": shown.is_folder()}))
+    Ok(
+        json!({"manifest": manifest.root, "assets": assets, "is_z_up": is_z_up, "is_folder": shown.is_folder()}),
+    )
 }
 
 fn so_far<T>(task: &Task<T>, done: impl FnOnce(&T) -> Value) -> Result<Value> {

@@ -8,10 +8,10 @@ use super::tree::Tree;
 use crate::base::{Job, Result};
 use crate::container::Source;
 use crate::formats::archive3d::Manifest;
+use crate::formats::target;
 use crate::input::archive3d::Archive;
 use crate::input::{OpenOptions, Profile};
 use crate::ops::info::{self, ArchiveInfo, Info};
-use crate::formats::target;
 use crate::storage::{Location, Version};
 
 #[derive(Clone, Copy, PartialEq, Eq)]

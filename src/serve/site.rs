@@ -204,7 +204,9 @@ impl Site {
         is_retried: impl FnOnce(&Error) -> bool,
     ) -> Result<Arc<Task<Built>>> {
         // Somebody may have cleared the temporary folder.
-        let is_stale = |built: &Result<Built>| built.as_ref().map_or_else(is_retried, |it| it.edition.is_outdated(false));
+        let is_stale = |built: &Result<Built>| {
+            built.as_ref().map_or_else(is_retried, |it| it.edition.is_outdated(false))
+        };
         self.builds.get(shown.tags(asset), is_stale, &self.job, move |job| Built::new(&shown, asset, job))
     }
 
@@ -215,7 +217,9 @@ impl Site {
             if shown.nature == Nature::Archive3d || shown.nature != Nature::Tileset && asset.is_none() {
                 let task = self.build(shown, asset, |error| !error.is_about_data())?;
                 // What cannot be built has no tiles, and only its root says why.
-                let built = task.wait(Duration::MAX).or_else(|it| if key == Key::TILESET { Err(it) } else { Ok(None) })?;
+                let built = task
+                    .wait(Duration::MAX)
+                    .or_else(|it| if key == Key::TILESET { Err(it) } else { Ok(None) })?;
                 return Ok(built.map(|built| Place { edition: built.edition.clone(), key, bare: None }));
             }
         }
@@ -231,7 +235,12 @@ impl Site {
 }
 
 /// `inner` is for what lies in a folder.
-fn mount(location: &Location, options: &OpenOptions, inner: &OpenOptions, job: &Job) -> Result<(String, Mount)> {
+fn mount(
+    location: &Location,
+    options: &OpenOptions,
+    inner: &OpenOptions,
+    job: &Job,
+) -> Result<(String, Mount)> {
     let folder = |folder: &Location, options: &OpenOptions| {
         let opened = Mount::Folder(Folder::open(folder, options, inner, job)?);
         // `.` and `..` have a name only once they are resolved.
@@ -243,7 +252,9 @@ fn mount(location: &Location, options: &OpenOptions, inner: &OpenOptions, job: &
     };
     if let Some(around) = location.folder_around() {
         let Some(file) = location.open_unless_folder()? else { return folder(location, options) };
-        if kind_within(&file.read_up_to(0, SNIFF_BYTES as u64)?) == Kind::Json && !is_built_name(&location.file_name()) {
+        if kind_within(&file.read_up_to(0, SNIFF_BYTES as u64)?) == Kind::Json
+            && !is_built_name(&location.file_name())
+        {
             let root = options.root.clone().or(Some(location.file_name()).filter(|it| *it != *Key::MANIFEST));
             return folder(&around, &OpenOptions { root, ..options.clone() });
         }
@@ -251,7 +262,8 @@ fn mount(location: &Location, options: &OpenOptions, inner: &OpenOptions, job: &
     // The process may change its folder while it serves.
     let fixed = location.as_path().map(std::path::absolute).transpose()?;
     let fixed = fixed.map_or_else(|| location.clone(), Location::Path);
-    let is_model = || Opened::new(&fixed).and_then(|it| Input::of_asset(&it, job)).is_ok_and(|it| it.is_some());
+    let is_model =
+        || Opened::new(&fixed).and_then(|it| Input::of_asset(&it, job)).is_ok_and(|it| it.is_some());
     let archive = Archive::new(fixed.clone(), options.clone());
     match archive.edition(job, |note| job.note(note)) {
         Ok(Some(_)) => Ok((location.file_name(), Mount::Archive(archive))),

@@ -18,7 +18,8 @@ impl Verified {
         if let Some(tree) = shown.tree.as_ref().filter(|_| shown.is_folder())
             && tree.has_link_out(&shown.location, job)?
         {
-            let cause = "it has a link that leads out of the served folder, so only `tilecask verify` checks it";
+            let cause =
+                "it has a link that leads out of the served folder, so only `tilecask verify` checks it";
             return Err(Error::unsupported(cause));
         }
         let options = VerifyOptions { open: shown.options.clone(), deep, ..VerifyOptions::default() };

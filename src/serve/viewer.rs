@@ -35,6 +35,7 @@ pub fn answer(site: &Site, request: &Request, path: &str) -> Result<Option<Outco
     }
     Ok(Some(match own.split_once('/').unwrap_or((&own, "")) {
         ("cesium", name) => cesium_file(site, request, name)?,
+        (_, "") => Outcome::Absent,
         (question, name) => {
             let query = request.uri().query().unwrap_or_default();
             let answer = aside(true, || questions::answer(site, question, name, query))?;

@@ -157,7 +157,9 @@ def test_cesium_draws_it_coarse_from_afar_and_whole_from_near(tmp_path):
         far = client.draw(tmp_path / "out", distance=20)
         overview = client.draw(tmp_path / "out")
         near = client.draw(tmp_path / "out", distance=0.15)
-        styled = client.draw(tmp_path / "out", overview, style={"pointSize": "${classification} === 2 ? 1 : 9"})
+        styled = client.draw(
+            tmp_path / "out", overview, style={"pointSize": "${classification} === 2 ? 1 : 9"}
+        )
     assert far.failures == overview.failures == near.failures == styled.failures == []
     assert far.loaded == overview.loaded == 1 and far.covered() > 50 and overview.covered() > 4000
     leaves = {tile["content"]["uri"] for tile, *_ in tiles(tmp_path / "out") if "children" not in tile}

@@ -16,6 +16,8 @@ from support.files import contents, write_folder, write_zip
 from support.outside import corpus
 from support.serving import body, command, get
 
+pytestmark = pytest.mark.filterwarnings("ignore::tilecask.DataWarning")
+
 
 def answer(server, question):
     """The result of a task, however long it takes."""
@@ -30,7 +32,9 @@ def jug(path):
     return archive3d.write(path, archive3d.hashed(files, data_entries=entries), files)
 
 
-@pytest.mark.parametrize("name", ["a.glb", "a.gltf", "a.a3d", "a.a3dz", "a.obj", "a.ply", "a.las", "a.a3z", "jug"])
+@pytest.mark.parametrize(
+    "name", ["a.glb", "a.gltf", "a.a3d", "a.a3dz", "a.obj", "a.ply", "a.las", "a.a3z", "jug"]
+)
 def test_what_is_served_is_what_build_makes(tmp_path, name):
     top = write_folder(tmp_path / "all", {"a.glb": GLB, "a.gltf": shape().text().encode()})
     (top / "a.obj").write_text(obj_text(*hills(4)))
@@ -94,8 +98,12 @@ def test_a_model_cannot_bring_in_a_file_from_outside(tmp_path):
 
 def test_a_scan_whose_system_is_unknown_is_shown_in_its_own_coordinates(tmp_path):
     write_folder(tmp_path / "hidden", {"pyproj.py": b"raise ImportError"})
-    with command(corpus("scans/autzen-utm.las"), env={**os.environ, "PYTHONPATH": str(tmp_path / "hidden")}) as server:
-        [warning] = [it for it in answer(server, "build/autzen-utm.las")["findings"] if it["code"] == "not-placed"]
+    with command(
+        corpus("scans/autzen-utm.las"), env={**os.environ, "PYTHONPATH": str(tmp_path / "hidden")}
+    ) as server:
+        [warning] = [
+            it for it in answer(server, "build/autzen-utm.las")["findings"] if it["code"] == "not-placed"
+        ]
         assert "tilecask[crs]" in warning["message"]
         assert "transform" not in json.loads(body(server, "/tileset.json"))["root"]
 
@@ -112,7 +120,10 @@ def test_verify_gives_the_findings_of_the_command_and_runs_again_when_asked(tmp_
 
 
 def test_the_root_applies_where_it_fits(tmp_path):
-    two, plain = {"one.json": tileset(), "two.json": tileset(tile())}, {"tileset.json": tileset(tile("b.glb"))}
+    two, plain = (
+        {"one.json": tileset(), "two.json": tileset(tile())},
+        {"tileset.json": tileset(tile("b.glb"))},
+    )
     top = write_folder(tmp_path / "all/loose", two).parent
     paths = [write_zip(top / "two.zip", two), write_zip(top / "plain.zip", plain), top / "loose"]
     for given in [[top], paths]:

@@ -80,7 +80,13 @@ def test_a_refusal_upstream_is_a_500_and_is_not_remembered(tmp_path):
 
 def test_what_a_browser_asks_of_any_site_never_reaches_the_archive(tmp_path):
     pack(tmp_path / "a.3tz", **{"favicon.ico": b"icon", "padding": bytes(1 << 20)})
-    paths = ["/favicon.ico", "/apple-touch-icon-precomposed.png", "/robots.txt", "/_tilecask/", "/_tilecask/x.js"]
+    paths = [
+        "/favicon.ico",
+        "/apple-touch-icon-precomposed.png",
+        "/robots.txt",
+        "/_tilecask/",
+        "/_tilecask/x.js",
+    ]
     with counted(tmp_path) as remote, tilecask.serve(f"{remote.url}/a.3tz", port=0) as server:
         remote.reset()
         for path in [*paths, "/.well-known/appspecific/com.chrome.devtools.json"]:

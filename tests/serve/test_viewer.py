@@ -20,7 +20,6 @@ CONTAINERS = {"store.3tz": "store", "deflate.3tz": "deflate", "zstd.3tz": "zstd"
 TILESETS = {"TilesetOfTilesets": 5, "simpleTileset-gzip": 1, "SparseImplicitQuadtree": 1}
 
 
-
 @pytest.fixture(scope="module")
 def browser():
     with chromium() as browser:

@@ -43,7 +43,11 @@ def gem(colour):
     made = Gltf(scene=0)
     corners = np.float32([*np.eye(3), *-np.eye(3)]) * 0.3 + np.float32([1, 0, 0])
     faces = np.uint16([[x, y, z] for x in (0, 3) for y in (1, 4) for z in (2, 5)])
-    material = made.add("materials", pbrMetallicRoughness={"baseColorFactor": [*colour, 1], "metallicFactor": 0}, doubleSided=True)
+    material = made.add(
+        "materials",
+        pbrMetallicRoughness={"baseColorFactor": [*colour, 1], "metallicFactor": 0},
+        doubleSided=True,
+    )
     positions = made.accessor(corners, min=corners.min(0).tolist(), max=corners.max(0).tolist())
     made.node(mesh=made.mesh(positions, faces, material=material))
     return made.glb()
@@ -58,7 +62,11 @@ def vase(path, title="Vase", **changes):
     preview = io.BytesIO()
     Image.new("RGB", (40, 30), "teal").save(preview, "JPEG")
     files = {"assets/mesh_0.glb": gem([1, 0, 0]), "assets/mesh_1.glb": gem([0, 1, 0])}
-    files |= {"assets/proxy.glb": gem([0, 0, 1]), "assets/scene_0.spz": b"splats", "preview.jpg": preview.getvalue()}
+    files |= {
+        "assets/proxy.glb": gem([0, 0, 1]),
+        "assets/scene_0.spz": b"splats",
+        "preview.jpg": preview.getvalue(),
+    }
     pose = {"position": [0, 2, 0], "rotation": [0, math.pi / 2, 0], "scale": 2}
     entries = {
         "mesh_0": {"file_name": "assets/mesh_0.glb", "original_name": MARKUP},
@@ -75,7 +83,10 @@ def vase(path, title="Vase", **changes):
     ]
     fields = {
         "project": {"title": title, "description": f"*Old* {MARKUP}"},
-        "archival_record": {MARKUP: [MARKUP], "ids": {"uri": "https://example.org/id", "other": "javascript:x"}},
+        "archival_record": {
+            MARKUP: [MARKUP],
+            "ids": {"uri": "https://example.org/id", "other": "javascript:x"},
+        },
     }
     manifest = archive3d.hashed(files, data_entries=entries, annotations=annotations, **fields)
     return archive3d.write(path, manifest, {**files, **changes})
@@ -119,9 +130,12 @@ def test_assets_are_aligned_and_switched_and_annotations_fly_to_their_cameras(br
         page.click("#manifest summary")
         assert terms(page, "#manifest")[MARKUP] == MARKUP and MARKUP in page.inner_text("#assets")
         assert page.inner_text("#record em") == "Old" and page.locator("img:not(#gallery *)").count() == 0
-        links = page.eval_on_selector_all("#record a, #card a", "all => all.map(a => [a.href, a.target, a.rel])")
+        links = page.eval_on_selector_all(
+            "#record a, #card a", "all => all.map(a => [a.href, a.target, a.rel])"
+        )
         assert links == [
-            [f"https://example.org/{path}", "_blank", "noopener noreferrer"] for path in ["id", "a_(b)", "p.jpg"]
+            [f"https://example.org/{path}", "_blank", "noopener noreferrer"]
+            for path in ["id", "a_(b)", "p.jpg"]
         ]
         for button in page.locator("#annotations button").all():
             button.click()
@@ -173,7 +187,10 @@ def test_models_meshes_scans_and_tiles_are_built_and_drawn(browser, tmp_path):
             assert (state, failed) == ("ready", 0) and loaded and is_framed(page), (name, drawn(page))
         show(page, "all/Wuson.ply")
         page.wait_for_selector("dt:text-is('triangles')")
-        assert terms(page, "#info")["triangles"] == f"{tilecask.info(tmp_path / 'all/Wuson.ply')['mesh']['triangles']:,}"
+        assert (
+            terms(page, "#info")["triangles"]
+            == f"{tilecask.info(tmp_path / 'all/Wuson.ply')['mesh']['triangles']:,}"
+        )
 
 
 def test_building_shows_its_progress(browser, tmp_path):

@@ -48,7 +48,9 @@ def test_a_click_shows_the_feature_its_tile_and_its_file(browser, tmp_path):
     table += b" " * (-(start + len(table)) % 8)
     body = data[28:start] + table + data[start + lengths[5] + lengths[6] :]
     marked = np.uint32([lengths[0], 1, 28 + len(body), *lengths[3:5], len(table), 0]).tobytes() + body
-    write_folder(tmp_path / "a", {"tileset.json": (original / "tileset.json").read_bytes(), file.name: marked})
+    write_folder(
+        tmp_path / "a", {"tileset.json": (original / "tileset.json").read_bytes(), file.name: marked}
+    )
     tilecask.convert(tmp_path / "a", tmp_path / "a.3tz", compression="deflate")
     others = [corpus(f"tilesets/{name}") for name in ["SparseImplicitQuadtree", "TilesetOfTilesets"]]
     with viewing(browser, tmp_path / "a.3tz", *others) as page:
@@ -109,7 +111,12 @@ def test_keys_move_the_view_and_the_address_keeps_it(browser, tmp_path):
             page.focus("canvas")
             page.keyboard.press("ArrowRight")
             before = camera(page)
-            for key, changed in [("ArrowRight", [3]), ("ArrowUp", [4]), ("+", [5]), ("Shift+ArrowLeft", [0, 1])]:
+            for key, changed in [
+                ("ArrowRight", [3]),
+                ("ArrowUp", [4]),
+                ("+", [5]),
+                ("Shift+ArrowLeft", [0, 1]),
+            ]:
                 page.keyboard.press(key)
                 after = camera(page)
                 differ = np.flatnonzero(~np.isclose(before, after, rtol=0, atol=0.01)).tolist()

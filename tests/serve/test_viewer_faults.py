@@ -1,7 +1,5 @@
 """What the viewer says when something is wrong, in a real browser."""
 
-
-
 import numpy as np
 import pytest
 import tilecask
@@ -67,7 +65,9 @@ def test_each_file_that_fails_is_listed_with_its_cause(browser, tmp_path):
     (tmp_path / "cut.zip").write_bytes((tmp_path / "a.zip").read_bytes()[:900])
     both = {**SOUND, "tileset.json": tileset(tile(), tile("b.glb"))}
     write_folder(tmp_path / "no-texture", {**both, "b.glb": textured("absent.png")})
-    write_folder(tmp_path / "bad-texture", {**both, "b.glb": textured("b.png"), "b.png": b"\x89PNG\r\n\x1a\nno"})
+    write_folder(
+        tmp_path / "bad-texture", {**both, "b.glb": textured("b.png"), "b.png": b"\x89PNG\r\n\x1a\nno"}
+    )
     write_folder(tmp_path / "no-uv", {**both, "b.glb": textured("b.jpg", False), "b.jpg": picture})
     write_folder(tmp_path / "sound", SOUND)
     with viewing(browser, tmp_path, address=f"#{tmp_path.name}/a.zip") as page:
@@ -112,7 +112,9 @@ def test_a_published_site_lists_failures_too_and_has_no_verify(browser, tmp_path
 
 def test_verify_lists_findings_and_flies_to_their_tiles(browser, tmp_path):
     children = [tile(), at(0, 25, geometricError=-1), tile(f"{MARKUP}.glb")]
-    write_folder(tmp_path / "deep", {**SOUND, "tileset.json": tileset(*children, root={"boundingVolume": box(40)})})
+    write_folder(
+        tmp_path / "deep", {**SOUND, "tileset.json": tileset(*children, root={"boundingVolume": box(40)})}
+    )
     frame = np.reshape(AT_PLACE, (4, 4)).T
     with viewing(browser, damaged_archive(tmp_path / "a.zip"), tmp_path / "deep") as page:
         settled(page)
@@ -147,12 +149,16 @@ def test_an_address_shows_what_it_names_or_says_that_it_is_not_there(browser, tm
 def test_the_detail_stays_that_of_any_client(browser, tmp_path):
     """As in the city of the benchmarks, the errors are too small for anything to be drawn from afar."""
     side, step = range(-4, 5), 400
-    blocks = [at(x * step, y * step, None, boundingVolume=box(200), geometricError=2) for x in side for y in side]
+    blocks = [
+        at(x * step, y * step, None, boundingVolume=box(200), geometricError=2) for x in side for y in side
+    ]
     for number, block in enumerate(blocks):
         block["children"] = [tile(f"a.glb?{number}", boundingVolume=box(200))]
     city = {"tileset.json": tileset(*blocks, root={"boundingVolume": box(1800)}), "a.glb": GLB}
     never = {**SOUND, "tileset.json": tileset(tile(), geometricError=0)}
-    with viewing(browser, write_folder(tmp_path / "city", city), write_folder(tmp_path / "never", never)) as page:
+    with viewing(
+        browser, write_folder(tmp_path / "city", city), write_folder(tmp_path / "never", never)
+    ) as page:
         state, loaded, _ = settled(page)
         assert state == "ready" and 0 < loaded < len(blocks) / 4
         assert "further away" in page.inner_text("#remark")
@@ -188,7 +194,9 @@ def test_content_is_framed_however_loose_its_volumes(browser, tmp_path):
 def test_the_extent_has_the_right_hemispheres_and_a_place_on_the_map(browser, tmp_path):
     places = {"utrecht": (5, 52), "lima": (-77, -12)}
     for name, place in places.items():
-        write_folder(tmp_path / name, {**SOUND, "tileset.json": tileset(tile(), root={"transform": placed_at(*place)})})
+        write_folder(
+            tmp_path / name, {**SOUND, "tileset.json": tileset(tile(), root={"transform": placed_at(*place)})}
+        )
     with viewing(browser, *(tmp_path / name for name in places)) as page:
         for name, letters in [("lima", "SSWW"), ("utrecht", "NNEE")]:
             show(page, name)

@@ -59,7 +59,12 @@ def drawn(page):
     (rows, columns), (height, width) = mask.nonzero(), mask.shape
     if not len(rows):
         return None
-    return [columns.min() / width, rows.min() / height, (columns.max() + 1) / width, (rows.max() + 1) / height]
+    return [
+        columns.min() / width,
+        rows.min() / height,
+        (columns.max() + 1) / width,
+        (rows.max() + 1) / height,
+    ]
 
 
 def is_framed(page):
@@ -76,7 +81,9 @@ def click_on(page, mask):
 
 def terms(page, selector):
     """The terms inside an element, with their definitions."""
-    pairs = "all => all.map(dt => [dt.textContent, dt.nextElementSibling.textContent.replaceAll('\\xa0', ' ')])"
+    pairs = (
+        "all => all.map(dt => [dt.textContent, dt.nextElementSibling.textContent.replaceAll('\\xa0', ' ')])"
+    )
     return dict(page.eval_on_selector_all(f"{selector} dt", pairs))
 
 

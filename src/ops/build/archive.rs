@@ -24,7 +24,12 @@ pub fn is_built_name(name: &str) -> bool {
 }
 
 /// `up` is the axis of the scene and of every asset, if the user gave one. `only` is the index of an asset.
-pub(super) fn pieces<'a>(archive: Archive, up: Option<UpAxis>, only: Option<usize>, job: &'a Job) -> Result<Vec<Piece<'a>>> {
+pub(super) fn pieces<'a>(
+    archive: Archive,
+    up: Option<UpAxis>,
+    only: Option<usize>,
+    job: &'a Job,
+) -> Result<Vec<Piece<'a>>> {
     archive.warn(job)?;
     let Archive { source, manifest, .. } = archive;
     let recorded = Recorded::of(&manifest);

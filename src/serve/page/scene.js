@@ -202,9 +202,14 @@ export class Scene {
 
   /** The sphere of the tile that a JSON Pointer into the root tileset leads to or through. @param {string} path */
   sphereAt(path) {
-    let tile = /^\/root\b/.test(path) ? this.shown.tilesets[0]?.root : undefined;
-    for (const [, index] of /^\/root(\/children\/\d+)*/.exec(path)?.[0].matchAll(/(\d+)/g) ?? [])
-      tile = tile?.children[index];
+    const steps = /^\/root(\/children\/\d+)*/.exec(path)?.[0];
+    let tile = steps && this.shown.tilesets[0]?.root;
+    for (const index of steps?.match(/\d+/g) ?? []) {
+      // CesiumJS sorts a tile's children as the camera moves.
+      const stated = tile?._header.children?.[index];
+      tile = tile?.children.find((/** @type {any} */ child) => child._header === stated);
+    }
+    tile?.updateTransform(tile.parent?.computedTransform ?? this.shown.matrix);
     return tile && [...this.#toOwn(tile.boundingSphere.center), tile.boundingSphere.radius];
   }
 
