@@ -2,15 +2,19 @@
 
 import getpass
 import http.client
+import json
 import os
 import re
 import socket
 import statistics
 import subprocess
 import time
+import zipfile
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
+from urllib.request import Request, urlopen
 
 from benches import workloads
 from benches.harness import Bench, Words, program, tilecask
@@ -127,7 +131,33 @@ def compare(bench: Bench, work: str, folder: Path) -> None:
     )
 
 
+def crowd(bench: Bench, work: str) -> None:
+    """How often the server reads a large entry, when all its clients ask for a range of it at once."""
+    size, archive = bench.scaled(210) << 20, bench.scratch("large.zip")
+    with zipfile.ZipFile(archive, "w") as writer:
+        writer.writestr("large.bin", bytes(size))
+    words = list(map(str, tilecask("serve", archive, "--port", 0, "--json")))
+    with subprocess.Popen(words, stdout=subprocess.PIPE) as server, ThreadPoolExecutor(CONNECTIONS) as pool:
+        try:
+            url = json.loads(next(iter(server.stdout or [b""])))["url"]
+
+            def bytes_read() -> int:
+                return int(Path(f"/proc/{server.pid}/io").read_text().split()[1])
+
+            def ask(_: int) -> None:
+                with urlopen(Request(f"{url}large.bin", headers={"Range": "bytes=-100"})) as response:
+                    response.read()
+
+            before = bytes_read()
+            list(pool.map(ask, range(CONNECTIONS)))
+            bench.record(work, "reads of the entry", (bytes_read() - before) / size, "×", at_most=1.1)
+        finally:
+            server.terminate()
+
+
 def run(bench: Bench) -> None:
+    if bench.wants(work := "Serve a range of a large entry to 64 clients at once"):
+        crowd(bench, work)
     for name, workload in [("city", workloads.city), ("many", workloads.many)]:
         if bench.wants(work := f"Serve random tiles, {name}"):
             compare(bench, work, workload(bench))

@@ -83,10 +83,10 @@ def serve(
     endpoint_url: str | None = None,
     anonymous: bool = False,
 ) -> Server:
-    """Serve containers, folders, scans, models or URLs over HTTP, with a viewer at `/`. Port 0 takes any free one.
+    """Serve containers, folders, scans, models or URLs over HTTP, with a viewer at `/`.
 
     The server accepts connections as soon as this returns, and stops at the end of its `with` block.
-    On loopback it answers to addresses, `localhost` and the names in `allow_host`.
+    Port 0 takes any free one. On loopback it answers to addresses, `localhost` and the names in `allow_host`.
     Each failed response is logged to the logger `tilecask.serve`.
     """
     first = as_paths(paths)

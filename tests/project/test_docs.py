@@ -12,7 +12,9 @@ from support.outside import ROOT
 PAGES = {path: path.read_text() for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/cli.md", "docs/python.md", "docs/inside.md", "docs/recipes.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/cli.md", "docs/python.md", "docs/inside.md", "docs/recipes.md"]
+)
 def test_examples_run_on_the_demo(page, tmp_path):
     path = os.pathsep.join([os.path.dirname(TILECASK), os.environ["PATH"]])
     options = {"cwd": tmp_path, "env": {**os.environ, "PATH": path}, "check": True}

@@ -169,6 +169,7 @@ def test_a_gallery_leads_to_archives_that_are_sound_changed_or_unpacked(browser,
         page.wait_for_selector("#gallery")
 
 
+@pytest.mark.filterwarnings("ignore::tilecask.DataWarning")
 def test_models_meshes_scans_and_tiles_are_built_and_drawn(browser, tmp_path):
     shutil.copytree(corpus("models/spider"), tmp_path / "all/spider")
     for name in ["models/Wuson.ply", "models/sphereWithHole.stl", "scans/1.2-with-color.las"]:

@@ -83,9 +83,9 @@ def test_each_setting_changes_the_picture_and_changes_it_back(browser):
             return (pixels != pixels[0, 0]).any(axis=2).sum()
 
         plain = picture(page)
-        assert switched("light")[0, 0].min() > 230 > 80 > plain[0, 0].max()
+        assert switched("light")[0, 0].min() > 200 > 80 > plain[0, 0].max()
         assert cover(switched("volumes")) > cover(plain)
-        assert np.ptp(switched("depths"), axis=2).max() > 80 > np.ptp(plain, axis=2).max()
+        assert np.ptp(switched("depths"), axis=2).max() > 50 > np.ptp(plain, axis=2).max()
         set_display(page, "depths", True)
         picture(page)
         assert page.locator("#legend i").all_inner_texts() == ["1", "2", "3"]
@@ -146,8 +146,6 @@ def test_a_long_list_on_a_phone_held_either_way(browser, tmp_path):
         assert page.locator("nav b").all_inner_texts() == names
         for width, height in [(360, 640), (640, 360)]:
             page.set_viewport_size({"width": width, "height": height})
-            settled(page)
-            page.click("#frame")
             assert is_framed(page) and is_inside(page, "#scene", "body")
             assert is_inside(page, "[aria-current]", "nav") and is_inside(page, "[aria-current]", "body")
             scene = page.locator("#scene").bounding_box()

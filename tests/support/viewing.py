@@ -17,7 +17,7 @@ OVERLAYS = "footer, #frame, #card, #pins, #notice { opacity: 0 } canvas { outlin
 
 @contextmanager
 def viewing(browser, *paths, address="", size=(760, 360), **options):
-    """A page with its `server`, and the URLs that it has `asked` for. It must throw nothing and stay on loopback."""
+    """A page with its `server` and the URLs that it `asked` for. It must not throw, or leave loopback."""
     with (
         tilecask.serve(paths, port=0, cesium=node_package("cesium"), **options) as server,
         new_page(browser, *size) as page,

@@ -16,7 +16,7 @@ function asText(value) {
 }
 
 /** @param {number} degrees @param {string} letters */
-const angle = (degrees, letters) => `${Math.abs(degrees).toFixed(5)}° ${letters[degrees < 0 ? 1 : 0]}`;
+const angle = (degrees, letters) => `${Math.abs(degrees).toFixed(5)}°\u00a0${letters[degrees < 0 ? 1 : 0]}`;
 const hidden = () => "";
 
 /** @type {Record<string, (value: any) => string>} */
@@ -24,10 +24,7 @@ const SPELLINGS = {
   bytes: size,
   stored_bytes: size,
   extent: ([west, south, east, north]) =>
-    `${angle(south, "NS")} to ${angle(north, "NS")}\n${angle(west, "EW")} to ${angle(east, "EW")}`.replaceAll(
-      "° ",
-      "°\u00a0",
-    ),
+    `${angle(south, "NS")} – ${angle(north, "NS")}\n${angle(west, "EW")} – ${angle(east, "EW")}`,
   heights: ([low, high]) => `${asText(low)} to ${asText(high)} m`,
   bounds: ({ min, max }) => [0, 1, 2].map((at) => `${"xyz"[at]} ${asText(min[at])} to ${asText(max[at])}`).join("\n"),
   extensions: (names) => names.join("\n"),

@@ -99,7 +99,7 @@ filter.hidden = names.length < FILTERED;
 filter.oninput = () => {
   const words = filter.value.toLowerCase().split(" ");
   for (const [name, row] of rows) {
-    const text = row.textContent.toLowerCase();
+    const text = `${name} ${cards.get(name)?.children[1].textContent ?? ""}`.toLowerCase();
     row.hidden = !words.every((word) => text.includes(word));
     cards.get(name)?.toggleAttribute("hidden", row.hidden);
   }

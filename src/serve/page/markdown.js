@@ -20,10 +20,8 @@ const ITEM = /^\s{0,8}(?:[-*+]|(\d{1,9})[.)])\s/;
 
 /** A link that opens in a new tab when it is clicked. Any URL but `http:` and `https:` stays text. @param {string} target @param {string} label */
 export function link(target, label = target) {
-  const url = URL.canParse(target) ? new URL(target) : undefined;
-  if (!url || !["http:", "https:"].includes(url.protocol))
-    return new Text(label === target ? label : `${label} (${target})`);
-  return element("a", { href: url.href, title: url.href, target: "_blank", rel: "noopener noreferrer" }, label);
+  if (!/^https?:\/\//i.test(target)) return new Text(label === target ? label : `${label} (${target})`);
+  return element("a", { href: target, title: target, target: "_blank", rel: "noopener noreferrer" }, label);
 }
 
 /** An image becomes a link to it. @param {Element} parent @param {string} text */

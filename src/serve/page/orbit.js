@@ -32,7 +32,7 @@ export class Orbit {
   /** The range from which a sphere fills the view. @param {number} radius */
   rangeFor(radius) {
     const { fovy, aspectRatio } = /** @type {Frustum} */ (this.scene.camera.frustum);
-    return (0.9 * radius) / Math.sin(Math.atan(Math.tan(fovy / 2) * Math.min(1, aspectRatio)));
+    return radius / Math.sin(Math.atan(Math.tan(fovy / 2) * Math.min(1, aspectRatio)));
   }
 
   /** @param {View} view */

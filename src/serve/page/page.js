@@ -260,7 +260,7 @@ async function show(name, camera) {
     signal.throwIfAborted();
     if (view.manifest) {
       const showing = showArchive(view, starting, camera);
-      described.then((info) => signal.aborted || !info || showLevel(info.archive3d));
+      described.then((info) => signal.aborted || !info || showLevel(info.archive3d.level));
       return await showing;
     }
     heading = "No tileset can be built of it";

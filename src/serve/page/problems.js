@@ -39,7 +39,7 @@ function item({ severity, code, key, path, referrer, message }, onclick) {
     onclick ? element("button", { onclick, title: "Fly to its tile" }, "Show") : "",
     element("b", {}, [key, path].filter(Boolean).join(" ")),
     message,
-    element("small", {}, ` ${severity} ${code}${referrer ? `, from ${referrer}` : ""}`),
+    element("small", {}, `${severity} ${code}${referrer ? `, from ${referrer}` : ""}`),
   );
 }
 

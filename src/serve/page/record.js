@@ -85,11 +85,9 @@ export function showRecord({ manifest, assets, is_z_up }, starting, onSwitch) {
   return pins;
 }
 
-/** @param {{level: number, missing: string[]}} grade */
-export function showLevel({ level, missing }) {
-  const name = ["none", "1, minimal", "2, documented", "3, preservation"][level];
-  const advice = missing.length ? `\nlevel ${level + 1} needs ${missing.join(", ")}` : "";
-  document.getElementById("level")?.replaceChildren(name, element("small", {}, advice));
+/** What the next level needs is among the findings of `verify`. @param {number} level */
+export function showLevel(level) {
+  document.getElementById("level")?.replaceChildren(["none", "1, minimal", "2, documented", "3, preservation"][level]);
 }
 
 /** @param {import("./problems.js").Finding[]} findings Those of `verify`. */

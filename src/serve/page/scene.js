@@ -38,6 +38,8 @@ const fresh = () => ({
   isSteered: false,
   /** Whether the view has gone as near as it can, in search of anything to draw. */
   hasSearched: false,
+  /** The range that framed the whole, which changes with the shape of the window. */
+  framedFrom: 0,
   remark: "",
   loaded: 0,
   failed: 0,
@@ -73,6 +75,7 @@ export class Scene {
     this.listener = listener;
     /** @param {string} message */
     const stop = (message) => {
+      if (this.hasStopped) return;
       this.hasStopped = true;
       listener.onStop(brief(message));
     };
@@ -143,7 +146,7 @@ export class Scene {
   setDisplay(display) {
     const { scene, shown } = this;
     this.display = display;
-    scene.backgroundColor = Cesium.Color.fromCssColorString(display.light ? "#f1f3f6" : "#222c3a");
+    scene.backgroundColor = Cesium.Color.fromCssColorString(display.light ? "#dbe1e9" : "#222c3a");
     for (const tileset of shown.tilesets) {
       tileset.maximumScreenSpaceError = USUAL_ERROR / 2 ** display.detail;
       tileset.debugShowBoundingVolume = display.volumes;
@@ -269,7 +272,8 @@ export class Scene {
     const direction = Matrix4.multiplyByPointAsVector(axes, new Cartesian3(-0.3, 0.6, -0.74), new Cartesian3());
     this.scene.light = new Cesium.DirectionalLight({ direction, intensity: 2.2 });
     orbit.reach = Math.max(radius, 1e-3);
-    orbit.look({ target: Cartesian3.clone(center), heading: 0.5, pitch: -0.6, range: orbit.rangeFor(orbit.reach) });
+    shown.framedFrom = orbit.rangeFor(orbit.reach);
+    orbit.look({ target: Cartesian3.clone(center), heading: 0.5, pitch: -0.6, range: shown.framedFrom });
     if (shown.isLocal) return this.listener.onPlace();
     const isLarge = radius > EARTH / 4;
     const { west, south, east, north } = isLarge
@@ -283,7 +287,7 @@ export class Scene {
     const { shown, orbit } = this;
     if (shown.isSteered || !orbit.view || this.#visible().length === 0) return false;
     const whole = this.#whole();
-    if (Math.max(whole.radius, 1e-3) < orbit.reach * 0.7) {
+    if (Math.max(whole.radius, 1e-3) < orbit.reach * 0.7 || orbit.rangeFor(orbit.reach) > shown.framedFrom * 1.1) {
       shown.remark = "";
       this.#frame(whole);
       return true;
