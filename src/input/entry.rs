@@ -11,32 +11,27 @@ use crate::storage::{Blob, Location, TempFile};
 
 /// The entry's bytes, which are checked first. A large one that is compressed goes into a temporary file.
 pub fn open(source: &Arc<dyn Source>, entry: &Entry, job: &Job) -> Result<Arc<dyn Blob>> {
+    if entry.is_large() && entry.is_seekable() && !source.is_remote() {
+        read_through(&**source, entry, |_| Ok(()), job)?;
+    }
+    open_unchecked(source, entry, job)
+}
+
+/// `open`, for a caller that checks the bytes in some other pass.
+pub fn open_unchecked(source: &Arc<dyn Source>, entry: &Entry, job: &Job) -> Result<Arc<dyn Blob>> {
+    let name = format!("{}/{}", source.name(), entry.key);
     let bytes: Arc<dyn Blob> = if !entry.is_large() {
         Arc::new(source.read(entry)?)
     } else if entry.is_seekable() && !source.is_remote() {
-        read_through(&**source, entry, |_| Ok(()), job)?;
-        return Ok(Arc::new(InPlace {
-            name: name_of(source, entry),
-            source: source.clone(),
-            entry: entry.clone(),
-        }));
+        return Ok(Arc::new(InPlace { name, source: source.clone(), entry: entry.clone() }));
     } else {
         let copy = TempFile::new()?;
         read_through(&**source, entry, |piece| copy.append(piece).map(drop), job)?;
         Arc::new(copy)
     };
-    Ok(named(source, entry, bytes))
-}
-
-/// The entry's bytes, which have been read, under its name.
-pub fn named(source: &Arc<dyn Source>, entry: &Entry, bytes: Arc<dyn Blob>) -> Arc<dyn Blob> {
-    let mut named = Spliced::new(&name_of(source, entry));
+    let mut named = Spliced::new(&name);
     named.push(&bytes, 0..bytes.size());
-    Arc::new(named)
-}
-
-fn name_of(source: &Arc<dyn Source>, entry: &Entry) -> String {
-    format!("{}/{}", source.name(), entry.key)
+    Ok(Arc::new(named))
 }
 
 /// The `Opener` for a model that was opened from the entry `key`: it finds side files in that entry's folder.
@@ -46,8 +41,7 @@ pub fn beside<'a>(
     job: &'a Job,
 ) -> impl Fn(&Location) -> Result<Arc<dyn Blob>> + 'a {
     move |location| {
-        let folder = &key[..key.len() - key.file_name().len()];
-        let key = Key::new(&format!("{folder}{location}"))?;
+        let key = Key::new(&format!("{}{location}", key.folder()))?;
         let missing =
             || Error::new(ErrorKind::NotFound, "no such entry").in_entry(&key).in_file(source.name());
         open(source, &source.find(&key)?.ok_or_else(missing)?, job)
