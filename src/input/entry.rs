@@ -41,7 +41,8 @@ pub fn beside<'a>(
     job: &'a Job,
 ) -> impl Fn(&Location) -> Result<Arc<dyn Blob>> + 'a {
     move |location| {
-        let key = Key::new(&format!("{}{location}", key.folder()))?;
+        let folder = &key[..key.len() - key.file_name().len()];
+        let key = Key::new(&format!("{folder}{location}"))?;
         let missing =
             || Error::new(ErrorKind::NotFound, "no such entry").in_entry(&key).in_file(source.name());
         open(source, &source.find(&key)?.ok_or_else(missing)?, job)

@@ -71,6 +71,10 @@ export class Scene {
       creditViewport: document.createElement("div"),
     });
     this.scene = this.widget.scene;
+    /** Marks the data on the globe, from where it is too small to see. */
+    this.dot = this.scene.primitives.add(new Cesium.PointPrimitiveCollection()).add({ show: false, pixelSize: 9 });
+    Object.assign(this.dot, { color: Cesium.Color.RED, outlineColor: Cesium.Color.WHITE, outlineWidth: 2 });
+    this.dot.disableDepthTestDistance = Infinity;
     this.display = display;
     this.listener = listener;
     /** @param {string} message */
@@ -95,7 +99,7 @@ export class Scene {
   }
 
   clear() {
-    this.scene.primitives.removeAll();
+    for (const tileset of this.shown.tilesets) this.scene.primitives.remove(tileset);
     this.shown = fresh();
     this.orbit.view = this.orbit.flight = undefined;
     this.setDisplay(this.display);
@@ -160,6 +164,7 @@ export class Scene {
       });
     }
     const hasGlobe = display.globe && shown.tilesets.length > 0 && !shown.isLocal;
+    this.dot.show = hasGlobe;
     if (hasGlobe !== Boolean(scene.globe)) scene.globe = /** @type {any} */ (hasGlobe ? makeGlobe() : undefined);
     scene.requestRender();
   }
@@ -272,6 +277,8 @@ export class Scene {
     const direction = Matrix4.multiplyByPointAsVector(axes, new Cartesian3(-0.3, 0.6, -0.74), new Cartesian3());
     this.scene.light = new Cesium.DirectionalLight({ direction, intensity: 2.2 });
     orbit.reach = Math.max(radius, 1e-3);
+    this.dot.position = center;
+    this.dot.distanceDisplayCondition = new Cesium.DistanceDisplayCondition(orbit.reach * 60, 1e12);
     shown.framedFrom = orbit.rangeFor(orbit.reach);
     orbit.look({ target: Cartesian3.clone(center), heading: 0.5, pitch: -0.6, range: shown.framedFrom });
     if (shown.isLocal) return this.listener.onPlace();
