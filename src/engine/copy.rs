@@ -3,13 +3,13 @@
 use std::borrow::Cow;
 use std::sync::Arc;
 
+use super::batches::batches;
 use super::encode::{Encoder, Origin, Prepared, blame};
 use super::in_order::{self, EntryFunction};
 use super::ledger::Ledger;
-use super::pipeline::{batches, ordered};
 use super::transform::{Body, Reopen, Transform, final_key};
 use crate::base::limits::{self, MIB};
-use crate::base::{Job, Result};
+use crate::base::{Job, Result, ordered};
 use crate::container::{Entry, Sink, Source, total_size};
 
 /// A batch whose new files outgrow this leaves the rest for later, so that memory stays bounded.

@@ -5,11 +5,11 @@
 
 use std::sync::Arc;
 
+use super::batches::batches;
 use super::encode::{Encoder, Origin, Prepared, blame};
 use super::ledger::Ledger;
-use super::pipeline::{batches, ordered};
 use super::transform::Body;
-use crate::base::{Key, Result};
+use crate::base::{Key, Result, ordered};
 use crate::container::{Entry, Sink, Source};
 
 /// Gives an entry's new bytes, or `None` to drop it.

@@ -1,8 +1,7 @@
 //! What each entry of a container is, from no more than its first bytes.
 
-use super::pipeline::ordered;
 use crate::base::limits::KIB;
-use crate::base::{Job, Result};
+use crate::base::{Job, Result, ordered};
 use crate::container::{Entry, Source};
 use crate::tileset::{Kind, kind_within, read_kind};
 

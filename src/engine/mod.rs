@@ -1,5 +1,6 @@
 //! Reading and writing whole containers on every core, inside a memory budget.
 
+pub mod batches;
 mod copy;
 pub mod digests;
 mod encode;
@@ -12,7 +13,6 @@ pub mod model;
 mod options;
 mod output;
 mod overlap;
-pub mod pipeline;
 mod read_back;
 pub mod rework;
 pub mod scan;

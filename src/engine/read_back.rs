@@ -1,9 +1,8 @@
 //! `--verify`: reading an output back, key by key as a client would, and comparing it with what was written.
 
 use super::ledger::Record;
-use super::pipeline::ordered;
 use crate::base::limits::{self, KIB};
-use crate::base::{Error, Job, Result};
+use crate::base::{Error, Job, Result, ordered};
 use crate::codec::digest::{Digest, Hasher};
 use crate::container::Stream;
 use crate::formats::{ReadOptions, detect};

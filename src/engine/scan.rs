@@ -3,9 +3,9 @@
 use std::borrow::Cow;
 use std::io::{self, Read};
 
+use super::batches::batches;
 use super::metered::Metered;
-use super::pipeline::{batches, ordered};
-use crate::base::{Error, ErrorKind, Finding, Job, Result};
+use crate::base::{Error, ErrorKind, Finding, Job, Result, ordered};
 use crate::container::{Entry, Source, total_size};
 
 /// An entry's bytes: checked already, or checked as they are read.

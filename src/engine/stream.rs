@@ -2,9 +2,8 @@
 
 use std::io::{self, Read, Write};
 
-use super::pipeline::ordered;
 use crate::base::limits::MIB;
-use crate::base::{Context, Job, Key, Result};
+use crate::base::{Context, Job, Key, Result, ordered};
 use crate::codec::digest::{Digest, Hasher};
 use crate::codec::{Checked, Encoding, deflate, zstd};
 use crate::container::{Entry, Sink, Source, Summary};

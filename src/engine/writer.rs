@@ -4,11 +4,10 @@ use std::sync::Arc;
 
 use super::encode::{Encoder, Prepared};
 use super::ledger::Ledger;
-use super::pipeline::ordered;
 use super::transform::{Body, PackageRules, Reopen, Transform};
 use super::{Output, Part, Report, copy, read_back};
 use crate::base::limits::{self, KIB};
-use crate::base::{Context, Error, Finding, Job, Key, Result};
+use crate::base::{Context, Error, Finding, Job, Key, Result, ordered};
 use crate::codec::digest::Digest;
 use crate::codec::{Compression, Encoding};
 use crate::container::{Format, Holds, Sink, total_size};

@@ -4,9 +4,8 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::write::chunks;
-use crate::base::{Error, Job, Result};
+use crate::base::{Error, Job, Result, ordered};
 use crate::container::Format;
-use crate::engine::pipeline::ordered;
 use crate::formats::a3d::Model;
 use crate::formats::a3d::packed::CHUNK;
 use crate::formats::bfast::Spliced;

@@ -3,8 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use crate::base::{Job, Result};
-use crate::engine::pipeline::ordered;
+use crate::base::{Job, Result, ordered};
 use crate::formats::a3d::packed::{self, CHUNK};
 use crate::formats::a3d::{Filter, Model, a3dz};
 use crate::formats::bfast::{Spliced, Writer};

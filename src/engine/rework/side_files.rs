@@ -4,9 +4,8 @@ use std::collections::HashSet;
 
 use memchr::memmem;
 
-use crate::base::{Error, Job, Key, Result};
+use crate::base::{Error, Job, Key, Result, ordered};
 use crate::container::Source;
-use crate::engine::pipeline::ordered;
 use crate::formats::cmpt::{self, Gltf};
 use crate::formats::gltf;
 use crate::tileset::rework::{Inventory, Mark};

@@ -4,11 +4,11 @@ mod options;
 mod patch;
 
 pub use self::options::{Diff, DiffOptions};
-use crate::base::{Context, Job, Key, Result, limits};
+use crate::base::{Context, Job, Key, Result, limits, ordered};
 use crate::codec::gzip;
 use crate::container::{Entry, Source, search, total_size};
+use crate::engine::batches::batches;
 use crate::engine::metered::Metered;
-use crate::engine::pipeline::{batches, ordered};
 use crate::formats::listing::same_bytes;
 use crate::input::{OpenOptions, browse};
 use crate::storage::Location;

@@ -6,10 +6,9 @@ use std::io::Read;
 use serde::Serialize;
 
 use crate::base::limits::{self, KIB, MIB};
-use crate::base::{Job, Result};
+use crate::base::{Job, Result, ordered};
 use crate::codec::gzip;
 use crate::container::{Entry, Source};
-use crate::engine::pipeline::ordered;
 use crate::formats::cmpt::{self, Gltf, TileType};
 use crate::formats::gltf;
 use crate::tileset::{Document, Kind, expansion_limit};

@@ -7,10 +7,9 @@ use std::sync::Arc;
 use serde_json::Value;
 
 use super::subject::{LinkedArchives, Subject, may_be_tileset, take_finding, take_unresolved};
-use crate::base::{Context, Error, Finding, Job, Key, Result, limits};
+use crate::base::{Context, Error, Finding, Job, Key, Result, limits, ordered};
 use crate::codec::gzip;
 use crate::container::{Entry, Source};
-use crate::engine::pipeline::ordered;
 use crate::formats::Opened;
 use crate::formats::gltf::Fetch;
 use crate::input::gltf::{read_document, side_file};

@@ -16,11 +16,10 @@ use rayon::prelude::*;
 
 use self::plan::Planned;
 use self::source::Source;
-use super::{BuiltTile, Contents, Tree};
-use crate::base::{Context, Error, ErrorKind, Job, Result};
+use super::{BuiltTile, Contents, Tree, whole};
+use crate::base::{Context, Job, Result};
 use crate::formats::a3d::Model;
-use crate::model::UpAxis;
-use crate::model::optimize::{Codec, Settings, Surroundings, optimize};
+use crate::model::optimize::Settings;
 
 /// How far rounding to float32 can move a vertex, in metres.
 const ROUNDING: f64 = 0.0005;
@@ -42,7 +41,7 @@ pub fn instances(
     let write = |tile: &Planned| {
         job.check()?;
         let (glb, [low, high]) = content::write(&source, &tile.instances).in_file(&model.name)?;
-        let (glb, moved) = optimized(glb, settings).in_file(&model.name)?;
+        let (glb, moved) = whole::optimized(glb, settings, 1.0 / OPTIMIZING_SHARE).in_file(&model.name)?;
         job.advance(0, tile.bytes);
         Ok((glb, [low - (moved + ROUNDING), high + (moved + ROUNDING)]))
     };
@@ -66,21 +65,6 @@ pub fn instances(
 
 fn name(tile: usize) -> String {
     format!("{tile}.glb")
-}
-
-/// The GLB as the settings leave it, and the furthest that a vertex has moved.
-fn optimized(glb: Vec<u8>, settings: &Settings) -> Result<(Vec<u8>, f64)> {
-    if settings.geometry.is_none_or(|codec| codec == Codec::Plain) {
-        return Ok((glb, 0.0));
-    }
-    let fetch = |uri: &str| Err(Error::invalid(format!("a tile refers to {uri}")));
-    let around =
-        Surroundings { up: UpAxis::Y, stretch: 1.0 / OPTIMIZING_SHARE, buffer_uri: "", fetch: &fetch };
-    match optimize(&glb, settings, &around) {
-        Ok(new) => Ok((new.bytes, new.moved)),
-        Err(error) if error.kind() == ErrorKind::Unsupported => Ok((glb, 0.0)),
-        Err(error) => Err(error),
-    }
 }
 
 fn built(tile: usize, tiles: &[Planned], bounds: &[[DVec3; 2]]) -> BuiltTile {

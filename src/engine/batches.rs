@@ -2,7 +2,6 @@
 
 use crate::base::Result;
 use crate::base::limits::KIB;
-pub use crate::base::ordered;
 use crate::container::{Entry, Source};
 
 /// Cuts a listing into tasks for `ordered`: runs of small entries, and each large entry alone.
