@@ -1,5 +1,5 @@
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Protocol, Unpack
 
 from tilecask import _core
@@ -47,6 +47,8 @@ def build(
     `crs` takes the place of what the files state, and `"none"` makes them local. A number is an EPSG code.
     `at` is longitude and latitude in degrees, and perhaps a height in metres above the ellipsoid.
     """
+    if isinstance(inputs, Mapping) and not isinstance(inputs, Archive):
+        raise TypeError("build takes files, so save this model first and give its path")
     if isinstance(crs, int):
         crs = f"EPSG:{crs}"
     options = writing(format, compression, level, content, verify, dry_run, overwrite)

@@ -26,6 +26,8 @@ pub struct Ledger {
     awaited: Option<Key>,
     /// Whether a `tileset.json` has been written.
     pub has_root: bool,
+    /// The entries that have been written, and their bytes.
+    pub written: (u64, u64),
     /// Empty unless entries are hashed.
     pub records: Vec<Record>,
 }
@@ -41,6 +43,7 @@ impl Ledger {
             claimed: HashSet::new(),
             awaited,
             has_root: false,
+            written: (0, 0),
             records: Vec::new(),
         }
     }
@@ -92,6 +95,7 @@ impl Ledger {
 
     pub fn record(&mut self, key: Key, size: u64, digest: Option<Digest>) {
         self.awaited.take_if(|awaited| *awaited == key);
+        self.written = (self.written.0 + 1, self.written.1.saturating_add(size));
         self.has_root |= key == Key::TILESET;
         self.records.extend(digest.map(|digest| Record { key, size, digest }));
     }

@@ -113,6 +113,10 @@ impl Writer {
             })?;
         }
         job.note_all(parts.iter().flat_map(|part| &part.transforms).filter_map(|transform| transform.note()));
+        // What a transform has dropped for good is not counted.
+        if later.is_empty() && self.ledger.written.0 < self.given.0 {
+            self.given = self.ledger.written;
+        }
         Ok(())
     }
 

@@ -66,7 +66,9 @@ impl Repairing<'_> {
 
 /// What `verify` says of a container whose bytes nothing vouches for. `what` is "a folder" or the like.
 pub fn no_checksums(what: &str) -> Finding {
-    let message = format!("{what} keeps no checksums, so a changed byte may go unseen; a 3TZ has them");
+    let message = format!(
+        "{what} keeps no checksums, so a changed byte may go unseen; a 3TZ or an Archive-3D has them"
+    );
     Finding::note("no-checksums", message)
 }
 

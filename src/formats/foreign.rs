@@ -1,6 +1,6 @@
 //! Naming the formats that people bring by mistake, so that a refusal can say what the file is.
 
-use super::Opened;
+use super::{Opened, patch};
 use crate::base::text::ends_with_ignore_case;
 use crate::container::Entry;
 
@@ -75,6 +75,8 @@ pub fn identify_entries(entries: &[Entry]) -> Option<&'static str> {
         "3dmodel.model" => Some("a 3MF model"),
         "doc.kml" => Some("a KMZ archive"),
         _ if !key.folder().is_empty() => None,
+        "bagit.txt" => Some("a BagIt bag"),
+        patch::MANIFEST => Some("a patch for `tilecask update`"),
         _ if key.has_suffix(".usdc") || key.has_suffix(".usda") => Some("a USDZ scene"),
         _ if key.has_suffix(".ifc") && entries.len() == 1 => Some("a packed IFC building model"),
         _ => None,

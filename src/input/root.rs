@@ -91,6 +91,9 @@ fn no_root(source: &dyn Source, candidates: &[Key]) -> Result<Error> {
             "it is one {format} file and not a tileset, so it has no tileset.json"
         )));
     }
+    if format.capabilities.holds == Holds::Archive3d {
+        return Ok(Error::invalid("it is an Archive-3D and not a tileset; `tilecask build` makes one of it"));
+    }
     if let Some(what) = foreign::identify_entries(source.entries()?).filter(|_| candidates.is_empty()) {
         let cause =
             format!("it is {what} and not 3D Tiles, so it has no tileset.json; it can only be unpacked");

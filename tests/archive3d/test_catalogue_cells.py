@@ -61,6 +61,7 @@ def test_spellings_of_dates(tmp_path):
     dates = {**dict.fromkeys(same, "2026-03-14"), **{it: it for it in kept}, **others}
     assert values(tmp_path, "provenance.capture_date", list(dates)) == list(dates.values())
     wrong = ["30.02.2026", "c. 2026", "2026?", "46095", "2026-13", "2026-03-14 25:00", "Mar-26"]
+    wrong += ["14 March 68"]
     for cell, error in zip(wrong, values(tmp_path, "provenance.capture_date", wrong), strict=True):
         assert f"column 'provenance.capture_date': '{cell}' is " in error
 

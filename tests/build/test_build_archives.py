@@ -131,13 +131,16 @@ def test_proxies_sources_and_unreadable_assets_are_left_out(tmp_path, decoder):
     assert gap(points_of(decoder, tmp_path / "out"), z_up(VERTICES)) < 0.001
 
 
-def test_a_derived_glb_does_not_double_its_original(tmp_path, decoder):
-    model = Gltf()
-    model.node(mesh=model.mesh())
-    entries = {"mesh_0": {"file_name": "a.glb", "_derived_from": "mesh_1"}, "mesh_1": "a.obj"}
-    path = archive(tmp_path / "in.a3d", entries, {"a.glb": model.glb(), "a.obj": OBJ})
+@pytest.mark.parametrize(("up", "aligned"), [("z", None), ("z", "mesh_0"), ("y", "mesh_0"), ("y", "mesh_1")])
+def test_a_derived_glb_does_not_double_its_original(tmp_path, decoder, up, aligned):
+    (tmp_path / "a.obj").write_bytes(OBJ)
+    path, shift = tmp_path / "in.a3z", [100 * bool(aligned), 0, 0]
+    run("archive3d", "create", path, tmp_path / "a.obj", "--title", "A", "--derive-glb", "--up", up)
+    if aligned:
+        run("archive3d", "edit", path, "--set", f"data_entries.{aligned}._parameters.position={shift}")
     assert "asset-proxy" in codes(run_json("build", path, "-o", tmp_path / "out"))
-    assert gap(points_of(decoder, tmp_path / "out"), z_up(VERTICES)) < 0.001
+    upright = z_up(VERTICES) if up == "y" else VERTICES
+    assert gap(points_of(decoder, tmp_path / "out"), upright + shift) < 0.001
 
 
 def test_side_files_come_from_the_archive(tmp_path, decoder):

@@ -3,7 +3,6 @@
 import json
 import os
 import resource
-import shutil
 import signal
 from pathlib import Path
 
@@ -142,9 +141,26 @@ def test_a_survey_is_built_on_dask(decoder):
             "--scheduler",
             cluster.scheduler_address,
         )
-    shutil.rmtree("parts/.tilecask-batch")
     run("merge", "parts/*/tileset.json", "--link", "-o", "parts/tileset.json")
     assert gap(points_of(decoder, Path("parts")), on_earth(np.concatenate(given), "EPSG:32632")) < 0.001
+
+
+def test_a_glb_of_points_stays_one_tile(decoder):
+    model = Gltf()
+    model.node(mesh=model.mesh(indices=None, mode=0))
+    Path("in.glb").write_bytes(model.glb())
+    assert "one-tile" in codes(run_json("build", "in.glb", "-o", "out"))
+    assert gap(points_of(decoder, Path("out")), z_up(CORNERS)) < 0.001
+
+
+def test_a_mapping_is_not_taken_for_a_list_of_paths():
+    with pytest.raises(TypeError, match="save"):
+        tilecask.build({"scans/a.las": b""}, "out")
+
+
+def test_an_archive_is_not_taken_for_a_tileset():
+    run("archive3d", "create", "in.a3z", "scans/a.las", "--title", "Yard")
+    assert "`tilecask build`" in refusal("tiles", "in.a3z")
 
 
 def test_a_glb_far_from_its_origin_needs_lossy(decoder):

@@ -98,6 +98,12 @@ def test_wrong_bounds_and_a_stray_point_move_nothing(tmp_path, decoder):
     assert np.linalg.norm(origin - on_earth([ZURICH], UTM)) < 50
 
 
+def test_at_warns_if_a_stray_point_draws_the_centre_away(tmp_path):
+    write_las(tmp_path / "in.las", np.vstack([scatter(ZURICH), np.add(ZURICH, [0, 1e6, 0])]), UTM)
+    report = run_json("build", tmp_path / "in.las", "-o", tmp_path / "out", "--at", "5,52")
+    assert codes(report) == {"far-from-origin"}
+
+
 def test_points_all_over_a_continent(tmp_path, decoder):
     points = write_las(
         tmp_path / "in.las", scatter((10, 48, 300), (9, 7, 200), 60), "EPSG:4979", (1e-7, 1e-7, 1e-3)

@@ -126,6 +126,24 @@ def test_the_scans_of_an_e57_take_their_poses():
     assert np.abs(found.intensities - valid("intensity") * 65535.0).max() <= 1
 
 
+@pytest.mark.parametrize(
+    ("given", "expected", "warnings"),
+    [
+        ([0, 0.5, 1], [0, 32768, 65535], set()),
+        ([3, 900, 40_000], [3, 900, 40_000], set()),
+        ([0.25, 0.5, 1.25], [13107, 26214, 65535], {"intensity-scaled"}),
+        ([-10, 0, 10], [0, 32768, 65535], {"intensity-scaled"}),
+    ],
+)
+def test_the_intensities_of_a_ply(given, expected, warnings):
+    lines = ["ply", "format ascii 1.0", "element vertex 3"]
+    lines += [f"property float {name}" for name in ["x", "y", "z", "intensity"]]
+    lines += ["end_header", *(f"{at} 0 0 {it}" for at, it in enumerate(given))]
+    Path("in.ply").write_text("\n".join(lines) + "\n")
+    found, found_codes = built("in.ply")
+    assert found.intensities.tolist() == expected and found_codes == warnings
+
+
 def test_splats_are_built_as_points_with_a_warning():
     found, found_codes = built(corpus("scans/train-1000.ply"))
     assert len(found) == 1000 and len(np.unique(found.colors, axis=0)) > 100

@@ -26,10 +26,11 @@ def test_it_sees_every_entry_in_order_and_may_change_or_drop_it(source, tmp_path
         seen.append(key)
         return None if key.endswith("7.glb") else bytearray(data) + b" " * len(seen)
 
-    tilecask.convert(source, tmp_path / name, transform=numbered, threads=4, verify=True)
+    report = tilecask.convert(source, tmp_path / name, transform=numbered, threads=4, verify=True)
     assert seen == sorted(FILES)
     expected = {key: FILES[key] + b" " * at for at, key in enumerate(seen, 1) if not key.endswith("7.glb")}
     assert contents(tmp_path / name) == expected
+    assert (report.entries, report.bytes) == (len(expected), sum(map(len, expected.values())))
 
 
 def test_the_options_for_writing_apply_after_it(source, tmp_path):

@@ -1,5 +1,7 @@
 //! A PLY without faces: points, or the centres of Gaussian splats.
 
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex, OnceLock};
 
 use glam::DVec3;
@@ -145,7 +147,11 @@ impl Ply {
         let columns =
             [colors.as_ref().map_or(&[][..], |it| &it.channels), intensity.as_slice(), class.as_slice()];
         let ranges = Mutex::new([(0f64, 0f64); 3]);
+        let has_fractions = AtomicBool::new(false);
         let widen = |batch: Batch<'_>| {
+            let is_fraction =
+                |at| (0..batch.count).any(|vertex| (batch.value)(vertex, at).fract().abs() > 0.0);
+            has_fractions.fetch_or(intensity.is_some_and(is_fraction), Relaxed);
             for (at, properties) in columns.iter().enumerate() {
                 let all = properties.iter().flat_map(|&it| (0..batch.count).map(move |vertex| (vertex, it)));
                 let all = all.map(|(vertex, it)| (batch.value)(vertex, it)).filter(|it| it.is_finite());
@@ -166,7 +172,14 @@ impl Ply {
         }
         let intensity = match intensity {
             Some(at) if least == 0.0 && most <= 1.0 && scalar(at).is_float() => (0.0, 65535.0),
-            Some(_) if least < 0.0 || most > 65535.0 => (least, 65535.0 / (most - least)),
+            Some(_) if least < 0.0 || most > 65535.0 || has_fractions.into_inner() => {
+                let message = format!(
+                    "{}: its intensities are not whole numbers of 16 bits, so {least} to {most} becomes 0 to 65535",
+                    self.header.name
+                );
+                job.note(Finding::warning("intensity-scaled", message));
+                (least, 65535.0 / (most - least))
+            }
             _ => (0.0, 1.0),
         };
         Ok(Scales { color: colors.map_or(1.0, |it| color_scale(it.scalar, brightest)), intensity })

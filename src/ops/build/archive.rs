@@ -10,6 +10,7 @@ use crate::base::{Context, Error, ErrorKind, Finding, Job, Key, Result, text};
 use crate::codec::digest::Hasher;
 use crate::formats::archive3d::asset::extension_of;
 use crate::formats::archive3d::integrity::Recorded;
+use crate::formats::archive3d::quality::DERIVED_FROM;
 use crate::formats::archive3d::{Asset, Manifest};
 use crate::input::archive3d::{Archive, as_warning};
 use crate::input::{Input, OpenOptions, entry};
@@ -81,14 +82,23 @@ pub fn chosen_assets(manifest: &Manifest, job: &Job) -> Vec<Asset> {
     let entries = &manifest.root["data_entries"];
     let original = |asset: &Asset| {
         let (entry, key) = (&entries[&asset.key], &asset.key);
-        let stated = ["_derived_from", "derived_from"].iter().find_map(|field| entry[field].as_str());
+        let stated = [DERIVED_FROM, "derived_from"].iter().find_map(|field| entry[field].as_str());
         let named = stated.or(key.strip_suffix("_proxy"));
         let is_named =
             |it: &&Asset| it.key != *key && [Some(&*it.key), Some(&*it.file_name)].contains(&named);
         // A mesh that was made from a scan is a work of its own.
         readable.iter().find(is_named).filter(|it| it.role == asset.role || entry["lod"] == "proxy")
     };
-    let (copies, built): (Vec<_>, Vec<_>) = readable.iter().cloned().partition(|it| original(it).is_some());
+    // The GLB of `--derive-glb` is whole and upright, and is the one that viewers show and align.
+    let spare = |copy: &Asset| {
+        let (original, entry) = (original(copy)?, &entries[&copy.key]);
+        let is_aligned = |asset: &Asset| transform(asset).ok() != Some(DMat4::IDENTITY);
+        let is_whole = entry[DERIVED_FROM].is_string() && entry["lod"] != "proxy";
+        let is_better = is_whole && (is_aligned(copy) || !is_aligned(original));
+        Some(if is_better { original.key.clone() } else { copy.key.clone() })
+    };
+    let spares: Vec<_> = readable.iter().filter_map(spare).collect();
+    let (copies, built): (Vec<_>, Vec<_>) = readable.iter().cloned().partition(|it| spares.contains(&it.key));
     let names = |assets: &[Asset]| text::some_of(assets.iter().map(|asset| &asset.file_name));
     if !copies.is_empty() {
         job.note(Finding::note(

@@ -126,6 +126,16 @@ impl Frame {
         match (self.on_earth.as_ref().map(|(frame, _)| *frame), self.at) {
             (Some(frame), Some(at)) => {
                 let base = frame.transform_point3(((low + high) / 2.0).with_z(low.z));
+                // The frame's own origin lies amid the points.
+                let distance = base.distance(frame.w_axis.truncate());
+                if distance > FAR {
+                    let message = format!(
+                        "--at places the centre of the data's box, and the first input lies {:.0} km from that; \
+                         if stray points are the cause, leave out --at and use `tilecask place --move`",
+                        distance / 1e3
+                    );
+                    job.note(Finding::warning("far-from-origin", message));
+                }
                 Some(at * upright_at(base).inverse() * frame)
             }
             (None, Some(at)) => {

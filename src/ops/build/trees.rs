@@ -11,7 +11,7 @@ use super::piece::{Data, Piece};
 use crate::base::{Context, Error, Finding, Job, Result, limits};
 use crate::engine::Writer;
 use crate::formats::a3d::{self, Extras, Model};
-use crate::formats::gltf::{Document, MAGIC};
+use crate::formats::gltf::{Document, MAGIC, Mode, json};
 use crate::formats::mesh::Mesh;
 use crate::formats::scan::{Points, Scan};
 use crate::geometry::Matrix;
@@ -37,8 +37,8 @@ enum Loaded {
     /// In the file's own axes.
     Triangles(Triangles),
     TexturedMesh(Mesh),
-    /// With its bounds, which have Z up.
-    TexturedGlb(Vec<u8>, [DVec3; 2]),
+    /// One with textures or without triangles, and its bounds, which have Z up.
+    WholeGlb(Vec<u8>, [DVec3; 2]),
     Model(Model),
 }
 
@@ -97,8 +97,10 @@ impl Trees<'_> {
                 loaded => (loaded, turned),
             },
         };
-        if matches!(loaded, Loaded::TexturedMesh(_) | Loaded::TexturedGlb(..)) {
-            job.note(Finding::note("one-tile", format!("{} has textures, so it stays one tile", piece.name)));
+        if matches!(loaded, Loaded::TexturedMesh(_) | Loaded::WholeGlb(..)) {
+            let message =
+                format!("{} stays one tile, since only triangles without textures are split", piece.name);
+            job.note(Finding::note("one-tile", message));
         }
         let mut mapping = |[low, high]: [DVec3; 2]| -> Result<(Mapping, DVec3)> {
             let near = Some((low + high) / 2.0).filter(|it| it.is_finite());
@@ -119,7 +121,7 @@ impl Trees<'_> {
                 let (bounds, glb) = (bounds_of(&mesh), to_glb(&mesh, UpAxis::Z, job)?);
                 self.branch(folder, None, |contents| whole::whole(glb, (bounds, 1.0), settings, contents))
             }
-            Loaded::TexturedGlb(glb, bounds) => {
+            Loaded::WholeGlb(glb, bounds) => {
                 let to = mapping(bounds)?.0.as_affine(bounds, job)?;
                 let stretch = Matrix::from_columns(&to.to_cols_array()).stretch();
                 let transform = Some(to).filter(|to| *to != DMat4::IDENTITY);
@@ -167,14 +169,14 @@ fn read_gltf(
 ) -> Result<Loaded> {
     let (from, bytes) = (&file.opened.location, gltf::read_document(&file.opened, limits::GUNZIPPED, job)?);
     let (fetch, mut document) = (|uri: &str| gltf::side_file(from, uri, open, job), Document::parse(&bytes)?);
-    if !document.list("textures").is_empty() {
+    let primitives = document.list("meshes").iter().flat_map(|mesh| json::list(mesh, "primitives"));
+    let modes: Vec<_> = primitives.map(Mode::of).collect::<Result<_>>()?;
+    let lacks_triangles = !modes.is_empty() && modes.iter().all(|&mode| (mode as u8) < Mode::Triangles as u8);
+    if lacks_triangles || !document.list("textures").is_empty() {
         let is_new = document.embed_files(&fetch)? || !bytes.starts_with(MAGIC);
         let glb = if is_new { document.clone().into_glb()? } else { bytes.clone() };
         document.decompress()?;
-        return Ok(Loaded::TexturedGlb(
-            glb,
-            whole::bounds(&document, &document.placed(&document.roots()?)?)?,
-        ));
+        return Ok(Loaded::WholeGlb(glb, whole::bounds(&document, &document.placed(&document.roots()?)?)?));
     }
     document.load_buffers(&fetch)?;
     document.decompress()?;

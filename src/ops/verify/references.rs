@@ -74,7 +74,9 @@ impl<'a> References<'a> {
         for (at, entry) in self.entries.iter().enumerate().filter(|(at, _)| !self.reached[*at]) {
             let kind = self.survey.kinds[at];
             strands_tiles |= kind.is_tile() || matches!(kind, Kind::Glb | Kind::Subtree);
-            let finding = match kind.is_tileset_content() {
+            // A hidden folder holds what tools keep for themselves, such as the receipts of a batch.
+            let is_hidden = entry.key.folder().split('/').any(|name| name.starts_with('.'));
+            let finding = match kind.is_tileset_content() && !is_hidden {
                 true => {
                     Finding::warning("unreferenced", "nothing refers to it; remove it, or add the reference")
                 }

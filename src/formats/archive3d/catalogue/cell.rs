@@ -30,7 +30,12 @@ pub fn value(text: &str, kind: Option<&Type>, style: Style) -> Result<Value> {
         return Ok(value);
     }
     match kind {
-        Type::Date => Ok(date::to_iso(text, style.date_order).map_err(|why| refuse(&why))?.into()),
+        Type::Date => match date::to_iso(text, style.date_order).map_err(|why| refuse(&why))? {
+            day if date::is_misread_century(text, &day) => {
+                Err(refuse(&format!("is {day}, which lies in the future; write its year in full")))
+            }
+            day => Ok(day.into()),
+        },
         Type::Number | Type::Either(Type::Number, _) => {
             if may_have_thousands(text) && !style.has_decimal_commas {
                 let (decimal, whole) = (text.replace(',', "."), text.replace(',', ""));

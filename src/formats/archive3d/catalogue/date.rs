@@ -1,6 +1,6 @@
 //! Dates as spreadsheets spell them, into ISO 8601.
 
-use chrono::{NaiveDate, NaiveTime};
+use chrono::{Datelike, NaiveDate, NaiveTime, Utc};
 use serde::Deserialize;
 use unicode_normalization::UnicodeNormalization;
 
@@ -54,6 +54,12 @@ pub fn to_iso(text: &str, order: Option<DateOrder>) -> Result<String, String> {
         return Ok(text.into());
     }
     to_iso_day(text, order)
+}
+
+/// Whether `text` has a year of two digits, which `iso` puts after next year.
+pub fn is_misread_century(text: &str, iso: &str) -> bool {
+    let year = iso.get(..4).unwrap_or_default();
+    !text.contains(year) && year.parse().is_ok_and(|year: i32| year > Utc::now().year() + 1)
 }
 
 fn to_iso_day(text: &str, order: Option<DateOrder>) -> Result<String, String> {
