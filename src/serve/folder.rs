@@ -177,6 +177,12 @@ impl Folder {
         if is_built_name(key)
             && let Some(version) = self.tree.file(key)?
         {
+            // In a tileset, it is a tile.
+            for start in key.match_indices('/').map(|(at, _)| at + 1).chain([0]) {
+                if self.root_in(&key[..start])?.is_some() {
+                    return Ok(None);
+                }
+            }
             return Ok(Some(Shown::model(location, version, tree)));
         }
         let Some(version) = self.manifest_in(&as_prefix(key))? else { return Ok(None) };
