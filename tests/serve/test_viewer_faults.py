@@ -93,8 +93,8 @@ def test_each_file_that_fails_is_listed_with_its_cause(browser, tmp_path):
         page.evaluate("""() => {
             const { prototype } = Cesium.Cesium3DTileset, { update } = prototype;
             prototype.update = () => { prototype.update = update; throw Error("out of order"); };
+            document.getElementById("frame").click();
         }""")
-        page.click("#frame")
         page.wait_for_selector("#notice:has-text('out of order')")
         assert show(page, f"{tmp_path.name}/a.zip") == ("ready", 1, 2) and drawn(page)
 
