@@ -42,6 +42,15 @@ jobs:
         run: |
           python -m pip install dist/*.whl
           python examples/demo.py "$RUNNER_TEMP/demo"
+      - name: Run the Python tests on the wheel
+        shell: bash
+        run: |
+          python -m pip install 'pip>=25.1'
+          python -m pip install --group test
+          # The corpus and the outside programs are not here, and with CI unset their tests skip.
+          unset CI
+          export PYTHONUTF8=1
+          python -m pytest --numprocesses auto --dist loadfile -m 'not slow'
       - uses: actions/upload-artifact@v4
         with:
           name: wheel-${{ matrix.name }}

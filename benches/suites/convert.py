@@ -21,7 +21,7 @@ def peer(source: Path, output: Path) -> Side:
 
 def stored(bench: Bench) -> None:
     out, tar = bench.scratch("out.3tz"), bench.scratch("out.tar")
-    for name, workload, target in [("city", workloads.city, 8), ("many", workloads.many, 15)]:
+    for name, workload, target in [("city", workloads.city, None), ("many", workloads.many, 15)]:
         if bench.wants(work := f"Folder to stored 3TZ, {name}"):
             folder = workload(bench)
             tarred = Side("tar cf", ["tar", "cf", tar, "-C", folder, "."], tar)

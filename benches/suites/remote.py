@@ -63,6 +63,15 @@ def share_moved(bench: Bench, work: str, verb: str, *words: str, at_most: float 
     remove(output)
 
 
+def requests_made(bench: Bench, work: str, verb: str, *words: str) -> None:
+    archive, output = workloads.packed(bench, workloads.many(bench, 0.01)), bench.scratch("remote.3tz")
+    with counted(archive) as server:
+        command = tilecask(verb, f"{server.url}/{archive.name}", *words, output, "--force", "--quiet")
+        subprocess.run(list(map(str, command)), check=True)
+    bench.record(work, "requests", len(server.requests), "", at_most=30)
+    remove(output)
+
+
 def download_hosted(bench: Bench, work: str) -> None:
     folder, archive, loose = workloads.city(bench, 0.1), bench.scratch("hosted.3tz"), bench.scratch("crawled")
     with counted(folder) as relay:
@@ -111,6 +120,10 @@ def run(bench: Bench) -> None:
         corners = [(west + (east - west) * at, south + (north - south) * at) for at in (0.45, 0.55)]
         bbox = ",".join(str(degrees) for corner in corners for degrees in corner)
         share_moved(bench, work, "subset", "--bbox", bbox, at_most=3)
+    if bench.wants(work := "Subset all of a remote 3TZ of 2,000 tiles"):
+        requests_made(bench, work, "subset", "--bbox", ",".join(map(str, workloads.BBOX)))
+    if bench.wants(work := "Merge a remote 3TZ of 2,000 tiles"):
+        requests_made(bench, work, "merge", "-o")
     if bench.wants(work := "Download a hosted tenth of city"):
         download_hosted(bench, work)
     if bench.wants(work := "Upload it loose to S3"):

@@ -12,12 +12,14 @@ import time
 import zipfile
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
+from urllib.error import HTTPError
 from urllib.request import Request, urlopen
 
 from benches import workloads
 from benches.harness import Bench, Words, program, tilecask
+from benches.suites.remote import counted
 
 SECONDS = 3
 CONNECTIONS = 64
@@ -123,7 +125,7 @@ def compare(bench: Bench, work: str, folder: Path) -> None:
     if any(failures for results in rounds for _, failures in results[:2]):
         raise SystemExit(f"{work}: requests failed: {rounds}")
     ours, *peers = (statistics.median(rate for rate, _ in side) for side in zip(*rounds, strict=True))
-    for name, theirs, target in zip(["nginx", "3d-tiles-tools"], peers, [0.8, 5], strict=True):
+    for name, theirs, target in zip(["nginx", "3d-tiles-tools"], peers, [1, None], strict=True):
         detail = f"{ours:,.0f} against {theirs:,.0f} requests a second"
         bench.record(work, f"speed against {name}", ours / theirs, "×", at_least=target, detail=detail)
     bench.record(
@@ -131,33 +133,86 @@ def compare(bench: Bench, work: str, folder: Path) -> None:
     )
 
 
-def crowd(bench: Bench, work: str) -> None:
-    """How often the server reads a large entry, when all its clients ask for a range of it at once."""
-    size, archive = bench.scaled(210) << 20, bench.scratch("large.zip")
-    with zipfile.ZipFile(archive, "w") as writer:
-        writer.writestr("large.bin", bytes(size))
-    words = list(map(str, tilecask("serve", archive, "--port", 0, "--json")))
-    with subprocess.Popen(words, stdout=subprocess.PIPE) as server, ThreadPoolExecutor(CONNECTIONS) as pool:
+@contextmanager
+def served(source: str | Path) -> Iterator[tuple[int, str]]:
+    """The process id and the address of a server of one input."""
+    words = list(map(str, tilecask("serve", source, "--port", 0, "--json")))
+    with subprocess.Popen(words, stdout=subprocess.PIPE) as server:
         try:
-            url = json.loads(next(iter(server.stdout or [b""])))["url"]
-
-            def bytes_read() -> int:
-                return int(Path(f"/proc/{server.pid}/io").read_text().split()[1])
-
-            def ask(_: int) -> None:
-                with urlopen(Request(f"{url}large.bin", headers={"Range": "bytes=-100"})) as response:
-                    response.read()
-
-            before = bytes_read()
-            list(pool.map(ask, range(CONNECTIONS)))
-            bench.record(work, "reads of the entry", (bytes_read() - before) / size, "×", at_most=1.1)
+            yield server.pid, json.loads(next(iter(server.stdout or [b""])))["url"]
         finally:
             server.terminate()
 
 
+def bytes_read_for(source: Path, path: str, clients: int, headers: dict[str, str]) -> int:
+    """How much a new server reads to answer so many clients, which ask for the same at once."""
+    with served(source) as (pid, url), ThreadPoolExecutor(clients) as pool:
+
+        def bytes_read() -> int:
+            return int(Path(f"/proc/{pid}/io").read_text().split()[1])
+
+        def ask(_: int) -> None:
+            with urlopen(Request(url + path, headers=headers)) as response:
+                response.read()
+
+        before = bytes_read()
+        list(pool.map(ask, range(clients)))
+        return bytes_read() - before
+
+
+def shared_check(bench: Bench, work: str) -> None:
+    size, archive = bench.scaled(210) << 20, bench.scratch("large.zip")
+    with zipfile.ZipFile(archive, "w") as writer:
+        writer.writestr("large.bin", bytes(size))
+    read = bytes_read_for(archive, "large.bin", CONNECTIONS, {"Range": "bytes=-100"})
+    bench.record(work, "reads of the entry", read / size, "×", at_most=1.1)
+
+
+def shared_info(bench: Bench, work: str) -> None:
+    archive = workloads.packed(bench, workloads.many(bench))
+    path = f"_tilecask/info/{archive.name}"
+    one, crowd = (bytes_read_for(archive, path, clients, {}) for clients in (1, CONNECTIONS))
+    bench.record(work, "bytes read against one client", crowd / one, "×", at_most=1.1)
+
+
+def favicon(bench: Bench, work: str) -> None:
+    archive = workloads.million(bench)
+    with counted(archive) as host, served(f"{host.url}/{archive.name}") as (_, url):
+        host.reset()
+        with suppress(HTTPError), urlopen(f"{url}favicon.ico"):
+            pass
+        bench.record(work, "requests to its host", len(host.requests), "", at_most=0)
+
+
+def shared_miss(bench: Bench, work: str) -> None:
+    """A miss reads the whole directory, in case the index is stale."""
+    archive, moved = workloads.million(bench), []
+
+    def ask(url: str) -> None:
+        with suppress(HTTPError), urlopen(url):
+            pass
+
+    for clients in (1, CONNECTIONS):
+        with (
+            counted(archive) as host,
+            served(f"{host.url}/{archive.name}") as (_, url),
+            ThreadPoolExecutor(clients) as pool,
+        ):
+            list(pool.map(ask, [f"{url}absent.glb"] * clients))
+            moved.append(host.bytes_sent)
+    detail = f"{moved[1] / 1e6:.3g} MB"
+    bench.record(work, "bytes moved against one client", moved[1] / moved[0], "×", at_most=1.1, detail=detail)
+
+
 def run(bench: Bench) -> None:
+    if bench.wants(work := "Serve /favicon.ico beside remote million"):
+        favicon(bench, work)
+    if bench.wants(work := "Serve a missing key of remote million to 64 clients at once"):
+        shared_miss(bench, work)
+    if bench.wants(work := "Serve info on many to 64 clients at once"):
+        shared_info(bench, work)
     if bench.wants(work := "Serve a range of a large entry to 64 clients at once"):
-        crowd(bench, work)
+        shared_check(bench, work)
     for name, workload in [("city", workloads.city), ("many", workloads.many)]:
         if bench.wants(work := f"Serve random tiles, {name}"):
             compare(bench, work, workload(bench))

@@ -8,7 +8,7 @@ use tilecask::container::Source;
 use tilecask::geometry::Bbox;
 use tilecask::storage::Location;
 use tilecask::tileset::Document;
-use tilecask::tileset::merge::{self, Member};
+use tilecask::tileset::merge::{self, Member, Reach};
 use tilecask::tileset::subset::{Filter, plan};
 use tilecask::tileset::walk::{Options, Tile, Visitor, walk};
 use tilecask_fuzz::{Bundle, job};
@@ -34,12 +34,13 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
         (&Bundle::parse(data, Key::TILESET), Location::from(Path::new("\0")));
     let Ok(before @ ..MOST_TILES) = count(source) else { return };
     let bbox = Bbox::from_degrees([1.0, 1.0, 7.0, 7.0]).ok();
-    for filter in [Filter { bbox, max_depth: None }, Filter { bbox: None, max_depth: Some(1) }] {
+    for filter in [Filter { bbox, ..Filter::default() }, Filter { max_depth: Some(1), ..Filter::default() }] {
         let Ok(plan) = plan(source, &nowhere, filter, &job()) else { continue };
-        let copied = plan.copied.into_iter().map(|(key, entry)| (key, source.read(&entry).unwrap()));
-        assert!(count(&Bundle::new(copied.chain(plan.written).collect())).unwrap() <= before);
+        let copied = plan.copied.into_iter().map(|entry| (entry.key.clone(), source.read(&entry).unwrap()));
+        let written = plan.written.into_iter().map(|(key, file)| (key, file.read(0, file.size()).unwrap()));
+        assert!(count(&Bundle::new(copied.chain(written).collect())).unwrap() <= before);
     }
-    let member = Member::survey(source, &nowhere, "a/tileset.json".into(), &job());
+    let member = Member::survey(source, &nowhere, "a/tileset.json".into(), Reach::Whole, &job());
     if let Ok(root) = member.and_then(|member| merge::root(&[member], &job())) {
         assert_eq!(Document::parse(&root).unwrap().tiles.unwrap().count(), 2);
     }

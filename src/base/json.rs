@@ -1,6 +1,7 @@
 //! JSON text as editors save it.
 
 use std::borrow::Cow;
+use std::str::Utf8Error;
 
 use super::{Error, Result};
 
@@ -44,24 +45,33 @@ pub fn decode_text(bytes: &[u8]) -> Result<Cow<'_, str>> {
 }
 
 fn utf8(bytes: &[u8]) -> Result<Cow<'_, str>> {
-    str::from_utf8(bytes).map(Cow::Borrowed).map_err(|error| {
-        let at = error.valid_up_to();
-        let line = 1 + bytes[..at].iter().filter(|&&byte| byte == b'\n').count();
-        Error::invalid(match error.error_len() {
-            None => "it is cut short in the middle of a UTF-8 character".into(),
-            Some(_) => format!(
-                "it is not UTF-8 (byte 0x{:02x} on line {line}), perhaps a local code page; save it as UTF-8",
-                bytes[at]
-            ),
-        })
+    str::from_utf8(bytes).map(Cow::Borrowed).map_err(|error| not_utf8(bytes, error, 0))
+}
+
+/// `bytes` follow so many whole lines.
+pub(super) fn not_utf8(bytes: &[u8], error: Utf8Error, lines: usize) -> Error {
+    let at = error.valid_up_to();
+    let line = 1 + lines + bytes[..at].iter().filter(|&&byte| byte == b'\n').count();
+    Error::invalid(match error.error_len() {
+        None => "it is cut short in the middle of a UTF-8 character".into(),
+        Some(_) => format!(
+            "it is not UTF-8 (byte 0x{:02x} on line {line}), perhaps a local code page; save it as UTF-8",
+            bytes[at]
+        ),
     })
 }
 
 /// A syntax error in `text`, with its line and column, and a hint if the mistake is a common one.
 pub fn explain_syntax(text: &str, error: &serde_json::Error) -> Error {
     let line = text.split('\n').nth(error.line().saturating_sub(1)).unwrap_or_default().as_bytes();
-    let hint = match line.get(error.column().saturating_sub(1)..).unwrap_or_default() {
-        _ if error.is_eof() => "; the file is cut short",
+    let from = line.get(error.column().saturating_sub(1)..).unwrap_or_default();
+    Error::invalid(format!("it is not valid JSON: {error}{}", syntax_hint((!error.is_eof()).then_some(from))))
+}
+
+/// `from` is the text from the mistake on, or `None` if the text ends too soon.
+pub(super) fn syntax_hint(from: Option<&[u8]>) -> &'static str {
+    let Some(from) = from else { return "; the file is cut short" };
+    match from {
         [b'/', b'/' | b'*', ..] => "; JSON has no comments",
         [b'N', b'a', b'N', ..] | [b'I', b'n', b'f', ..] => "; JSON has no NaN or Infinity",
         [b'\'', ..] | [0xe2, 0x80, 0x98 | 0x99 | 0x9c | 0x9d, ..] => {
@@ -70,8 +80,7 @@ pub fn explain_syntax(text: &str, error: &serde_json::Error) -> Error {
         [0xc2, 0xa0, ..] => "; that is a no-break space",
         [0xef, 0xbb, 0xbf, ..] => "; that is a stray byte order mark",
         _ => "",
-    };
-    Error::invalid(format!("it is not valid JSON: {error}{hint}"))
+    }
 }
 
 #[cfg(test)]

@@ -182,11 +182,25 @@ impl dyn Source + '_ {
 
     /// A file to be parsed: checked, without its gzip layer, and no larger than `limits::DOCUMENT`.
     pub fn read_document(&self, entry: &Entry) -> Result<Vec<u8>> {
-        let bytes = if entry.size > limits::DOCUMENT {
-            Err(Error::limit(format!("it is over the limit of {} bytes for a document", limits::DOCUMENT)))
-        } else {
-            self.read(entry).and_then(|bytes| codec::gzip::remove_layer(bytes, limits::DOCUMENT))
-        };
-        bytes.in_entry(&entry.key).in_file(self.name())
+        let bytes = require_document(entry).and_then(|()| self.read(entry));
+        let plain = bytes.and_then(|bytes| codec::gzip::remove_layer(bytes, limits::DOCUMENT));
+        plain.in_entry(&entry.key).in_file(self.name())
     }
+
+    /// `read_document`, for a reader that need not hold it.
+    pub fn stream_document(&self, entry: &Entry) -> Result<Stream> {
+        let stream = require_document(entry).and_then(|()| self.stream(entry));
+        let plain = stream.and_then(|stream| codec::gzip::remove_layer_from(stream, limits::DOCUMENT));
+        plain.in_entry(&entry.key).in_file(self.name())
+    }
+}
+
+fn require_document(entry: &Entry) -> Result<()> {
+    if entry.size > limits::DOCUMENT {
+        return Err(Error::limit(format!(
+            "it is over the limit of {} bytes for a document",
+            limits::DOCUMENT
+        )));
+    }
+    Ok(())
 }

@@ -10,7 +10,7 @@ use crate::storage::{Blob, Location, Version, changed};
 #[derive(Clone)]
 pub enum Added {
     /// A new version of the entry that has its key, or a new entry.
-    Bytes(Arc<Vec<u8>>),
+    Bytes(Arc<dyn Blob>),
     File(Loose),
 }
 
@@ -51,7 +51,7 @@ impl Loose {
 impl Added {
     pub(super) fn size(&self) -> u64 {
         match self {
-            Self::Bytes(bytes) => bytes.len() as u64,
+            Self::Bytes(bytes) => bytes.size(),
             Self::File(file) => file.size(),
         }
     }
@@ -66,6 +66,6 @@ impl Added {
 
 impl From<Vec<u8>> for Added {
     fn from(bytes: Vec<u8>) -> Self {
-        Self::Bytes(bytes.into())
+        Self::Bytes(Arc::new(bytes))
     }
 }

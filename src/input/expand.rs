@@ -177,10 +177,7 @@ fn is_rooted(folder: &dyn Source) -> Result<bool> {
 
 fn is_tileset_file(folder: &dyn Source, name: &str) -> bool {
     ends_with_ignore_case(name, ".json")
-        && folder
-            .entry(name)
-            .and_then(|entry| folder.read_document(&entry))
-            .is_ok_and(|json| tileset::is_tileset(&json))
+        && folder.entry(name).and_then(|entry| tileset::is_tileset_entry(folder, &entry)).unwrap_or(false)
 }
 
 /// As in a shell, a wildcard does not match a leading dot: that keeps receipts and unfinished outputs out.

@@ -67,8 +67,8 @@ fn chosen_root(source: &dyn Source, name: &str, has_root: bool) -> Result<Key> {
             "the root must be at the top level, or its references would break; give its folder as the input",
         );
     }
-    let document = source.read_document(&entry)?;
-    if !tileset::is_tileset(&document) {
+    if !tileset::is_tileset_entry(source, &entry)? {
+        let document = source.read_document(&entry)?;
         if tileset::looks_like_json(&document) {
             Document::parse(&document)
                 .map_err(|error| error.during("it is not a tileset"))

@@ -10,7 +10,7 @@ use crate::engine::{Output, OutputOptions, Part, Report, Writer};
 use crate::formats::geojson::Polygons;
 use crate::geometry::Bbox;
 use crate::geometry::area::Area;
-use crate::input::{Cache, OpenOptions, Overlay};
+use crate::input::{Added, Cache, OpenOptions, Overlay};
 use crate::storage::Location;
 use crate::tileset::subset::{self, Filter};
 
@@ -80,7 +80,7 @@ pub fn subset(from: &Location, to: &Location, options: &SubsetOptions, job: &Job
     let source = Cache::if_remote(input.rooted(true, job)?, job)?;
     let plan = subset::plan(&*source, input.location(), filter, job)?;
     output.admit_absolute(plan.absolute.as_ref()).in_file(source.name())?;
-    let written = plan.written.into_iter().map(|(key, bytes)| (key, bytes.into())).collect();
+    let written = plan.written.into_iter().map(|(key, file)| (key, Added::Bytes(file))).collect();
     let chosen = Overlay::composed(source, plan.copied, written);
     Writer::write(output, Part::whole(&chosen, job)?, job)
 }

@@ -2,26 +2,28 @@
 
 use std::cell::LazyCell;
 use std::collections::{HashMap, HashSet};
+use std::io::Read;
+use std::sync::Arc;
 
+use compact_str::CompactString;
 use serde::Deserialize;
-use serde::de::{DeserializeOwned, IgnoredAny};
+use serde::de::DeserializeOwned;
 use serde_json::value::RawValue;
 
 use super::extension_uris::extension_uris;
 use super::resources::{Resource, Resources, Stored, used_lengths};
+use super::streams::FailureRecorder;
 use super::tile_faults::is_no_error;
 use super::tiles::Tiles;
 use super::{BufferLength, Reference, Role, uri};
 use crate::base::json::{decode_text, explain_syntax};
-use crate::base::{Error, Finding, Result, limits};
+use crate::base::{Error, Finding, JsonReader, Result};
 
 /// A tileset, a glTF or a subtree: their fields do not clash, so one pass reads whichever it is.
-#[derive(Debug, Default, Deserialize)]
-#[serde(default, rename_all = "camelCase", expecting = "an object")]
+#[derive(Debug, Default)]
 pub struct Document {
     /// Set in a tileset, and in nothing else.
-    #[serde(rename = "root")]
-    pub tiles: Option<Tiles>,
+    pub tiles: Option<Arc<Tiles>>,
     asset: Option<Asset>,
     geometric_error: Option<Box<RawValue>>,
     extensions_used: Option<Vec<String>>,
@@ -34,14 +36,9 @@ pub struct Document {
     shaders: Resources,
     extensions: Option<Extensions>,
     /// The URIs in its extensions, but for those of its tiles.
-    #[serde(skip)]
     extension_uris: Vec<String>,
-    // Extensions allow GeoJSON and voxels as content.
-    features: Option<IgnoredAny>,
-    geometry: Option<IgnoredAny>,
-    geometries: Option<IgnoredAny>,
-    coordinates: Option<IgnoredAny>,
-    voxel_table: Option<IgnoredAny>,
+    /// Extensions allow these as content.
+    is_geojson_or_voxels: bool,
 }
 
 #[derive(Debug, Deserialize)]
@@ -73,21 +70,46 @@ struct Extension {
 
 impl Document {
     pub fn parse(bytes: &[u8]) -> Result<Self> {
-        let text = decode_text(bytes)?;
-        let mut document: Self = parse_text(&text)?;
-        if document.tiles.as_ref().is_some_and(|tiles| tiles.is_too_deep) {
-            return Err(Error::limit(format!(
-                "its tiles nest deeper than the limit of {} levels",
-                limits::TILE_DEPTH
-            )));
-        }
-        for (tile, uri) in extension_uris(&text) {
-            match tile.zip(document.tiles.as_mut()) {
-                Some((tile, tiles)) => tiles.add_extension_uri(tile, uri),
-                None => document.extension_uris.push(uri),
+        Self::read(JsonReader::of_bytes(bytes)?)
+    }
+
+    pub fn read(mut json: JsonReader<'_>) -> Result<Self> {
+        let (mut document, mut seen) = (Self::default(), Vec::<CompactString>::new());
+        json.document(|json, name| {
+            let is_used = document.read_member(json, name)?;
+            if name != "root" {
+                document.extension_uris.extend(extension_uris(name, json.last_text()));
             }
-        }
+            if is_used && seen.iter().any(|other| other == name) {
+                return Err(json.wrong_shape(&format!("duplicate field `{name}`")));
+            }
+            seen.extend(is_used.then(|| name.into()));
+            Ok(())
+        })?;
         Ok(document)
+    }
+
+    /// False for a member that is only passed.
+    fn read_member(&mut self, json: &mut JsonReader<'_>, name: &str) -> Result<bool> {
+        match name {
+            "root" if json.null()? => {}
+            "root" => self.tiles = Some(Arc::new(Tiles::read(json)?)),
+            "asset" => self.asset = json.value()?,
+            "geometricError" => self.geometric_error = json.value()?,
+            "extensionsUsed" => self.extensions_used = json.value()?,
+            "extensionsRequired" => self.extensions_required = json.value()?,
+            "schemaUri" => self.schema_uri = json.value()?,
+            "buffers" => self.buffers = json.value()?,
+            "bufferViews" => self.buffer_views = json.value()?,
+            "images" => self.images = json.value()?,
+            "shaders" => self.shaders = json.value()?,
+            "extensions" => self.extensions = json.value()?,
+            "features" | "geometry" | "geometries" | "coordinates" | "voxelTable" => {
+                self.is_geojson_or_voxels |= json.text()? != "null";
+            }
+            _ => return json.text().map(|_| false),
+        }
+        Ok(true)
     }
 
     /// What is wrong with it as a tileset, wherever it lies in the tree.
@@ -118,7 +140,7 @@ impl Document {
             raise it to about the tileset's size";
         self.geometric_error
             .as_deref()
-            .is_some_and(is_no_error)
+            .is_some_and(|error| is_no_error(error.get()))
             .then(|| Finding::warning("geometric-error-zero", message))
     }
 
@@ -152,9 +174,8 @@ impl Document {
 
     /// Whether it is of a kind that a tile can have as its content.
     pub fn is_content(&self) -> bool {
-        let marks = [self.features, self.geometry, self.geometries, self.coordinates, self.voxel_table];
         let is_gltf = self.asset.is_some() || self.buffers.0.iter().any(|it| it.uri().is_some());
-        self.tiles.is_some() || is_gltf || marks.iter().any(Option::is_some)
+        self.tiles.is_some() || is_gltf || self.is_geojson_or_voxels
     }
 
     /// `asset.version`, which tilesets and glTFs have.
@@ -235,24 +256,30 @@ pub(super) fn explain(text: &str, error: &serde_json::Error) -> Error {
 
 /// Whether `document`, which has no gzip layer, is the JSON of a tileset. Its tiles are not examined.
 pub fn is_tileset(document: &[u8]) -> bool {
-    #[derive(Deserialize)]
-    #[serde(rename_all = "camelCase")]
-    struct Outline {
-        root: Option<Object>,
-        asset: Option<IgnoredAny>,
-        geometric_error: Option<IgnoredAny>,
-    }
-    #[derive(Deserialize)]
-    struct Object {}
-    parse(document).is_ok_and(|top: Outline| {
-        top.root.is_some() && (top.asset.is_some() || top.geometric_error.is_some())
-    })
+    JsonReader::of_bytes(document).and_then(has_root_and_head).unwrap_or(false)
+}
+
+/// `is_tileset`, without holding the file. It fails only if the stream does.
+pub fn is_tileset_stream(document: impl Read) -> Result<bool> {
+    let mut recorder = FailureRecorder { stream: document, failure: None };
+    let verdict = JsonReader::of_stream(&mut recorder).and_then(has_root_and_head).unwrap_or(false);
+    recorder.failure.map_or(Ok(verdict), Err)
+}
+
+fn has_root_and_head(mut json: JsonReader<'_>) -> Result<bool> {
+    let (mut has_root, mut has_head) = (false, false);
+    json.document(|json, name| {
+        has_root |= name == "root" && json.peek()? == Some(b'{');
+        has_head |= matches!(name, "asset" | "geometricError") && json.peek()? != Some(b'n');
+        json.skip()
+    })?;
+    Ok(has_root && has_head)
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::base::ErrorKind;
+    use crate::base::{ErrorKind, limits};
 
     fn nested(levels: u32) -> Vec<u8> {
         let (open, close) = (r#"{"children":["#.repeat(levels as usize), "]}".repeat(levels as usize));

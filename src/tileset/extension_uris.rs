@@ -1,6 +1,9 @@
 //! The URIs that extensions hold: the text of any member called `uri` or `…Uri`, anywhere under `extensions`.
 
-use memchr::{memchr2, memmem};
+use std::sync::LazyLock;
+
+use memchr::memchr2;
+use memchr::memmem::Finder;
 
 use super::uri;
 
@@ -14,37 +17,32 @@ pub fn is_uri_member(name: &str) -> bool {
 /// What an object or an array is.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Scope {
-    Top,
-    Tile,
-    Children,
     Extensions,
     InExtension,
     Other,
 }
 
-/// Each URI in valid JSON, with the number of the tile that holds it, as `Tiles` counts.
+/// Each URI in the valid JSON of the member `name`, or of a whole file.
 ///
 /// This looks at the text, since building a value of every object would be slow and could overflow the stack.
-pub fn extension_uris(json: &str) -> Vec<(Option<usize>, String)> {
-    let bytes = json.as_bytes();
-    let has = |text: &str| memmem::find(bytes, text.as_bytes()).is_some();
-    let mut found = Vec::new();
-    if !has("\"extensions\"") || !(has("\"uri\"") || has("Uri\"")) {
+pub fn extension_uris(name: &str, json: &str) -> Vec<String> {
+    static EXTENSIONS: LazyLock<Finder<'_>> = LazyLock::new(|| Finder::new("\"extensions\""));
+    let (bytes, mut found) = (json.as_bytes(), Vec::new());
+    if name != "extensions" && EXTENSIONS.find(bytes).is_none() {
         return found;
     }
-    // The depth at which each scope opened, and its tile. A scope inside one of its own kind is not listed.
-    let mut open = vec![(0, Scope::Top, None)];
-    let (mut depth, mut tiles, mut at) = (0usize, 0, 0);
-    let (mut last_string, mut name) = ("", None);
-    while let Some((&byte, &(_, scope, tile))) = bytes.get(at).zip(open.last()) {
+    // The depth at which each scope opened. A scope inside one of its own kind is not listed.
+    let mut open = vec![(0, Scope::Other)];
+    let (mut depth, mut at) = (0usize, 0);
+    let (mut last_string, mut name) = ("", Some(name));
+    while let Some((&byte, &(_, scope))) = bytes.get(at).zip(open.last()) {
         match byte {
             b'"' => {
                 let Some(end) = string_end(bytes, at) else { break };
                 last_string = &json[at + 1..end];
-                if matches!(scope, Scope::Extensions | Scope::InExtension) && name.is_some_and(is_uri_member)
-                {
+                if scope != Scope::Other && name.is_some_and(is_uri_member) {
                     let text = serde_json::from_str::<String>(&json[at..=end]).ok();
-                    found.extend(text.filter(|text| !uri::is_inline(text)).map(|text| (tile, text)));
+                    found.extend(text.filter(|text| !uri::is_inline(text)));
                 }
                 at = end;
             }
@@ -52,16 +50,11 @@ pub fn extension_uris(json: &str) -> Vec<(Option<usize>, String)> {
             b',' => name = None,
             b'{' | b'[' => {
                 depth += 1;
-                let inner = if depth == 1 { Scope::Top } else { scope_within(scope, name.take()) };
-                if inner == Scope::Tile {
-                    open.push((depth, inner, Some(tiles)));
-                    tiles += 1;
-                } else if inner != scope {
-                    open.push((depth, inner, tile));
-                }
+                let inner = scope_within(scope, name.take());
+                open.extend((inner != scope).then_some((depth, inner)));
             }
             b'}' | b']' => {
-                open.pop_if(|(opened, ..)| *opened == depth);
+                open.pop_if(|(opened, _)| *opened == depth);
                 depth = depth.saturating_sub(1);
             }
             _ => {}
@@ -77,8 +70,6 @@ fn scope_within(outer: Scope, name: Option<&str>) -> Scope {
         (Scope::Extensions, Some(name)) if OF_THE_TILE_TREE.contains(&name) => Scope::Other,
         (Scope::Extensions | Scope::InExtension, _) => Scope::InExtension,
         (_, Some("extensions")) => Scope::Extensions,
-        (Scope::Top, Some("root")) | (Scope::Children, _) => Scope::Tile,
-        (Scope::Tile, Some("children")) => Scope::Children,
         _ => Scope::Other,
     }
 }

@@ -31,10 +31,10 @@ pub mod walk;
 
 use self::copy_policy::CopyPolicy;
 use self::tileset_header::TilesetHeader;
-pub use document::{Document, is_tileset};
+pub use document::{Document, is_tileset, is_tileset_stream};
 pub use kind::{Kind, SNIFF_BYTES, kind_within, sniff};
 pub use reference::{BufferLength, Reference, Role};
 pub use referenced_keys::referenced_keys;
-pub use referenced_names::{mentioned_names, mentioned_spellings, root_candidates};
+pub use referenced_names::{is_tileset_entry, mentioned_names, mentioned_spellings, root_candidates};
 pub use scan::{Scan, looks_like_json, read_kind};
 pub use size_limits::expansion_limit;

@@ -3,8 +3,8 @@
 use std::collections::HashSet;
 
 use super::uri::{self, Target};
-use super::{Kind, Scan, is_tileset, read_kind};
-use crate::base::{Key, Result};
+use super::{Kind, Scan, is_tileset_stream, read_kind};
+use crate::base::{Context, Key, Result};
 use crate::container::{Entry, Source, search};
 
 /// The files directly in `folder` that are tilesets, and that no other tileset refers to.
@@ -12,9 +12,7 @@ pub fn root_candidates(source: &dyn Source, folder: &str) -> Result<Vec<Key>> {
     let entries = source.entries()?;
     let mut candidates = Vec::new();
     for entry in entries.iter().filter(|entry| entry.key.folder() == folder) {
-        if is_json(source, entry)?
-            && tolerate(source.read_document(entry))?.is_some_and(|json| is_tileset(&json))
-        {
+        if is_json(source, entry)? && tolerate(is_tileset_entry(source, entry))? == Some(true) {
             candidates.push(entry.key.clone());
         }
     }
@@ -38,6 +36,10 @@ pub fn root_candidates(source: &dyn Source, folder: &str) -> Result<Vec<Key>> {
         candidates.retain(|key| *key == entry.key || !referred.contains(key));
     }
     Ok(candidates)
+}
+
+pub fn is_tileset_entry(source: &dyn Source, entry: &Entry) -> Result<bool> {
+    is_tileset_stream(source.stream_document(entry)?).in_entry(&entry.key).in_file(source.name())
 }
 
 fn is_json(source: &dyn Source, entry: &Entry) -> Result<bool> {

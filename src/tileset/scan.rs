@@ -9,7 +9,7 @@ use super::streams::{FailureRecorder, Gunzipped};
 use super::subtree::SubtreeFile;
 use super::{Document, Kind, Reference, Role, SNIFF_BYTES, sniff, uri};
 use crate::base::json::TextEncoding;
-use crate::base::{Context, Error, ErrorKind, Finding, Result, limits, text};
+use crate::base::{Context, Error, ErrorKind, Finding, JsonReader, Result, limits, text};
 use crate::codec::gzip;
 use crate::container::{Entry, Source};
 use crate::formats::cmpt::{self, Gltf};
@@ -92,15 +92,30 @@ impl Scan {
                 self.glb(&bytes, gltf::binary_chunk_length(&bytes, size.unwrap_or(u64::MAX)));
             }
         } else if self.kind.is_tileset_content() || looks_like_json(&bytes) || bytes.is_empty() {
-            if size.is_none_or(|size| size <= limit) {
-                plain.take(limit).read_to_end(&mut bytes)?;
+            require_within(size.unwrap_or(0), limit)?;
+            if self.is_json(&bytes) && bytes.len() == SNIFF_BYTES {
+                return self.read_json(&bytes, plain, limit);
             }
-            if size.unwrap_or(bytes.len() as u64) > limit {
-                return Err(Error::limit(format!("it expands past the limit of {}", text::size(limit))));
-            }
+            plain.take(limit).read_to_end(&mut bytes)?;
+            require_within(bytes.len() as u64, limit)?;
             self.plain(&bytes);
         }
         Ok(())
+    }
+
+    /// Parses JSON as it arrives. A fault of the stream comes before one of the text, which it may have caused.
+    fn read_json(&mut self, head: &[u8], rest: &mut dyn Read, limit: u64) -> Result<()> {
+        let mut text = FailureRecorder { stream: head.chain(rest).take(limit + 1), failure: None };
+        let document = JsonReader::of_stream(&mut text).and_then(Document::read);
+        text.failure.map_or(Ok(()), Err)?;
+        io::copy(&mut text.stream, &mut io::sink())?;
+        require_within(limit + 1 - text.stream.limit(), limit)?;
+        self.json(document, TextEncoding::of(head));
+        Ok(())
+    }
+
+    fn is_json(&self, head: &[u8]) -> bool {
+        self.kind == Kind::Json || (self.kind == Kind::Unknown && looks_like_json(head))
     }
 
     /// Scans the whole of an entry's bytes.
@@ -130,11 +145,10 @@ impl Scan {
 
     fn plain(&mut self, bytes: &[u8]) {
         match self.kind {
-            Kind::Json => self.json(bytes),
+            _ if self.is_json(bytes) => self.json(Document::parse(bytes), TextEncoding::of(bytes)),
             Kind::Unknown if bytes.is_empty() => {
                 self.findings.push(Finding::error("file-empty", "it is empty; copy or export it again"));
             }
-            Kind::Unknown if looks_like_json(bytes) => self.json(bytes),
             // The walker reads subtrees for itself, and reports their faults.
             Kind::Subtree => self
                 .references
@@ -157,13 +171,13 @@ impl Scan {
         }
     }
 
-    fn json(&mut self, bytes: &[u8]) {
+    fn json(&mut self, document: Result<Document>, encoding: TextEncoding) {
         self.kind = Kind::Json;
-        let document = match Document::parse(bytes) {
+        let document = match document {
             Ok(document) => document,
             Err(error) => return self.fault("json-invalid", &error),
         };
-        match TextEncoding::of(bytes) {
+        match encoding {
             TextEncoding::Utf8 => {}
             TextEncoding::Utf8WithBom => self.findings.push(Finding::warning(
                 "json-bom",
@@ -207,6 +221,13 @@ impl Scan {
     fn fault(&mut self, code: &'static str, error: &Error) {
         self.findings.push(fault(code, error));
     }
+}
+
+fn require_within(size: u64, limit: u64) -> Result<()> {
+    if size > limit {
+        return Err(Error::limit(format!("it expands past the limit of {}", text::size(limit))));
+    }
+    Ok(())
 }
 
 /// An error in parsing as a finding, with `code` unless a limit was the cause.

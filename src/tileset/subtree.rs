@@ -179,11 +179,7 @@ impl SubtreeFile {
         };
         let text = decode_text(&json)?;
         let json = parse_text(&text)?;
-        Ok(Self {
-            json,
-            binary,
-            extension_uris: extension_uris(&text).into_iter().map(|(_, uri)| uri).collect(),
-        })
+        Ok(Self { json, binary, extension_uris: extension_uris("", &text) })
     }
 
     /// Its external buffers, and what its extensions name.

@@ -56,8 +56,7 @@ impl StatedVolume {
 }
 
 /// Whether a geometric error is 0 or less, at which a client never loads what lies below it.
-pub fn is_no_error(error: &RawValue) -> bool {
-    let text = error.get();
+pub fn is_no_error(text: &str) -> bool {
     text.starts_with(['0', '-']) && text.parse().is_ok_and(|error: f64| error <= 0.0)
 }
 

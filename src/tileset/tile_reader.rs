@@ -1,16 +1,13 @@
 //! Reading the tile tree of a tileset JSON into `Tiles`, and noting its faults on the way.
 
-use std::fmt;
-
 use serde::Deserialize;
-use serde::de::{self, DeserializeSeed, Deserializer, IgnoredAny, MapAccess, SeqAccess, Visitor};
-use serde_json::value::RawValue;
 
+use super::extension_uris::extension_uris;
 use super::tile_faults::{Numbers, StatedVolume, is_no_error};
 use super::tiles::{Content, Node, Refine, Span, Tiles, Tiling};
 use super::uri::path_of;
 use crate::base::Severity::{Error, Warning};
-use crate::base::limits;
+use crate::base::{self, JsonReader, Result, limits};
 use crate::geometry::Matrix;
 
 #[derive(Default, Deserialize)]
@@ -28,117 +25,96 @@ struct MultipleContents {
     contents: Vec<Content>,
 }
 
-#[derive(Deserialize)]
-#[serde(field_identifier, rename_all = "camelCase")]
-enum Field {
-    BoundingVolume,
-    ViewerRequestVolume,
-    GeometricError,
-    Refine,
-    Transform,
-    Content,
-    Contents,
-    Children,
-    ImplicitTiling,
-    Extensions,
-    #[serde(other)]
-    Other,
+/// The members of a tile that are judged together, once all have been read.
+#[derive(Default)]
+struct OpenTile {
+    volume: StatedVolume,
+    has_no_error: bool,
+    single: Option<Content>,
+    several: Option<Vec<Content>>,
+    tiling: Option<Tiling>,
 }
 
-/// Reads one tile, at this depth, into the list.
-struct TileSeed<'a>(&'a mut Tiles, u32);
-/// Reads an array of tiles, at this depth, into the list.
-struct ChildrenSeed<'a>(&'a mut Tiles, u32);
-
-impl<'de> Deserialize<'de> for Tiles {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+impl Tiles {
+    /// Reads the root tile, which comes next, and all below it.
+    pub(super) fn read(json: &mut JsonReader<'_>) -> Result<Self> {
         let mut tiles = Self::default();
-        TileSeed(&mut tiles, 0).deserialize(deserializer)?;
-        Ok(tiles)
+        tiles.read_tile(json, 0).map(|()| tiles)
     }
-}
 
-impl<'de> DeserializeSeed<'de> for TileSeed<'_> {
-    type Value = ();
-
-    fn deserialize<D: Deserializer<'de>>(self, deserializer: D) -> Result<(), D::Error> {
-        if self.1 >= limits::TILE_DEPTH {
-            // An error here would have the parser count lines again at every level on the way up.
-            self.0.is_too_deep = true;
-            return IgnoredAny::deserialize(deserializer).map(drop);
+    fn read_tile(&mut self, json: &mut JsonReader<'_>, depth: u32) -> Result<()> {
+        if depth >= limits::TILE_DEPTH {
+            let cause = format!("its tiles nest deeper than the limit of {} levels", limits::TILE_DEPTH);
+            return Err(base::Error::limit(cause));
         }
-        stacker::maybe_grow(128 << 10, 4 << 20, || deserializer.deserialize_map(self))
+        let (tile, mut open) = (self.nodes.len(), OpenTile::default());
+        self.nodes.push(Node::default());
+        json.object("a tile", |json, name| match name {
+            "children" if json.null()? => Ok(()),
+            "children" => stacker::maybe_grow(128 << 10, 4 << 20, || {
+                json.array("an array of tiles", |json| self.read_tile(json, depth + 1))
+            }),
+            _ => self.read_member(json, tile, name, &mut open),
+        })?;
+        self.close(tile, open);
+        Ok(())
     }
-}
 
-impl<'de> Visitor<'de> for TileSeed<'_> {
-    type Value = ();
-
-    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("a tile")
-    }
-
-    fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<(), A::Error> {
-        let Self(tiles, depth) = self;
-        let tile = tiles.nodes.len();
-        tiles.nodes.push(Node::default());
-        let (mut single, mut several, mut tiling) = (None, None, None);
-        let (mut volume, mut has_no_error) = (StatedVolume::default(), false);
-        while let Some(field) = map.next_key()? {
-            match field {
-                Field::BoundingVolume => volume = map.next_value::<Option<_>>()?.unwrap_or_default(),
-                Field::ViewerRequestVolume => {
-                    if let Some(stated) = map.next_value::<Option<_>>()? {
-                        tiles.faults.check_volume(tile, "viewerRequestVolume", &stated);
-                    }
+    fn read_member(
+        &mut self,
+        json: &mut JsonReader<'_>,
+        tile: usize,
+        name: &str,
+        open: &mut OpenTile,
+    ) -> Result<()> {
+        match name {
+            "boundingVolume" => open.volume = json.value::<Option<_>>()?.unwrap_or_default(),
+            "viewerRequestVolume" => {
+                if let Some(stated) = json.value::<Option<_>>()? {
+                    self.faults.check_volume(tile, name, &stated);
                 }
-                Field::GeometricError => {
-                    let error = map.next_value::<&RawValue>()?;
-                    has_no_error = is_no_error(error);
-                    tiles.nodes[tile].error = error.get().parse().ok().filter(|it: &f64| it.is_finite());
-                }
-                Field::Refine => {
-                    // Old exporters write it in lower case.
-                    let text = map.next_value::<&RawValue>()?.get().trim_matches('"');
-                    let is_named = |it: &Refine| text.eq_ignore_ascii_case(it.name());
-                    tiles.nodes[tile].refine = [Refine::Add, Refine::Replace].into_iter().find(is_named);
-                    if tiles.nodes[tile].refine.is_none() && text != "null" {
-                        let message =
-                            "has a refine that is neither ADD nor REPLACE, so clients guess; correct it";
-                        tiles.faults.add(tile, Warning, "refine-unknown", message);
-                    }
-                }
-                Field::Transform => match map.next_value::<Option<Numbers>>()? {
-                    Some(Numbers { count: count @ ..16, .. }) => {
-                        return Err(de::Error::invalid_length(count, &"an array of length 16"));
-                    }
-                    Some(numbers) => tiles.set_transform(tile, &numbers),
-                    None => {}
-                },
-                Field::Content => single = map.next_value::<Option<Content>>()?,
-                Field::Contents => several = map.next_value::<Option<Vec<Content>>>()?.or(several),
-                Field::Children => map.next_value_seed(ChildrenSeed(tiles, depth + 1))?,
-                Field::ImplicitTiling => tiling = map.next_value::<Option<Tiling>>()?.or(tiling),
-                Field::Extensions => {
-                    let extensions: Extensions = map.next_value::<Option<_>>()?.unwrap_or_default();
-                    tiling = tiling.or(extensions.tiling);
-                    several = several.or(extensions.multiple.map(|multiple| multiple.contents));
-                }
-                Field::Other => drop(map.next_value::<IgnoredAny>()?),
             }
+            "geometricError" => {
+                let error = json.text()?;
+                open.has_no_error = is_no_error(error);
+                self.nodes[tile].error = error.parse().ok().filter(|it: &f64| it.is_finite());
+            }
+            "refine" => self.set_refine(tile, json.text()?.trim_matches('"')),
+            "transform" => match json.value::<Option<Numbers>>()? {
+                Some(Numbers { count: count @ ..16, .. }) => {
+                    let cause = format!("invalid length {count}, expected an array of length 16");
+                    return Err(json.wrong_shape(&cause));
+                }
+                Some(numbers) => self.set_transform(tile, &numbers),
+                None => {}
+            },
+            "content" => open.single = json.value()?,
+            "contents" => open.several = json.value::<Option<_>>()?.or(open.several.take()),
+            "implicitTiling" => open.tiling = json.value::<Option<_>>()?.or(open.tiling.take()),
+            "extensions" => {
+                let extensions: Extensions = json.value::<Option<_>>()?.unwrap_or_default();
+                open.tiling = open.tiling.take().or(extensions.tiling);
+                open.several = open.several.take().or(extensions.multiple.map(|multiple| multiple.contents));
+            }
+            _ => drop(json.text()?),
         }
-        tiles.set_volume(tile, &volume);
-        tiles.set_contents(tile, several.unwrap_or_default(), single);
-        let has_children = tiles.nodes.len() > tile + 1;
+        extension_uris(name, json.last_text()).into_iter().for_each(|uri| self.add_extension_uri(tile, uri));
+        Ok(())
+    }
+
+    fn close(&mut self, tile: usize, open: OpenTile) {
+        let OpenTile { volume, has_no_error, single, several, tiling } = open;
+        self.set_volume(tile, &volume);
+        self.set_contents(tile, several.unwrap_or_default(), single);
+        let has_children = self.nodes.len() > tile + 1;
         if has_no_error && (has_children || tiling.as_ref().is_some_and(|it| it.available_levels() > 1)) {
             let message = "has a geometricError of 0, so clients never load its children; raise it";
-            tiles.faults.add(tile, Warning, "geometric-error-zero", message);
+            self.faults.add(tile, Warning, "geometric-error-zero", message);
         }
         if let Some(tiling) = tiling {
-            tiles.set_tiling(tile, tiling, &volume);
+            self.set_tiling(tile, tiling, &volume);
         }
-        tiles.nodes[tile].end = tiles.nodes.len() as u32;
-        Ok(())
+        self.nodes[tile].end = self.nodes.len() as u32;
     }
 }
 
@@ -156,6 +132,16 @@ impl Tiles {
         let start = self.numbers.len() as u32;
         self.numbers.extend(volume.numbers());
         Span(start, self.numbers.len() as u32)
+    }
+
+    fn set_refine(&mut self, tile: usize, text: &str) {
+        // Old exporters write it in lower case.
+        let is_named = |it: &Refine| text.eq_ignore_ascii_case(it.name());
+        self.nodes[tile].refine = [Refine::Add, Refine::Replace].into_iter().find(is_named);
+        if self.nodes[tile].refine.is_none() && text != "null" {
+            let message = "has a refine that is neither ADD nor REPLACE, so clients guess; correct it";
+            self.faults.add(tile, Warning, "refine-unknown", message);
+        }
     }
 
     fn set_transform(&mut self, tile: usize, numbers: &Numbers) {
@@ -217,30 +203,5 @@ impl Tiles {
             self.faults.add(tile, Error, "template-invalid", message);
         }
         self.tilings.insert(tile, tiling);
-    }
-}
-
-impl<'de> DeserializeSeed<'de> for ChildrenSeed<'_> {
-    type Value = ();
-
-    fn deserialize<D: Deserializer<'de>>(self, deserializer: D) -> Result<(), D::Error> {
-        deserializer.deserialize_any(self)
-    }
-}
-
-impl<'de> Visitor<'de> for ChildrenSeed<'_> {
-    type Value = ();
-
-    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("an array of tiles")
-    }
-
-    fn visit_unit<E>(self) -> Result<(), E> {
-        Ok(())
-    }
-
-    fn visit_seq<A: SeqAccess<'de>>(self, mut children: A) -> Result<(), A::Error> {
-        while children.next_element_seed(TileSeed(self.0, self.1))?.is_some() {}
-        Ok(())
     }
 }

@@ -10,7 +10,7 @@ use crate::geometry::s2::S2Cell;
 use crate::geometry::{Matrix, Volume};
 
 /// Tiles are numbered in the order in which they open in the JSON: the root is 0, and its first child 1.
-#[derive(Clone, Debug, Default)]
+#[derive(Debug, Default)]
 pub struct Tiles {
     pub(super) nodes: Vec<Node>,
     pub(super) numbers: Vec<f64>,
@@ -25,8 +25,6 @@ pub struct Tiles {
     pub(super) s2_cells: HashMap<usize, S2Cell>,
     extension_uris: BTreeMap<usize, Vec<String>>,
     pub(super) faults: TileFaults,
-    /// Whether tiles past `limits::TILE_DEPTH` were skipped.
-    pub(super) is_too_deep: bool,
 }
 
 #[derive(Clone, Copy, Debug, Default)]

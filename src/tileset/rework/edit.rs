@@ -8,7 +8,7 @@ use super::growth::Growth;
 use super::inventory::{Inventory, Mark};
 use super::names::GlbNames;
 use crate::base::json::TextEncoding;
-use crate::base::{Key, Result};
+use crate::base::{JsonReader, Key, Result};
 use crate::formats::gltf::json::{self, each_mut};
 use crate::geometry::Volume;
 use crate::tileset::Document;
@@ -37,7 +37,8 @@ pub fn edit(bytes: &[u8], file: usize, changes: &Changes<'_>) -> Result<Option<V
     // CesiumJS picks its loader for splats by this extension, in 1.1 too.
     let has_splats = memchr::memmem::find(bytes, b"gaussian_splat").is_some();
     let editor = Edit { changes, file, tiles, has_splats, is_old, is_changed: Cell::new(is_old) };
-    let new = rewrite(bytes, tiles, &editor)?;
+    let mut new = Vec::new();
+    rewrite(JsonReader::of_bytes(bytes)?, tiles, &editor, &mut new)?;
     Ok(editor.is_changed.get().then_some(new))
 }
 

@@ -1,10 +1,15 @@
 //! Writing a tileset JSON again without some of its tiles. Every other value keeps its text.
 
 use std::collections::HashMap;
+use std::io::{self, Read};
+use std::sync::Arc;
 
 use serde_json::Value;
 
-use crate::base::Result;
+use crate::base::{JsonReader, Result, limits};
+use crate::codec::deflate::DEFAULT_LEVEL;
+use crate::codec::gzip;
+use crate::storage::{Blob, Section, Spill};
 use crate::tileset::rewrite::{Editor, rewrite};
 use crate::tileset::tiles::Tiles;
 
@@ -16,8 +21,29 @@ pub struct Edit {
     pub available_levels: Option<u64>,
 }
 
-pub fn cut(json: &[u8], tiles: &Tiles, stays: &[bool], edits: &HashMap<usize, Edit>) -> Result<Vec<u8>> {
-    rewrite(json, tiles, &Cutter { stays, edits })
+/// `file` may have a gzip layer, which the result then has too. Neither is held in memory.
+pub fn cut(
+    mut file: impl Read + Send,
+    tiles: &Tiles,
+    stays: &[bool],
+    edits: &HashMap<usize, Edit>,
+) -> Result<Arc<dyn Blob>> {
+    let (mut head, mut plain) = (Vec::new(), Spill::default());
+    file.by_ref().take(3).read_to_end(&mut head)?;
+    let mut json = gzip::remove_layer_from(head.chain(file), limits::DOCUMENT)?;
+    rewrite(JsonReader::of_stream(&mut json)?, tiles, &Cutter { stays, edits }, &mut plain)?;
+    if gzip::is_gzip(&head) { gzipped(&plain.finish()?) } else { plain.finish() }
+}
+
+pub fn gzipped(plain: &Arc<dyn Blob>) -> Result<Arc<dyn Blob>> {
+    if plain.size() <= limits::WHOLE_ENTRY {
+        let mut bytes = Vec::new();
+        gzip::compress(&plain.read(0, plain.size())?, DEFAULT_LEVEL, &mut bytes)?;
+        return Ok(Arc::new(bytes));
+    }
+    let mut out = Spill::default();
+    io::copy(&mut gzip::compressor(Section::stream(plain, 0, plain.size())?, DEFAULT_LEVEL), &mut out)?;
+    out.finish()
 }
 
 struct Cutter<'a> {

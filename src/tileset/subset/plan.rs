@@ -1,6 +1,7 @@
 //! From the selected tiles to the files of a subset: those to copy, and those to write anew.
 
 use std::collections::{BTreeMap, HashMap, HashSet};
+use std::sync::Arc;
 
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 
@@ -8,11 +9,10 @@ use super::explicit::{self, Edit};
 use super::parts::{Kept, Parts};
 use super::select::{Chosen, Selection, Selector};
 use super::{Filter, implicit};
-use crate::base::{Context, Error, Finding, Job, Key, Result, limits, text};
-use crate::codec::{deflate, gzip};
+use crate::base::{Context, Error, Finding, Job, Key, Result, text};
 use crate::container::{Entry, Source};
 use crate::formats::metadata::Schema;
-use crate::storage::Location;
+use crate::storage::{Blob, Location};
 use crate::tileset::CopyPolicy;
 use crate::tileset::subtree::Subtree;
 use crate::tileset::tiles::Tiling;
@@ -25,7 +25,7 @@ const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'.').remove(b'-').remove(b'
 #[derive(Default)]
 pub struct Plan {
     pub copied: Vec<Entry>,
-    pub written: BTreeMap<Key, Vec<u8>>,
+    pub written: BTreeMap<Key, Arc<dyn Blob>>,
     /// The URI of the first absolute reference that was met, without its query, and the file that holds it.
     pub absolute: Option<(String, String)>,
 }
@@ -114,14 +114,8 @@ impl<'a> Planner<'a> {
             if edits.is_empty() && !stays.contains(&false) {
                 self.copy(key);
             } else {
-                let file = self.source.read(&self.selection.files[key])?;
-                let is_gzipped = gzip::is_gzip(&file);
-                let json = gzip::remove_layer(file, limits::DOCUMENT)?;
-                self.write(
-                    key.clone(),
-                    explicit::cut(&json, tiles, &stays, &edits).in_entry(key)?,
-                    is_gzipped,
-                )?;
+                let file = self.source.stream(&self.selection.files[key])?;
+                self.write(key.clone(), explicit::cut(file, tiles, &stays, &edits).in_entry(key)?)?;
                 self.copy_needs_of(key);
             }
         }
@@ -165,9 +159,10 @@ impl<'a> Planner<'a> {
         let uri = format!("{}.bin", utf8_percent_encode(key.file_name(), ESCAPED));
         let (file, buffer) = parts.rebuild(old, kept, schema, &uri)?;
         if let Some(buffer) = buffer {
-            self.write(Key::new(&format!("{key}.bin"))?, buffer, false)?;
+            self.write(Key::new(&format!("{key}.bin"))?, Arc::new(buffer))?;
         }
-        self.write(key.clone(), file, is_gzipped)
+        let file: Arc<dyn Blob> = Arc::new(file);
+        self.write(key.clone(), if is_gzipped { explicit::gzipped(&file)? } else { file })
     }
 
     /// Plans the content that `uri` names, and says whether the reference stays.
@@ -213,16 +208,10 @@ impl<'a> Planner<'a> {
         is_new
     }
 
-    fn write(&mut self, key: Key, mut bytes: Vec<u8>, gzipped: bool) -> Result<()> {
-        if gzipped {
-            gzip::compress(&std::mem::take(&mut bytes), deflate::DEFAULT_LEVEL, &mut bytes)?;
-        }
-        match self.plan.written.get(&key) {
-            Some(other) if *other != bytes => Err(shared(&key)),
-            _ => {
-                self.plan.written.insert(key, bytes);
-                Ok(())
-            }
+    fn write(&mut self, key: Key, file: Arc<dyn Blob>) -> Result<()> {
+        match self.plan.written.insert(key.clone(), file.clone()) {
+            Some(other) if other.read(0, other.size())? != file.read(0, file.size())? => Err(shared(&key)),
+            _ => Ok(()),
         }
     }
 

@@ -31,7 +31,7 @@ pub struct Selection {
 
 /// The tiles of a tileset JSON, and which of them pass the filter, wherever it is placed.
 pub struct Chosen {
-    pub tiles: Tiles,
+    pub tiles: Arc<Tiles>,
     pub passes: Vec<bool>,
 }
 

@@ -222,7 +222,7 @@ impl Walker<'_> {
     fn take_tileset(
         &mut self,
         place: &Place,
-        mut document: Document,
+        document: Document,
         mut repeated: bool,
         links: impl Iterator<Item = PendingLink>,
     ) -> Result<()> {
@@ -230,7 +230,7 @@ impl Walker<'_> {
         if !repeated {
             self.visitor.tileset(address, &document)?;
         }
-        let tiles = Arc::new(document.tiles.take().unwrap_or_default());
+        let tiles = document.tiles.unwrap_or_default();
         for pending in links.filter(|pending| pending.link.role == Role::Content) {
             self.tilesets.add(pending.link.referrer.as_ref(), address);
             let count = tiles.count() as u64;
