@@ -203,7 +203,7 @@ def test_the_docs_list_just_the_codes_that_the_source_has():
     """In these files, a quoted word with a hyphen is a code."""
     places = "tileset/*.rs tileset/walk/*.rs ops/verify/*.rs engine/scan.rs ops/repair.rs ops/info/tileset.rs"
     places += " input/root.rs input/tidy.rs cli/verify.rs formats/listing.rs formats/container.rs"
-    places += " formats/[cfgptz]*/*.rs"
+    places += " ops/info/parts.rs formats/[cfgptz]*/*.rs"
     source = {"unreferenced"}
     for path in (path for place in places.split() for path in (ROOT / "src").glob(place)):
         if path.stem not in [
@@ -219,5 +219,16 @@ def test_the_docs_list_just_the_codes_that_the_source_has():
         ]:
             code = path.read_text().split("#[cfg(test)]\nmod tests {")[0]
             source |= set(re.findall(r'"([a-z]+(?:-[a-z]+)+)"', code))
+    elsewhere = {
+        "a3d.md": {"lost-attributes", "lost-lines"},
+        "archive3d.md": {"asset-damaged"},
+        "composite.md": {"batch-table-left-behind", "position-left-behind"},
+        "formats.md": {"index-unusable", "output-left-out", "root-added"},
+        "points.md": {"intensity-scaled"},
+    }
+    for name, codes in elsewhere.items():
+        cells = "".join(re.findall(r"^\| [^|]*", (ROOT / "docs" / name).read_text(), re.MULTILINE))
+        assert codes <= source & set(re.findall(r"`([a-z-]+)`", cells))
+        source -= codes
     page = (ROOT / "docs/verify.md").read_text()
     assert set(re.findall(r"^\| `([a-z-]+)` \| (?:error|warning|note)", page, re.MULTILINE)) == source
