@@ -1,4 +1,4 @@
-"""The manual's examples run, its links lead somewhere, and it names every option."""
+"""The manual's examples run, its links lead somewhere, it names every option, and no code stands twice."""
 
 import os
 import re
@@ -41,6 +41,32 @@ def test_links_lead_to_files_and_headings():
                 assert anchor in [re.sub(r"[^\w -]", "", it).lower().replace(" ", "-") for it in headings], (
                     page
                 )
+
+
+def test_the_readme_links_every_page():
+    table = PAGES[ROOT / "README.md"].partition("## Manual")[2]
+    linked = {ROOT / it for it in re.findall(r"\]\((docs/[^)#]+)", table)}
+    assert linked == set(PAGES) - {ROOT / "README.md"}
+
+
+def codes_defined_in(text):
+    """The names in first cells: all in a table of codes, and in any other those that have a code's hyphen."""
+    for table in re.findall(r"(?:^\|.*\n)+", text, re.MULTILINE):
+        header, _, *cells = (row.split("|")[1].strip() for row in table.splitlines())
+        for cell in cells:
+            if header in ("Code", "Finding", "Warning"):
+                yield from re.findall(r"`([^`]+)`", cell)
+            elif re.fullmatch(r"(`[^`]+`,? ?)+", cell):
+                yield from re.findall(r"`([a-z]\w*(?:-\w+)+)`", cell)
+
+
+def test_each_code_is_defined_once():
+    pages = {}
+    for page, text in PAGES.items():
+        for code in codes_defined_in(text):
+            pages.setdefault(code, []).append(page.name)
+    assert len(pages) > 250
+    assert {code: names for code, names in pages.items() if len(names) > 1} == {}
 
 
 def options_of(*words):
