@@ -111,8 +111,7 @@ pub fn run(args: Args, session: &Session) -> Result<Status> {
     let assets = session.locate_files(paths.chain(input).collect())?;
     options.source = session.locate_files(source)?;
     options.thumbnail = thumbnail.map(|text| Thumbnail::parse(text, &session.access)).transpose()?;
-    session.report_output(&session.run(|job| create(&to, &assets, &options, job))?)?;
-    Ok(Status::Done)
+    session.write(|job| create(&to, &assets, &options, job))
 }
 
 fn run_catalogue(

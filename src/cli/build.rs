@@ -55,6 +55,5 @@ pub fn run(args: Args, session: &Session) -> Result<Status> {
     let options =
         BuildOptions { crs, at, up, lossy, name_encoding, output: written.into(), optimize: optimize.into() };
     let (inputs, output) = (session.locate_files([inputs, input].concat())?, session.locate(output)?);
-    session.report_output(&session.run(|job| build(&inputs, &output, &options, job))?)?;
-    Ok(Status::Done)
+    session.write(|job| build(&inputs, &output, &options, job))
 }

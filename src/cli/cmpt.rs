@@ -106,7 +106,7 @@ pub fn run(args: Args, session: &Session) -> Result<Status> {
         Verb::Pack { tiles, input, output, write } => {
             let (tiles, output) = (session.locate_files([tiles, input].concat())?, session.locate(output)?);
             let options = write.with_format(None);
-            session.report_output(&session.run(|job| cmpt::pack(&tiles, &output, &options, job))?)
+            session.write(|job| cmpt::pack(&tiles, &output, &options, job))
         }
         Verb::Split { input, output, recursive, glb, force } => {
             let (input, output) = (session.locate(input)?, session.locate(output)?);
@@ -115,19 +115,19 @@ pub fn run(args: Args, session: &Session) -> Result<Status> {
             session.report(&parts, |out| {
                 let mut shown = parts.iter().filter(|_| !session.quiet);
                 shown.try_for_each(|part| writeln!(out, "{}", printable(&part.path)))
-            })
+            })?;
+            Ok(Status::Done)
         }
         Verb::Flatten(args) => rewrite(Rewrite::Flatten, args, session),
         Verb::Align(args) => rewrite(Rewrite::Align, args, session),
-    }?;
-    Ok(Status::Done)
+    }
 }
 
-fn rewrite(how: Rewrite, args: RewriteArgs, session: &Session) -> Result<()> {
+fn rewrite(how: Rewrite, args: RewriteArgs, session: &Session) -> Result<Status> {
     let verb = if how == Rewrite::Align { "cmpt align" } else { "cmpt flatten" };
     let (input, output) = session.locate_pair(args.paths, verb)?;
     let options = RewriteOptions { open: args.open.into(), output: args.written.into() };
-    session.report_output(&session.run(|job| cmpt::rewrite(how, &input, &output, &options, job))?)
+    session.write(|job| cmpt::rewrite(how, &input, &output, &options, job))
 }
 
 /// Draws a tile for `info`, a line for each. `first` starts its own line, and `rest` those of its inner tiles.

@@ -25,8 +25,7 @@ pub fn run(words: Vec<OsString>, work: Work<'_>, session: &Session) -> Result<St
     let access = &session.access;
     let selection = session.run(|job| Selection::of(words, &OpenOptions::default(), access, job))?;
     if let Some(location) = selection.only() {
-        session.report_output(&session.run(|job| work.run_alone(location, job))?)?;
-        return Ok(Status::Done);
+        return session.write(|job| work.run_alone(location, job));
     }
     let members = session.run(|job| work.plan(selection.members, job))?;
     let (mut failed, mut interruption) = (0, None);

@@ -153,6 +153,5 @@ pub fn run(args: Args, session: &Session) -> Result<Status> {
 /// Converts, for `verb`, and prints the report.
 pub fn write(paths: Paths, verb: &str, options: &ConvertOptions, session: &Session) -> Result<Status> {
     let (input, output) = session.locate_pair(paths, verb)?;
-    session.report_output(&session.run(|job| convert(&input, &output, options, job))?)?;
-    Ok(Status::Done)
+    session.write(|job| convert(&input, &output, options, job))
 }

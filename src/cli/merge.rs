@@ -40,6 +40,5 @@ pub fn run(args: Args, session: &Session) -> Result<Status> {
     let options = MergeOptions { link: args.link, open: args.open.into(), output: args.written.into() };
     let output = session.locate(args.output)?;
     let inputs = session.locate_containers([args.inputs, args.input].concat(), &options.open)?;
-    session.report_output(&session.run(|job| merge(&inputs, &output, &options, job))?)?;
-    Ok(Status::Done)
+    session.write(|job| merge(&inputs, &output, &options, job))
 }

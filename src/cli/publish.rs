@@ -46,6 +46,5 @@ pub fn run(
 ) -> Result<Status> {
     let options = PublishOptions { open: open.into(), output: written.into(), loose, cesium };
     let (inputs, site) = (session.locate_files([inputs, input].concat())?, session.locate(output)?);
-    session.report_output(&session.run(|job| publish(&inputs, &site, &options, job))?)?;
-    Ok(Status::Done)
+    session.write(|job| publish(&inputs, &site, &options, job))
 }

@@ -67,14 +67,12 @@ pub fn place(args: PlaceArgs, session: &Session) -> Result<Status> {
     let PlaceArgs { paths, at, offset, heading, scale, written, open } = args;
     let (input, output) = session.locate_pair(paths, "place")?;
     let options = PlaceOptions { at, offset, heading, scale, open: open.into(), output: written.into() };
-    session.report_output(&session.run(|job| reshape::place(&input, &output, &options, job))?)?;
-    Ok(Status::Done)
+    session.write(|job| reshape::place(&input, &output, &options, job))
 }
 
 pub fn restructure(args: RestructureArgs, session: &Session) -> Result<Status> {
     let RestructureArgs { paths, explicit, inline, split, written, open } = args;
     let (input, output) = session.locate_pair(paths, "restructure")?;
     let options = RestructureOptions { explicit, inline, split, open: open.into(), output: written.into() };
-    session.report_output(&session.run(|job| reshape::restructure(&input, &output, &options, job))?)?;
-    Ok(Status::Done)
+    session.write(|job| reshape::restructure(&input, &output, &options, job))
 }

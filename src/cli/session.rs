@@ -119,6 +119,12 @@ impl Session {
         })
     }
 
+    /// Runs a verb that writes one output, and prints its report.
+    pub fn write(&self, verb: impl FnOnce(&Job) -> Result<Report> + Send) -> Result<Status> {
+        self.report_output(&self.run(verb)?)?;
+        Ok(Status::Done)
+    }
+
     /// Prints what a verb wrote.
     pub fn report_output(&self, report: &Report) -> Result<()> {
         self.report(report, |out| {

@@ -40,6 +40,5 @@ pub fn run(args: Args, session: &Session) -> Result<Status> {
     let (input, output) = session.locate_pair(paths, "subset")?;
     let area = area.map(|file| session.locate(file)).transpose()?.map(GeoJson::File);
     let options = SubsetOptions { bbox, area, max_depth, open: open.into(), output: written.into() };
-    session.report_output(&session.run(|job| subset(&input, &output, &options, job))?)?;
-    Ok(Status::Done)
+    session.write(|job| subset(&input, &output, &options, job))
 }
