@@ -18,14 +18,7 @@ fn build<'py>(
     let py = options.py();
     let (output, options): (_, BuildOptions) = (call.locate(output)?, from_python(options)?);
     let report = call.run(py, |job| {
-        let mut locations = Vec::new();
-        for input in inputs {
-            locations.extend(match input {
-                Given::Text(word) => expand::files(vec![word.into()], &call.access())?,
-                Given::Located(location) => vec![location],
-            });
-        }
-        ops::build::build(&locations, &output, &options, job)
+        ops::build::build(&call.expand_each(inputs, expand::files)?, &output, &options, job)
     })?;
     to_python(py, &report)
 }

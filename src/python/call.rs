@@ -1,5 +1,6 @@
 //! Long calls: they release the GIL, report progress, and stop on Ctrl-C.
 
+use std::ffi::OsString;
 use std::path::PathBuf;
 
 use pyo3::prelude::*;
@@ -34,6 +35,22 @@ impl Call {
             Given::Text(text) => Location::parse(text, &self.access()),
             Given::Located(location) => Ok(location),
         }
+    }
+
+    /// The inputs that text stands for, as `expand` finds them. An open archive stands for itself.
+    pub fn expand_each(
+        &self,
+        inputs: Vec<Given>,
+        expand: impl Fn(Vec<OsString>, &Access) -> Result<Vec<Location>>,
+    ) -> Result<Vec<Location>> {
+        let (access, mut locations) = (self.access(), Vec::new());
+        for input in inputs {
+            match input {
+                Given::Text(word) => locations.extend(expand(vec![word.into()], &access)?),
+                Given::Located(location) => locations.push(location),
+            }
+        }
+        Ok(locations)
     }
 
     pub fn job(&self) -> Result<Job> {

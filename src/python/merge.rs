@@ -18,15 +18,8 @@ fn merge<'py>(
     let py = options.py();
     let (output, options): (_, MergeOptions) = (call.locate(output)?, from_python(options)?);
     let report = call.run(py, |job| {
-        let mut locations = Vec::new();
-        for input in inputs {
-            locations.extend(match input {
-                Given::Text(word) => {
-                    expand::containers(vec![word.into()], &options.open, &call.access(), job)?
-                }
-                Given::Located(location) => vec![location],
-            });
-        }
+        let locations =
+            call.expand_each(inputs, |words, access| expand::containers(words, &options.open, access, job))?;
         ops::merge::merge(&locations, &output, &options, job)
     })?;
     to_python(py, &report)

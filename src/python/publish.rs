@@ -18,11 +18,7 @@ fn publish<'py>(
     let py = options.py();
     let (site, options): (_, PublishOptions) = (call.locate(output)?, from_python(options)?);
     let report = call.run(py, |job| {
-        let located = inputs.into_iter().map(|input| match input {
-            Given::Text(word) => expand::files(vec![word.into()], &call.access()),
-            Given::Located(location) => Ok(vec![location]),
-        });
-        serve::publish::publish(&located.collect::<Result<Vec<_>, _>>()?.concat(), &site, &options, job)
+        serve::publish::publish(&call.expand_each(inputs, expand::files)?, &site, &options, job)
     })?;
     to_python(py, &report)
 }
