@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::thread;
 
 use crate::base::limits::MIB;
-use crate::base::{Error, Finding, Job, Result, lock, waiting};
+use crate::base::{Finding, Job, Result, lock, waiting};
 use crate::input::expand::Member;
 
 /// A larger file keeps the cores busy by itself, and takes long enough to need a progress bar.
@@ -55,25 +55,40 @@ pub fn attempt<T: Send>(
     if let [only] = group {
         return Ok(vec![run(only, job.alias())]);
     }
-    let (next, done) = (AtomicUsize::new(0), Mutex::new(Vec::with_capacity(group.len())));
+    // Two a thread, so that the cores have work while some wait for the disk or the network.
+    let drivers = if job.threads() == 1 { 1 } else { 2 * job.threads() };
+    side_by_side(group.len(), drivers, job, |at| {
+        let attempt = run(&group[at], job.child());
+        job.advance(1, group[at].size.unwrap_or(0));
+        Some(attempt)
+    })
+}
+
+/// Calls `work` with each index below `count`, on up to `drivers` threads, and gives the results in order.
+///
+/// A thread takes no more work once it gets `None`.
+pub fn side_by_side<T: Send>(
+    count: usize,
+    drivers: usize,
+    job: &Job,
+    work: impl Fn(usize) -> Option<T> + Sync,
+) -> Result<Vec<T>> {
+    let (next, done) = (AtomicUsize::new(0), Mutex::new(Vec::with_capacity(count)));
     let drive = || {
         waiting::obey(job.cancel_flag());
-        loop {
-            let at = next.fetch_add(1, Relaxed);
-            let Some(member) = group.get(at) else { break };
-            let attempt = run(member, job.child());
-            lock(&done).push((at, attempt));
-            job.advance(1, member.size.unwrap_or(0));
+        while let at = next.fetch_add(1, Relaxed)
+            && at < count
+            && let Some(result) = work(at)
+        {
+            lock(&done).push((at, result));
         }
     };
-    // Two a thread, so that the cores have work while some wait for the disk or the network.
-    let drivers = if job.threads() == 1 { 1 } else { group.len().min(2 * job.threads()) };
     thread::scope(|scope| {
-        (0..drivers).try_for_each(|_| Job::thread().spawn_scoped(scope, drive).map(drop).map_err(Error::from))
+        (0..drivers.min(count)).try_for_each(|_| Job::thread().spawn_scoped(scope, drive).map(drop))
     })?;
     let mut done = std::mem::take(&mut *lock(&done));
     done.sort_unstable_by_key(|(at, _)| *at);
-    Ok(done.into_iter().map(|(_, attempt)| attempt).collect())
+    Ok(done.into_iter().map(|(_, result)| result).collect())
 }
 
 /// `attempt` for every group.

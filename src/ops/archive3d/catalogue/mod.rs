@@ -4,20 +4,17 @@ mod plan;
 mod resume;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::OnceLock;
-use std::sync::atomic::AtomicUsize;
-use std::sync::atomic::Ordering::Relaxed;
-use std::thread;
 use std::time::Instant;
 
 use serde::Serialize;
 
 use self::plan::Plan;
 use super::create;
-use crate::base::{Error, Finding, Job, Result, waiting};
+use crate::base::{Error, Finding, Job, Result};
 use crate::engine::Report;
 use crate::formats::archive3d::catalogue::Record;
 use crate::ops::batch::as_message;
+use crate::ops::several::side_by_side;
 use crate::storage::Location;
 
 pub use plan::CatalogueOptions;
@@ -68,22 +65,13 @@ pub fn create_all(
     // Two a thread, so that the cores have work while some rows wait for the disk; but not if each holds a mesh.
     let holds_meshes = options.each.derive_glb || options.thumbnail.as_deref() == Some(create::AUTO);
     let drivers = if job.threads() == 1 || holds_meshes { job.threads() } else { 2 * job.threads() };
-    let (next, results) = (AtomicUsize::new(0), Vec::from_iter(rows.iter().map(|_| OnceLock::new())));
-    let drive = || {
-        waiting::obey(job.cancel_flag());
-        while let index = next.fetch_add(1, Relaxed)
-            && index < rows.len()
-            && job.check().is_ok()
-        {
-            results[index].get_or_init(|| run(&plan, &rows[index], &plan.outputs[index], &job.child()));
-            job.advance(1, 0);
-        }
-    };
-    thread::scope(|scope| {
-        (0..drivers.min(rows.len())).try_for_each(|_| Job::thread().spawn_scoped(scope, drive).map(drop))
+    let rows = side_by_side(rows.len(), drivers, job, |at| {
+        job.check().ok()?;
+        let result = run(&plan, &rows[at], &plan.outputs[at], &job.child());
+        job.advance(1, 0);
+        Some(result)
     })?;
     job.check()?;
-    let rows: Vec<_> = results.into_iter().filter_map(OnceLock::into_inner).collect();
     let those = |status| rows.iter().filter(|row| row.status == status).count();
     let [created, skipped, failed] = [RowStatus::Created, RowStatus::Skipped, RowStatus::Failed].map(those);
     let (seconds, dry_run) = (started.elapsed().as_secs_f64(), options.each.output.dry_run);
