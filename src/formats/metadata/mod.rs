@@ -13,5 +13,5 @@ pub use column::PropertyColumn;
 pub use datum::Datum;
 pub use number::ComponentType;
 pub use property::{Element, Enumeration, Length, Property, TYPES, flat_numbers};
-pub use schema::{Class, Schema};
+pub use schema::{Class, Schema, is_identifier};
 pub use table::PropertyTable;

@@ -69,3 +69,9 @@ impl Class {
         self.properties.iter().map(|(id, property)| (&**id, property.as_ref().map_err(Error::clone)))
     }
 }
+
+/// Whether it may be the id of a class, a property or an enum.
+pub fn is_identifier(text: &str) -> bool {
+    text.starts_with(|first: char| !first.is_ascii_digit())
+        && text.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'_')
+}

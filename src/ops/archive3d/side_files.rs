@@ -9,6 +9,7 @@ use crate::base::json::decode_text;
 use crate::base::limits::{self, KIB, MIB};
 use crate::base::{Context, Error, Finding, Job, Key, Result};
 use crate::formats::archive3d::asset;
+use crate::formats::mesh::cursor;
 use crate::input::Loose;
 use crate::storage::Blob;
 use crate::tileset::uri::{self, Target};
@@ -187,8 +188,7 @@ fn libraries(blob: &dyn Blob, job: &Job) -> Result<Vec<String>> {
                 continue;
             }
             let rest = bytes[at + finder.needle().len()..].split(is_break).next().unwrap_or_default();
-            let name =
-                str::from_utf8(rest).map_or_else(|_| encoding_rs::WINDOWS_1252.decode(rest).0, Into::into);
+            let name = cursor::text(rest);
             if name.starts_with([' ', '\t'])
                 && !name.trim().is_empty()
                 && !names.iter().any(|known| known == name.trim())

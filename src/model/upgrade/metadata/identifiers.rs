@@ -2,6 +2,8 @@
 
 use std::collections::HashSet;
 
+use crate::formats::metadata;
+
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Identifier {
     OfTable,
@@ -26,9 +28,7 @@ fn simplified(name: &str) -> String {
 }
 
 fn is_identifier(name: &str, kind: Identifier) -> bool {
-    name.starts_with(|it: char| !it.is_ascii_digit())
-        && name.bytes().all(|it| it.is_ascii_alphanumeric() || it == b'_')
-        && (kind == Identifier::OfTable || simplified(name) == name)
+    metadata::is_identifier(name) && (kind == Identifier::OfTable || simplified(name) == name)
 }
 
 /// A different id for each of the different names. A name that is an identifier is its own id.

@@ -8,6 +8,7 @@ use serde_json::{Map, Value};
 use super::report::{At, Report, note_extension};
 use super::rule::{Field, Rule};
 use crate::formats::gltf::json::{as_whole, list};
+use crate::formats::metadata::is_identifier;
 
 pub struct Checker<'a> {
     /// What `Rule::Index` refers into.
@@ -176,11 +177,6 @@ fn rule_of<'a>(table: &'a [Field], name: &str, is_extension: bool) -> Option<&'a
         Field::Extension(own, rule) => (is_extension && *own == name).then_some(rule),
         Field::Also(more) => rule_of(more, name, is_extension),
     })
-}
-
-fn is_identifier(text: &str) -> bool {
-    text.starts_with(|first: char| !first.is_ascii_digit())
-        && text.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'_')
 }
 
 /// Reports each value that an earlier one equals. They are the items of an array, or a `field` of each.
