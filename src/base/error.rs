@@ -99,6 +99,11 @@ impl Error {
         self.0.kind
     }
 
+    /// Whether it describes the data, rather than a disk, a network or a cancelled job.
+    pub fn is_about_data(&self) -> bool {
+        matches!(self.kind(), ErrorKind::Invalid | ErrorKind::Unsupported | ErrorKind::Limit)
+    }
+
     pub fn file(&self) -> Option<&str> {
         self.0.file.as_deref()
     }
@@ -159,10 +164,12 @@ impl From<Error> for io::Error {
     }
 }
 
-/// Adds the file or the entry to the error in a `Result`.
+/// Adds the file or the entry to the error in a `Result`, or passes over it.
 pub trait Context<T> {
     fn in_file(self, file: impl Display) -> Result<T>;
     fn in_entry(self, entry: impl Display) -> Result<T>;
+    /// `None` in place of an error that is about the data.
+    fn unless_damaged(self) -> Result<Option<T>>;
 }
 
 impl<T, E: Into<Error>> Context<T> for Result<T, E> {
@@ -172,5 +179,12 @@ impl<T, E: Into<Error>> Context<T> for Result<T, E> {
 
     fn in_entry(self, entry: impl Display) -> Result<T> {
         self.map_err(|error| error.into().in_entry(entry))
+    }
+
+    fn unless_damaged(self) -> Result<Option<T>> {
+        match self.map_err(Into::<Error>::into) {
+            Err(error) if error.is_about_data() => Ok(None),
+            result => result.map(Some),
+        }
     }
 }

@@ -86,11 +86,3 @@ impl Finding {
         Self { key: error.entry().map(String::from), ..Self::error(code, error.cause()) }
     }
 }
-
-impl Error {
-    /// Whether it describes the data, rather than a disk, a network or a cancelled job.
-    pub fn is_about_data(&self) -> bool {
-        use super::ErrorKind::{Invalid, Limit, Unsupported};
-        matches!(self.kind(), Invalid | Unsupported | Limit)
-    }
-}

@@ -1,7 +1,7 @@
 //! What each entry of a container is, from no more than its first bytes.
 
 use crate::base::limits::KIB;
-use crate::base::{Job, Result, ordered};
+use crate::base::{Context, Job, Result, ordered};
 use crate::container::{Entry, Source};
 use crate::tileset::{Kind, kind_within, read_kind};
 
@@ -23,9 +23,7 @@ pub fn kinds(source: &dyn Source, entries: &[Entry], job: &Job) -> Result<Vec<Ki
 }
 
 fn of_batch(source: &dyn Source, batch: &[Entry]) -> Result<Vec<Kind>> {
-    let or_unknown = |kind: Result<Kind>| {
-        kind.or_else(|error| if error.is_about_data() { Ok(Kind::Unknown) } else { Err(error) })
-    };
+    let or_unknown = |kind: Result<Kind>| kind.unless_damaged().map(|kind| kind.unwrap_or(Kind::Unknown));
     let (mut kinds, mut small, mut places) = (Vec::new(), Vec::new(), Vec::new());
     for entry in batch {
         kinds.push(match source.is_remote().then(|| Kind::by_name(&entry.key)).flatten() {

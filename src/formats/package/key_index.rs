@@ -9,7 +9,7 @@ use rusqlite::Connection;
 use super::keys;
 use super::rows::stored_key;
 use super::schema::Schema;
-use crate::base::{Error, Finding, Findings, Job, Key, Result};
+use crate::base::{Context, Error, Finding, Findings, Job, Key, Result};
 use crate::container::Entry;
 use crate::formats::witnesses::{self, Witnesses};
 
@@ -47,7 +47,7 @@ impl Differences {
             connection.prepare("SELECT CAST(key AS TEXT), _rowid_ FROM media ORDER BY key")?;
         let mut rows = statement.query([])?;
         // Past damage to the index, the rest of the entries count as unindexed.
-        while let Some(row) = unless_damaged(rows.next().map_err(Error::from))?.flatten() {
+        while let Some(row) = rows.next().unless_damaged()?.flatten() {
             job.check()?;
             let (Ok(stored), Ok(rowid)) = (stored_key(row), row.get::<_, i64>(1)) else { continue };
             let at =
@@ -128,12 +128,5 @@ impl Differences {
         job.note_all(witnesses::settled(&mended));
         *entries = kept;
         Ok(())
-    }
-}
-
-fn unless_damaged<T>(result: Result<T>) -> Result<Option<T>> {
-    match result {
-        Err(error) if error.is_about_data() => Ok(None),
-        result => result.map(Some),
     }
 }

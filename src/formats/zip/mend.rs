@@ -11,7 +11,7 @@ use super::patched::Patched;
 use super::records::Header;
 use super::remains::{Found, Remains};
 use super::{ZipSource, names};
-use crate::base::{Findings, Job, Key, Result};
+use crate::base::{Context, Findings, Job, Key, Result};
 use crate::formats::ReadOptions;
 use crate::formats::tz::index::{self, Record};
 use crate::formats::witnesses::{self, Witnesses, only_one};
@@ -191,5 +191,5 @@ fn read_directory(blob: &dyn Blob, job: &Job) -> Result<Vec<Found>> {
 
 /// Damage is for the later steps to report.
 fn or_nothing<T: Default>(result: Result<T>) -> Result<T> {
-    result.or_else(|error| if error.is_about_data() { Ok(T::default()) } else { Err(error) })
+    Ok(result.unless_damaged()?.unwrap_or_default())
 }

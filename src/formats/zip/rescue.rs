@@ -8,7 +8,7 @@ use super::entries::entry_of;
 use super::names;
 use super::records::{Header, LOCAL_SIZE, number};
 use super::remains::{Remains, is_sound};
-use crate::base::{Finding, Job, Key, Result, text};
+use crate::base::{Context, Finding, Job, Key, Result, text};
 use crate::container::{Entry, Source, Stream, Visit, Wrapper, skip};
 use crate::formats::{Repairing, Sifted};
 use crate::storage::{Blob, Section};
@@ -23,10 +23,7 @@ pub fn sift(Repairing { opened, source, find_damage, job, .. }: Repairing<'_>) -
         return Ok(Sifted { source, damaged: failed });
     }
     let blob = opened.blob()?;
-    let remains = match Remains::find(blob, job) {
-        Err(error) if error.is_about_data() => Remains::default(),
-        remains => remains?,
-    };
+    let remains = Remains::find(blob, job).unless_damaged()?.unwrap_or_default();
     let mut entries = source.list(job)?.to_vec();
     let places = Places::new(blob, &remains, &entries);
     let (mut starts, mut damaged) = (HashMap::new(), Vec::new());

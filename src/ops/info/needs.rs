@@ -6,7 +6,7 @@ use std::io::Read;
 use serde::Serialize;
 
 use crate::base::limits::{self, KIB, MIB};
-use crate::base::{Job, Result, ordered};
+use crate::base::{Context, Job, Result, ordered};
 use crate::codec::gzip;
 use crate::container::{Entry, Source};
 use crate::formats::cmpt::{self, Gltf, TileType};
@@ -57,9 +57,7 @@ impl Needs {
             let mut found = Self::default();
             for &(kind, entry) in files {
                 // Damage is for `verify` to report.
-                found
-                    .add_file(source, kind, entry)
-                    .or_else(|it| if it.is_about_data() { Ok(()) } else { Err(it) })?;
+                found.add_file(source, kind, entry).unless_damaged()?;
             }
             Ok(found)
         };

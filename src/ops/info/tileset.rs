@@ -6,7 +6,7 @@ use std::fmt::Debug;
 use serde::Serialize;
 
 use super::needs::{FileGroups, Needs};
-use crate::base::{Finding, Job, Key, Result, Severity};
+use crate::base::{Context, Finding, Job, Key, Result, Severity};
 use crate::codec::Compression;
 use crate::container::{Entry, Holds, Source, search};
 use crate::engine::kinds::kinds;
@@ -116,11 +116,6 @@ impl Counter<'_> {
     }
 }
 
-/// Damaged metadata only leaves a tile the error of its cell.
-fn unless_damaged<T>(result: Result<T>) -> Result<Option<T>> {
-    result.map(Some).or_else(|error| if error.is_about_data() { Ok(None) } else { Err(error) })
-}
-
 impl Visitor for Counter<'_> {
     fn tileset(&mut self, _: &Address, document: &Document) -> Result<()> {
         if self.info.tiles == 0 {
@@ -151,7 +146,9 @@ impl Visitor for Counter<'_> {
 
     fn contents(&mut self, tile: &Anchor, _: &mut Vec<String>) -> Result<()> {
         self.info.needs.multiple_contents |= tile.content_count() > 1;
-        if let Some(error) = unless_damaged(self.stated.of(tile))?.map_or(tile.geometric_error(), |it| it.1) {
+        // Damaged metadata only leaves a tile the error of its cell.
+        if let Some(error) = self.stated.of(tile).unless_damaged()?.map_or(tile.geometric_error(), |it| it.1)
+        {
             let level = self.level(tile.tile().depth);
             level.min_geometric_error = Some(level.min_geometric_error.map_or(error, |it| it.min(error)));
             level.max_geometric_error = Some(level.max_geometric_error.map_or(error, |it| it.max(error)));
@@ -166,11 +163,11 @@ impl Visitor for Counter<'_> {
 
     fn subtree_file(&mut self, root: &Anchor, _: &Address) -> Result<()> {
         self.content_depth = root.tile().depth;
-        unless_damaged(self.stated.subtree_file(root)).map(drop)
+        self.stated.subtree_file(root).unless_damaged().map(drop)
     }
 
     fn subtree(&mut self, file: &Address, root: &Tile<'_>, subtree: &Subtree) -> Result<()> {
-        unless_damaged(self.stated.subtree(file, root, subtree)).map(drop)
+        self.stated.subtree(file, root, subtree).unless_damaged().map(drop)
     }
 
     fn file(&mut self, link: &Link, file: &Address, entry: &Entry) -> Result<Follow> {

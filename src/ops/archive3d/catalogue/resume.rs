@@ -5,7 +5,7 @@ use std::path::Path;
 
 use serde_json::Value;
 
-use crate::base::{Error, ErrorKind, Job, Result};
+use crate::base::{Context, Error, ErrorKind, Job, Result};
 use crate::engine::{OutputOptions, Report};
 use crate::formats::archive3d::Manifest;
 use crate::formats::archive3d::integrity::Recorded;
@@ -99,11 +99,7 @@ fn is_what_it_would_write(
         hash_files(&*source, Recorded::of(&manifest).as_ref(), job, |_| is_sound = false)?;
         Ok(is_sound.then_some(manifest))
     };
-    let theirs = match sound() {
-        Err(error) if error.is_about_data() => None,
-        read => read?,
-    };
-    let Some(theirs) = theirs else { return Ok(false) };
+    let Some(theirs) = sound().unless_damaged()?.flatten() else { return Ok(false) };
     let (name, elsewhere) = (to.file_name(), tempfile::tempdir()?);
     let place = to.as_path().and_then(Path::parent).unwrap_or(elsewhere.path());
     // It is never published, and the next run clears it if this one is killed.

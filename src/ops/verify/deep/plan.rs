@@ -10,7 +10,7 @@ use super::examine::Uses;
 use super::files::Origin;
 use super::run::{Deep, is_named_as_content};
 use super::visibility::Visibility;
-use crate::base::{Finding, Key, Result, limits, lock, ordered};
+use crate::base::{Context, Finding, Key, Result, limits, lock, ordered};
 use crate::container::{Entry, Source};
 use crate::tileset::stated_tiles::StatedTiles;
 use crate::tileset::subtree::Subtree;
@@ -67,10 +67,8 @@ impl<'a> Planner<'a> {
         (self.places, self.archives) = Default::default();
         let (deep, files) = (&self.deep, std::mem::take(&mut self.linked));
         let work = |(file, source, entry, uses): &(Address, Arc<dyn Source>, Entry, Uses)| {
-            let bytes = match Deep::can_hold(entry).then(|| source.read(entry)).transpose() {
-                Err(error) if error.is_about_data() => None,
-                bytes => bytes?,
-            };
+            let bytes =
+                Deep::can_hold(entry).then(|| source.read(entry)).transpose().unless_damaged()?.flatten();
             Ok((
                 file.to_string(),
                 deep.report(file, Some(Origin::In(&**source)), entry, bytes.as_deref(), uses)?,
