@@ -60,7 +60,9 @@ impl Built {
         let local = BuildOptions { crs: Some("none".into()), ..placed.clone() };
         // Assets and annotations share the scene's coordinates, so an asset on its own keeps them.
         let report = match write(shown, asset, &to, if asset.is_some() { &local } else { &placed }, job) {
-            Err(error) if error.kind() == ErrorKind::Unsupported && error.cause().contains("--crs none") => {
+            Err(error)
+                if error.kind() == ErrorKind::Unsupported && error.cause().contains(build::AS_LOCAL) =>
+            {
                 let message = format!("it is shown in its own coordinates: {}", error.cause());
                 job.note(Finding::warning("not-placed", message));
                 write(shown, asset, &to, &local, job)

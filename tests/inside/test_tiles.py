@@ -143,6 +143,21 @@ def test_a_local_tileset_has_no_footprint_and_a_missing_tile_no_size(tmp_path):
     assert (only.extent, only.__geo_interface__["geometry"], only.bytes) == (None, None, None)
 
 
+@pytest.mark.parametrize("verb", ["tiles", "features"])
+def test_rows_never_replace_their_input(verb, town, tmp_path):
+    tilecask.convert(town, archive := tmp_path / "a.3tz")
+    for given, output in [(archive, archive), (town, town / "tileset.json")]:
+        before = output.read_bytes()
+        assert "never replaced" in refusal(verb, given, "-o", output, "--format", "csv", "-f", status=2)
+        assert output.read_bytes() == before
+
+
+def test_a_table_in_the_input_folder_can_be_written_again(town):
+    for _ in range(2):
+        run("tiles", town, "-o", town / "tiles.csv", "-f")
+    assert (town / "tiles.csv").read_text() == run("tiles", town, "--format", "csv").stdout.replace("\r", "")
+
+
 def test_an_output_is_whole_or_absent(town, tmp_path):
     run("tiles", town, "-o", out := tmp_path / "a.csv")
     table = list(csv.DictReader(io.StringIO(out.read_text())))

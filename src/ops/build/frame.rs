@@ -11,6 +11,9 @@ use crate::geometry::earth;
 use crate::model::build::crs::{self, Heights, Interpolated};
 use crate::model::build::{Projection, box_corners};
 
+/// Every refusal to place an input names this way out, in `_crs.py` too, and `serve` takes it.
+pub const AS_LOCAL: &str = "--crs none";
+
 /// In metres. Data further than this from the ground, or from the origin that `--at` places, is likely misread.
 const FAR: f64 = 50_000.0;
 /// In metres, to each side of where a projection's slope is measured.
@@ -66,7 +69,7 @@ impl Frame {
         let (Some((_, placed)), Some(local)) = (&self.on_earth, &self.local) else { return Ok(()) };
         let cause = format!(
             "it states no place on the Earth, and {placed} does; give the system of all the inputs with --crs, \
-             take them all as local with --crs none, or build them apart and merge the results"
+             take them all as local with {AS_LOCAL}, or build them apart and merge the results"
         );
         Err(Error::unsupported(cause).in_file(local))
     }

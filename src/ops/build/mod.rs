@@ -10,6 +10,7 @@ mod trees;
 use std::sync::Arc;
 
 pub use self::archive::{chosen_assets, hinted_axis, is_built_name};
+pub use self::frame::AS_LOCAL;
 use self::frame::Frame;
 use self::gather::Gathered;
 pub use self::options::BuildOptions;

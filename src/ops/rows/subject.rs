@@ -34,6 +34,12 @@ impl Subject {
         }
     }
 
+    pub fn location(&self) -> &Location {
+        match self {
+            Self::Tileset(_, location) | Self::File(Opened { location, .. }) => location,
+        }
+    }
+
     pub fn tileset(&self) -> Result<(&Arc<dyn Source>, &Location)> {
         match self {
             Self::Tileset(source, location) => Ok((source, location)),

@@ -10,6 +10,7 @@ use super::subject::Subject;
 use super::table;
 use super::tiles::tiles;
 use crate::base::{Context, Error, Job, Result};
+use crate::engine::spare;
 use crate::storage::{Destination, OutputFile};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -54,9 +55,14 @@ pub fn save(
     job: &Job,
 ) -> Result<RowsReport> {
     let name = to.location.file_name();
-    let format = format.map_or_else(|| name.rsplit('.').next().unwrap_or_default().parse(), Ok);
-    let format = format.in_file(&to.location)?;
+    let extension = name.rsplit('.').next().unwrap_or_default();
+    let format = format.map_or_else(|| extension.parse(), Ok).in_file(&to.location)?;
     to.check_file()?;
+    // No tileset needs a table in its folder, so that is an earlier run's. GeoJSON may be a tile's content.
+    let is_table = matches!(extension.parse(), Ok(RowFormat::Csv | RowFormat::JsonLines));
+    if !(is_table && subject.location().as_path().is_some_and(|path| path.is_dir())) {
+        spare(subject.location(), &to.location)?;
+    }
     let mut file = OutputFile::create(to)?;
     let rows = write((subject, listing), format, &mut file, job)?;
     file.finish()?.publish(job)?;
