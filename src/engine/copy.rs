@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::sync::Arc;
 
-use super::batches::batches;
+use super::batches::{batches, strided};
 use super::encode::{Encoder, Origin, Prepared, blame};
 use super::in_order::{self, EntryFunction};
 use super::ledger::Ledger;
@@ -14,6 +14,9 @@ use crate::container::{Entry, Sink, Source, total_size};
 
 /// A batch whose new files outgrow this leaves the rest for later, so that memory stays bounded.
 const MOST_GROWTH: u64 = 4 * MIB;
+
+/// A system makes one file at a time in each folder, so workers that write files take batches this far apart.
+const FOLDER_STRIDE: usize = 8;
 
 /// Entries of one source that go into an output.
 pub struct Part<'a> {
@@ -73,7 +76,8 @@ pub(super) fn copy(
     if let Some(function) = function {
         return in_order::copy((source, entries), function, encoder, sink, ledger, planned);
     }
-    let tasks = batches(&**source, entries).map(|task| match task? {
+    let stride = if encoder.unordered.is_some() && !source.is_remote() { FOLDER_STRIDE } else { 1 };
+    let tasks = strided(batches(&**source, entries), stride).map(|task| match task? {
         (batch @ [entry], _) if entry.is_large() => {
             let body = blame(large_body(source, entry, encoder), Some(Origin { source, entry }))?;
             let memory = encoder.transforms.iter().map(|transform| transform.memory(body.head(), entry.size));

@@ -23,9 +23,10 @@ pub struct Numbers {
 #[derive(Clone, Debug, Default, Deserialize)]
 #[serde(expecting = "a bounding volume")]
 pub struct StatedVolume {
-    r#box: Option<Numbers>,
-    region: Option<Numbers>,
-    sphere: Option<Numbers>,
+    // Boxed, since moving all three took a tenth of the time of parsing a tileset.
+    r#box: Option<Box<Numbers>>,
+    region: Option<Box<Numbers>>,
+    sphere: Option<Box<Numbers>>,
     extensions: Option<Box<RawValue>>,
 }
 
@@ -33,7 +34,7 @@ impl StatedVolume {
     /// In the order in which clients prefer them, each with its name and proper length.
     fn shapes(&self) -> impl Iterator<Item = (&Numbers, &'static str, usize)> {
         let all = [(&self.r#box, "box", 12), (&self.region, "region", 6), (&self.sphere, "sphere", 4)];
-        all.into_iter().filter_map(|(numbers, name, length)| Some((numbers.as_ref()?, name, length)))
+        all.into_iter().filter_map(|(numbers, name, length)| Some((numbers.as_deref()?, name, length)))
     }
 
     /// Those of the first shape that has enough of them.

@@ -57,6 +57,30 @@ pub fn decode(text: &str) -> Cow<'_, str> {
 
 /// Where `uri`, written in the file `referrer`, leads by the rules of URIs.
 pub fn resolve(referrer: &Key, uri: &str) -> Target {
+    if !is_plain_path(uri) {
+        return resolve_any(referrer, uri);
+    }
+    let key = match referrer.rfind('/') {
+        Some(slash) => Key::new(&[&referrer[..=slash], uri].concat()),
+        None => Key::new(uri),
+    };
+    key.map_or(Target::Invalid, Target::Inside)
+}
+
+/// The quick test that nearly every real reference passes: names with slashes between, and none an archive's.
+fn is_plain_path(uri: &str) -> bool {
+    let mut previous = b'/';
+    for (at, byte) in uri.bytes().enumerate() {
+        match (previous, byte) {
+            (_, b'%' | b'?' | b'#' | b'\\' | b':') | (b'/', b'/' | b'.') => return false,
+            (_, b'/') if is_archive_name(&uri[..at]) => return false,
+            _ => previous = byte,
+        }
+    }
+    previous != b'/' && !is_archive_name(uri)
+}
+
+fn resolve_any(referrer: &Key, uri: &str) -> Target {
     if is_inline(uri) {
         Target::Inline
     } else if is_absolute(uri) {
@@ -189,6 +213,18 @@ mod tests {
             ("b%00", Target::Invalid),
         ] {
             assert_eq!(resolve(&key("a/t.json"), uri), target, "{uri}");
+        }
+    }
+
+    #[test]
+    fn the_quick_way_agrees_with_the_full_one() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        let parts = ["a", "é", "/", "/", ".", "x.3tz", ".3dtiles.zip", "%41", "?", ":", "\\", "\0"];
+        for _ in 0..20_000 {
+            let uri: String = (0..rng.usize(..6)).map(|_| parts[rng.usize(..parts.len())]).collect();
+            for referrer in ["t.json", "a/b.3tz/t.json"].map(key) {
+                assert_eq!(resolve(&referrer, &uri), resolve_any(&referrer, &uri), "{uri}");
+            }
         }
     }
 
