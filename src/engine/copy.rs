@@ -76,7 +76,9 @@ pub(super) fn copy(
     if let Some(function) = function {
         return in_order::copy((source, entries), function, encoder, sink, ledger, planned);
     }
-    let stride = if encoder.unordered.is_some() && !source.is_remote() { FOLDER_STRIDE } else { 1 };
+    // Digests are recorded in the part's order.
+    let is_any_order = encoder.unordered.is_some() && !encoder.is_hashed && !source.is_remote();
+    let stride = if is_any_order { FOLDER_STRIDE } else { 1 };
     let tasks = strided(batches(&**source, entries), stride).map(|task| match task? {
         (batch @ [entry], _) if entry.is_large() => {
             let body = blame(large_body(source, entry, encoder), Some(Origin { source, entry }))?;

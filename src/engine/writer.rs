@@ -72,7 +72,7 @@ impl Writer {
         &self.output
     }
 
-    /// Of the entries that have been written so far. A dry run has none.
+    /// Of the entries that have been written so far, in their order. A dry run has none.
     pub fn digests(&self) -> impl Iterator<Item = (&Key, Digest)> {
         self.ledger.records.iter().map(|record| (&record.key, record.digest))
     }

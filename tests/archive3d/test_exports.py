@@ -112,3 +112,9 @@ def test_coordinates_are_a_dcmi_point(coordinates):
 def test_other_coordinates_are_left_out_with_a_warning(coordinates):
     with pytest.warns(tilecask.DataWarning, match="leaves them out"):
         assert exported(placed(coordinates), "dc").findall("{*}spatial") == []
+
+
+def test_a_bag_of_thousands_of_files_has_each_hash_under_its_own_name(tmp_path):
+    files = made.FILES | {f"assets/notes/{number}.txt": b"%d" % number for number in range(3000)}
+    run("archive3d", "export", made.write(tmp_path / "a.a3d", files=files), tmp_path / "bag", "--as", "bagit")
+    bagit.Bag(str(tmp_path / "bag")).validate()
