@@ -6,7 +6,23 @@ from typing import Any, Literal, NotRequired, TypeAlias, TypedDict
 ContainerFormat: TypeAlias = Literal["dir", "3tz", "3dtiles", "zip", "tar", "archive3d"]
 ModelFormat: TypeAlias = Literal["bfast-a3d", "a3dz", "glb"]
 OutputFormat: TypeAlias = Literal[ContainerFormat, ModelFormat]
-Format: TypeAlias = Literal[OutputFormat, "bfast", "gltf", "cmpt", "b3dm", "i3dm", "pnts", "vctr", "geom"]
+Format: TypeAlias = Literal[
+    OutputFormat,
+    "bfast",
+    "gltf",
+    "cmpt",
+    "b3dm",
+    "i3dm",
+    "pnts",
+    "vctr",
+    "geom",
+    "las",
+    "laz",
+    "e57",
+    "ply",
+    "obj",
+    "stl",
+]
 """What an input can be."""
 ExportFormat: TypeAlias = Literal["dc", "bagit", "premis"]
 BatchTarget: TypeAlias = Literal[OutputFormat, "3dtiles.zip", "a3d", "a3z", "ddim"]

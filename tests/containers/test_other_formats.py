@@ -24,30 +24,35 @@ OTHERS = [
     ("COLLADA", b'\xef\xbb\xbf<?xml version="1.0"?>\n<COLLADA>'),
     ("CityGML", b'<?xml version="1.0"?>\n<core:CityModel>'),
 ]
+SCANS_AND_MESHES = {"OBJ", "STL", "PLY", "LAS", "LAZ", "E57"}
 PNTS = struct.pack("<4s6I", b"pnts", 1, 48, 20, 0, 0, 0) + b'{"POINTS_LENGTH":0} '
 TILES = {"b3dm": b3dm(model()), "i3dm": i3dm("data:,"), "pnts": PNTS, "cmpt": cmpt(PNTS)}
 
 
-def refusals(path):
-    out = path.with_name("out.3tz")
-    calls = [lambda: tilecask.convert(path, out), lambda: tilecask.subset(path, out, max_depth=1)]
-    for call in [*calls, lambda: tilecask.merge([path], out)]:
+def refusals(path, verbs=("convert", "subset", "merge")):
+    for verb in verbs:
+        options = {"max_depth": 1} if verb == "subset" else {}
         with pytest.raises(tilecask.Error) as caught:
-            call()
+            getattr(tilecask, verb)(path, path.with_name("out.3tz"), **options)
         yield str(caught.value).replace(str(path), "")
 
 
 @pytest.mark.parametrize(("name", "data"), OTHERS, ids=[name for name, _ in OTHERS])
 def test_a_format_is_named_by_its_content(name, data, tmp_path):
     (path := tmp_path / "download").write_bytes(data)
-    said = [*refusals(path), refusal("ls", path), refusal("convert", path, tmp_path / "a.a3dz")]
-    for message in [*said, tilecask.verify(path).findings[0].message]:
+    said = [*refusals(path, ["subset", "merge"]), refusal("ls", path)]
+    if name in SCANS_AND_MESHES:
+        assert tilecask.verify(path).format == name.lower() and all("`tilecask build`" in it for it in said)
+    else:
+        said += [*refusals(path, ["convert"]), refusal("convert", path, tmp_path / "a.a3dz")]
+        said.append(tilecask.verify(path).findings[0].message)
+    for message in said:
         assert f" {name} " in message and "not a container" not in message
 
 
 def test_an_obj_with_a_long_preamble_goes_by_its_name(tmp_path):
     (tmp_path / "a.OBJ").write_bytes(b"# comment\n" * 999 + b"v 0 0 0\n")
-    assert "Wavefront OBJ" in refusal("info", tmp_path / "a.OBJ")
+    assert "Wavefront OBJ" in refusal("ls", tmp_path / "a.OBJ")
 
 
 def test_an_slpk_is_named_and_still_unpacks(tmp_path):
@@ -65,7 +70,7 @@ def test_a_tile_is_called_what_it_is(kind, layer, tmp_path):
     assert (
         run_json("info", path)["format"] == tilecask.verify(path).format == tilecask.open(path).format == kind
     )
-    for said in [*refusals(path), refusal("convert", path, tmp_path / "a.a3dz")]:
+    for said in [*refusals(path, ["convert", "subset"]), refusal("convert", path, tmp_path / "a.a3dz")]:
         assert f"it is one {kind} " in said
 
 

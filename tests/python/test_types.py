@@ -6,6 +6,8 @@ import typing
 import pytest
 import tilecask
 from support import legacy
+from support.assets import ball
+from support.building import scatter, write_las
 from support.command import run
 from support.files import write_folder
 from support.outside import ROOT
@@ -47,7 +49,10 @@ def test_info_has_just_the_declared_keys(tmp_path):
     folder, seen = write_folder(tmp_path / "in", files), set()
     tilecask.convert(folder, tmp_path / "a.zip")
     released = [path for path in FIXTURES.iterdir() if path.suffix != ".json"]
-    for path in [folder, folder / "b.cmpt", tmp_path / "a.zip", *released]:
+    write_las(tmp_path / "a.las", scatter(), crs="EPSG:28992")
+    (tmp_path / "a.obj").write_bytes(ball("a.obj"))
+    others = [tmp_path / "a.las", tmp_path / "a.obj", FIXTURES.parent / "extras1.a3dz"]
+    for path in [folder, folder / "b.cmpt", tmp_path / "a.zip", *released, *others]:
         check(tilecask.info(path), typing.get_type_hints(tilecask.info)["return"], seen)
     check(tilecask.cmpt.info(tile), tilecask.cmpt.TileInfo, seen)
     declared = filter(typing.is_typeddict, vars(_types).values())

@@ -21,6 +21,10 @@ def files(tmp_path_factory):
     return contents(folder)
 
 
+def faults(path):
+    return [it for it in tilecask.verify(path).findings if it.severity != "note"]
+
+
 def west_of(tile, edge):
     children = [
         west_of(it, edge) for it in tile.get("children", []) if it["boundingVolume"]["region"][0] < edge
@@ -52,7 +56,7 @@ def test_a_mistake_far_into_the_file_is_named_by_its_line(files, tmp_path):
     lines = files["tileset.json"].replace(b'{"bounding', b'\n{"bounding').split(b"\n")
     lines[100_000] = lines[100_000].replace(b"-50", b"NaN")
     city = write_folder(tmp_path / "city", files | {"tileset.json": b"\n".join(lines)})
-    (finding,) = tilecask.verify(city).findings
+    (finding,) = faults(city)
     place = f"line 100001 column {lines[100_000].index(b'NaN') + 1}; JSON has no NaN"
     assert finding.code == "json-invalid" and place in finding.message
 
@@ -61,7 +65,7 @@ def test_a_damaged_gzip_layer_is_not_taken_for_bad_json(files, tmp_path):
     city = write_folder(
         tmp_path / "city", files | {"tileset.json": gzip.compress(files["tileset.json"], 0)[:-999]}
     )
-    assert [finding.code for finding in tilecask.verify(city).findings] == ["gzip-damaged"]
+    assert [finding.code for finding in faults(city)] == ["gzip-damaged"]
 
 
 @pytest.mark.slow

@@ -60,6 +60,27 @@ impl Document<'_> {
         Ok(())
     }
 
+    /// Gives positions the `min` and `max` that clients need, and says whether any lacked them.
+    ///
+    /// `plain` is this document, decompressed.
+    pub fn add_position_bounds(&mut self, plain: &Document<'_>) -> Result<bool> {
+        let primitives = self.list("meshes").iter().flat_map(|mesh| json::list(mesh, "primitives"));
+        let positions = primitives.filter_map(|primitive| as_whole(&primitive["attributes"]["POSITION"]));
+        let mut is_changed = false;
+        for at in positions.collect::<Vec<_>>() {
+            let accessor = self.item("accessors", at)?;
+            if accessor.is_object() && ["min", "max"].iter().any(|name| json::list(accessor, name).len() != 3)
+            {
+                let mut stated = Value::Null;
+                plain.accessor(at)?.describe(&mut stated, true);
+                for name in ["min", "max"].into_iter().filter(|name| !stated[name].is_null()) {
+                    (self.json["accessors"][at][name], is_changed) = (stated[name].clone(), true);
+                }
+            }
+        }
+        Ok(is_changed)
+    }
+
     /// gltfpack states the bounds that floats had before its filter rounded them, which is wrong of plain data.
     fn restate_bounds(&mut self, is_filtered: &[bool]) {
         // Any number of accessors may share one view.

@@ -174,8 +174,10 @@ fn read_gltf(
     let lacks_triangles = !modes.is_empty() && modes.iter().all(|&mode| (mode as u8) < Mode::Triangles as u8);
     if lacks_triangles || !document.list("textures").is_empty() {
         let is_new = document.embed_files(&fetch)? || !bytes.starts_with(MAGIC);
-        let glb = if is_new { document.clone().into_glb()? } else { bytes.clone() };
+        let mut kept = document.clone();
         document.decompress()?;
+        let glb =
+            if kept.add_position_bounds(&document)? || is_new { kept.into_glb()? } else { bytes.clone() };
         return Ok(Loaded::WholeGlb(glb, whole::bounds(&document, &document.placed(&document.roots()?)?)?));
     }
     document.load_buffers(&fetch)?;
