@@ -20,6 +20,13 @@ fn add(members: &mut Map<String, Value>, json: &mut JsonReader<'_>, name: &str) 
     if name == "skipped" { json.skip() } else { build(json).map(|it| drop(members.insert(name.into(), it))) }
 }
 
+fn remove_skipped(value: &mut Value) {
+    if let Value::Object(members) = value {
+        members.shift_remove("skipped");
+        members.values_mut().for_each(remove_skipped);
+    }
+}
+
 fn read(json: Result<JsonReader<'_>>) -> Result<Value, String> {
     let mut members = Map::new();
     let done = json.and_then(|mut json| json.document(|json, name| add(&mut members, json, name)));
@@ -43,9 +50,7 @@ fn any_window_gives_what_serde_json_gives_of_the_whole() {
         let pieces = read(JsonReader::in_pieces(&mut text.trim_end().as_bytes(), rng.usize(1..60)));
         match serde_json::from_str::<Value>(text.trim_end()) {
             Ok(mut value) => {
-                if let Some(Value::Object(deep)) = value.get_mut("deep") {
-                    deep.shift_remove("skipped");
-                }
+                remove_skipped(&mut value);
                 assert_eq!((whole, pieces), (Ok(value.clone()), Ok(value)), "{text}");
             }
             Err(error) => {
