@@ -263,7 +263,10 @@ impl<'a> JsonReader<'a> {
     fn explain(&self, error: &serde_json::Error, end: usize) -> Error {
         let message = error.to_string();
         let cause = message.rsplit_once(" at line ").map_or(&*message, |(cause, _)| cause);
-        if error.is_data() { self.shape_at(cause, end) } else { self.syntax_at(cause, end, error.is_eof()) }
+        // When it only passes over a number that is cut short, the parser calls that invalid.
+        let is_eof =
+            error.is_eof() || (end >= self.window.len() && self.window.ends_with(['.', '-', '+', 'e', 'E']));
+        if error.is_data() { self.shape_at(cause, end) } else { self.syntax_at(cause, end, is_eof) }
     }
 
     fn syntax_at(&self, cause: &str, end: usize, is_eof: bool) -> Error {

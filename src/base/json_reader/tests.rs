@@ -56,7 +56,12 @@ fn any_window_gives_what_serde_json_gives_of_the_whole() {
             Err(error) => {
                 refused += 1;
                 for cause in [whole.unwrap_err(), pieces.unwrap_err()] {
-                    assert!(cause.contains(&format!(" at line {} column ", error.line())), "{cause}: {text}");
+                    // A line break in a string may be placed on either side of it.
+                    let mut lines = error.line() - usize::from(error.column() == 0)..=error.line();
+                    assert!(
+                        lines.any(|line| cause.contains(&format!(" at line {line} "))),
+                        "{cause}: {text}"
+                    );
                     assert!(!error.is_eof() || cause.ends_with("cut short"), "{cause}: {text}");
                 }
             }
