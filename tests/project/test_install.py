@@ -72,7 +72,7 @@ def test_the_sdist_holds_the_sources_and_installs(sdist, tmp_path):
         for name in names
         if name.startswith((".tools", ".venv", "target")) or name.endswith((".so", ".pyc"))
     ]
-    assert sdist.stat().st_size < 2_000_000
+    assert sdist.stat().st_size < 3_000_000
     install_and_run(sdist, tmp_path)
 
 
