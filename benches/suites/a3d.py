@@ -129,10 +129,9 @@ def tiling(bench: Bench) -> None:
             Side("its export to one GLB", tilecask("convert", model, glb), glb),
         )
         bench.speed(work, us, them, 1 / 3)
-        detail = f"of {us.output_bytes / 1e6:.1f} MB"
-        bench.record(
-            work, "share that an overview loads", overview_share(out) * 100, "%", at_most=5, detail=detail
-        )
+        built = bench.cached("building.3tz", lambda path: _do(tilecask("build", model, "-o", path, "-q")))
+        share, detail = overview_share(built) * 100, f"of {us.output_bytes / 1e6:.1f} MB"
+        bench.record(work, "share that an overview loads", share, "%", at_most=5, detail=detail)
         bench.memory(work, us)
 
 
