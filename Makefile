@@ -1,17 +1,21 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST := $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 NPM_BIN := .tools/node_modules/.bin
 SOURCES := $(shell find src python -type f ! -name '*.pyc' ! -name '*.so') Cargo.toml Cargo.lock pyproject.toml
 export PYO3_PYTHON := $(CURDIR)/$(BIN)/python
 
-.PHONY: demo test test-install lint bench fuzz tools clean
+.PHONY: demo test test-slow test-install lint bench fuzz tools clean
 
 demo: .venv/tilecask.stamp
 	PATH="$(CURDIR)/$(BIN):$$PATH" python examples/demo.py build/demo
 
 test: .venv/tilecask.stamp .venv/test.stamp
 	cargo test --locked
-	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile -m 'not install'
+	$(PYTEST) -m 'not slow'
+
+test-slow: .venv/tilecask.stamp .venv/test.stamp
+	$(PYTEST) -m 'slow and not install'
 
 test-install: .venv/tilecask.stamp .venv/test.stamp
 	$(BIN)/python -m pytest tests/project -m install

@@ -216,6 +216,7 @@ def test_the_overview_of_a_large_building_takes_a_twentieth(tmp_path):
     assert 0.01 < overview_share(tmp_path / "out.3tz") <= 0.05
 
 
+@pytest.mark.slow
 def test_cesium_draws_it_coarse_from_afar_and_whole_from_near(tmp_path, yard):
     run("build", yard[0], "-o", tmp_path / "out", "--at", "8.5,47.4,400")
     with cesium.client() as client:
