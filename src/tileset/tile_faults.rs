@@ -23,7 +23,7 @@ pub struct Numbers {
 #[derive(Clone, Debug, Default, Deserialize)]
 #[serde(expecting = "a bounding volume")]
 pub struct StatedVolume {
-    // Boxed, since moving all three took a tenth of the time of parsing a tileset.
+    // Boxed, since each is 136 bytes and the whole is moved several times for every tile.
     r#box: Option<Box<Numbers>>,
     region: Option<Box<Numbers>>,
     sphere: Option<Box<Numbers>>,
