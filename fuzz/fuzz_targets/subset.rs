@@ -35,12 +35,12 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     let Ok(before @ ..MOST_TILES) = count(source) else { return };
     let bbox = Bbox::from_degrees([1.0, 1.0, 7.0, 7.0]).ok();
     for filter in [Filter { bbox, ..Filter::default() }, Filter { max_depth: Some(1), ..Filter::default() }] {
-        let Ok(plan) = plan(source, &nowhere, filter, &job()) else { continue };
+        let Ok(plan) = plan(source, &nowhere, filter, None, &job()) else { continue };
         let copied = plan.copied.into_iter().map(|entry| (entry.key.clone(), source.read(&entry).unwrap()));
         let written = plan.written.into_iter().map(|(key, file)| (key, file.read(0, file.size()).unwrap()));
         assert!(count(&Bundle::new(copied.chain(written).collect())).unwrap() <= before);
     }
-    let member = Member::survey(source, &nowhere, "a/tileset.json".into(), Reach::Whole, &job());
+    let member = Member::survey(source, &nowhere, "a/tileset.json".into(), Reach::Whole(None), &job());
     if let Ok(root) = member.and_then(|member| merge::root(&[member], &job())) {
         assert_eq!(Document::parse(&root).unwrap().tiles.unwrap().count(), 2);
     }

@@ -172,6 +172,14 @@ impl Job {
         self.counters[2].fetch_add(bytes, Relaxed);
     }
 
+    /// Forgets the notes so far, and the work that was planned and not done. Progress never goes back.
+    pub fn start_over(&self) {
+        let Progress { entries_done, bytes_done, .. } = self.progress();
+        self.counters[1].store(entries_done, Relaxed);
+        self.counters[3].store(bytes_done, Relaxed);
+        lock(&self.notes).clear();
+    }
+
     pub fn progress(&self) -> Progress {
         let [entries_done, entries_total, bytes_done, bytes_total] =
             self.counters.each_ref().map(|n| n.load(Relaxed));

@@ -38,6 +38,14 @@ impl Key {
         Ok(Self(key.into()))
     }
 
+    /// `new`, of the name that is `start` and then `end`. A short one takes no allocation.
+    pub fn joined(start: &str, end: &str) -> Result<Self> {
+        let mut name = CompactString::with_capacity(start.len() + end.len());
+        name.push_str(start);
+        name.push_str(end);
+        if is_plain(&name) { Ok(Self(name)) } else { Self::new(&name) }
+    }
+
     pub fn as_str(&self) -> &str {
         &self.0
     }

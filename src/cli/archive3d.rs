@@ -1,7 +1,7 @@
 use std::ffi::OsString;
 use std::io::{self, Write};
 
-use super::args::OutputArgs;
+use super::args::{NameArgs, OutputArgs};
 use super::collection;
 use super::session::{Session, Status};
 use super::table::row;
@@ -110,7 +110,7 @@ struct Edit {
     #[command(flatten)]
     written: OutputArgs,
     #[command(flatten)]
-    names: Names,
+    names: NameArgs,
 }
 
 #[derive(clap::Args)]
@@ -137,14 +137,7 @@ struct Export {
     #[arg(short, long)]
     force: bool,
     #[command(flatten)]
-    names: Names,
-}
-
-#[derive(clap::Args)]
-struct Names {
-    /// The encoding of zip names that declare none, such as cp850 or shift_jis
-    #[arg(long, value_name = "CODEPAGE", display_order = 100)]
-    name_encoding: Option<String>,
+    names: NameArgs,
 }
 
 pub fn run(args: Args, session: &Session) -> Result<Status> {

@@ -70,13 +70,19 @@ pub struct OpenArgs {
     /// Which JSON file is the root tileset, when that is unclear
     #[arg(long, value_name = "NAME")]
     root: Option<String>,
+    #[command(flatten)]
+    names: NameArgs,
+}
+
+#[derive(clap::Args)]
+pub struct NameArgs {
     /// The encoding of zip names that declare none, such as cp850 or shift_jis
     #[arg(long, value_name = "CODEPAGE")]
-    name_encoding: Option<String>,
+    pub name_encoding: Option<String>,
 }
 
 impl From<OpenArgs> for OpenOptions {
-    fn from(OpenArgs { root, name_encoding }: OpenArgs) -> Self {
+    fn from(OpenArgs { root, names: NameArgs { name_encoding } }: OpenArgs) -> Self {
         Self { root, name_encoding }
     }
 }

@@ -1,6 +1,6 @@
 use std::ffi::OsString;
 
-use super::args::{OutputArgs, one_of};
+use super::args::{NameArgs, OutputArgs, one_of};
 use super::convert::OptimizeArgs;
 use super::session::{Session, Status};
 use crate::base::Result;
@@ -45,13 +45,23 @@ pub struct Args {
     optimize: OptimizeArgs,
     #[command(flatten)]
     written: OutputArgs,
-    /// The encoding of zip names that declare none, such as cp850 or shift_jis
-    #[arg(long, value_name = "CODEPAGE")]
-    name_encoding: Option<String>,
+    #[command(flatten)]
+    names: NameArgs,
 }
 
 pub fn run(args: Args, session: &Session) -> Result<Status> {
-    let Args { inputs, input, output, crs, at, up, lossy, optimize, written, name_encoding } = args;
+    let Args {
+        inputs,
+        input,
+        output,
+        crs,
+        at,
+        up,
+        lossy,
+        optimize,
+        written,
+        names: NameArgs { name_encoding },
+    } = args;
     let options =
         BuildOptions { crs, at, up, lossy, name_encoding, output: written.into(), optimize: optimize.into() };
     let (inputs, output) = (session.locate_files([inputs, input].concat())?, session.locate(output)?);

@@ -1,5 +1,6 @@
 use std::ffi::OsString;
 
+use super::args::NameArgs;
 use super::session::{Session, Status};
 use crate::base::Result;
 use crate::base::text::printable;
@@ -30,16 +31,19 @@ pub struct Args {
     /// Replace an existing patch
     #[arg(short, long, requires = "patch")]
     force: bool,
-    /// The encoding of zip names that declare none, such as cp850 or shift_jis
-    #[arg(long, value_name = "CODEPAGE")]
-    name_encoding: Option<String>,
+    #[command(flatten)]
+    names: NameArgs,
 }
 
 pub fn run(args: Args, session: &Session) -> Result<Status> {
     let (a, b) = (session.locate(args.a)?, session.locate(args.b)?);
     let patch = args.patch.map(|path| session.locate(path)).transpose()?;
-    let options =
-        DiffOptions { decode: args.decode, name_encoding: args.name_encoding, patch, overwrite: args.force };
+    let options = DiffOptions {
+        decode: args.decode,
+        name_encoding: args.names.name_encoding,
+        patch,
+        overwrite: args.force,
+    };
     let result = session.run(|job| diff(&a, &b, &options, job))?;
     let lists = [("added", &result.added), ("removed", &result.removed), ("changed", &result.changed)];
     session.report(&result, |out| {

@@ -1,6 +1,6 @@
 use std::ffi::OsString;
 
-use super::args::OutputArgs;
+use super::args::{NameArgs, OutputArgs};
 use super::session::{Session, Status};
 use crate::base::{Error, Result};
 use crate::ops::update::{UpdateOptions, update};
@@ -32,13 +32,12 @@ pub struct Args {
     output: Option<OsString>,
     #[command(flatten)]
     written: OutputArgs,
-    /// The encoding of zip names that declare none, such as cp850 or shift_jis
-    #[arg(long, value_name = "CODEPAGE")]
-    name_encoding: Option<String>,
+    #[command(flatten)]
+    names: NameArgs,
 }
 
 pub fn run(args: Args, session: &Session) -> Result<Status> {
-    let Args { paths, input, remove, output, written, name_encoding } = args;
+    let Args { paths, input, remove, output, written, names: NameArgs { name_encoding } } = args;
     let mut paths = input.into_iter().chain(paths).map(|path| session.locate(path));
     let (Some(archive), changes, None) = (paths.next().transpose()?, paths.next().transpose()?, paths.next())
     else {

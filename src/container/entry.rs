@@ -46,7 +46,18 @@ impl Entry {
 
 /// Finds a key in a sorted listing.
 pub fn search<'a>(entries: &'a [Entry], key: &str) -> Option<&'a Entry> {
-    entries.binary_search_by(|entry| entry.key.as_str().cmp(key)).ok().map(|at| &entries[at])
+    position(entries, key).map(|at| &entries[at])
+}
+
+/// The place of a key in a sorted listing.
+pub fn position(entries: &[Entry], key: &str) -> Option<usize> {
+    entries.binary_search_by(|entry| entry.key.as_str().cmp(key)).ok()
+}
+
+/// `position`, which looks first at `hint` and beside it. Tiles that follow each other often have keys that do.
+pub fn position_near(entries: &[Entry], key: &str, hint: usize) -> Option<usize> {
+    let is_there = |at: &usize| entries.get(*at).is_some_and(|entry| entry.key.as_str() == key);
+    [hint + 1, hint.wrapping_sub(1), hint].into_iter().find(is_there).or_else(|| position(entries, key))
 }
 
 /// The decoded bytes that entries claim. Claims can be anything, so the sum saturates.

@@ -6,7 +6,7 @@ mod sink;
 mod source;
 mod wrapper;
 
-pub use entry::{Entry, search, total_size};
+pub use entry::{Entry, position, position_near, search, total_size};
 pub use format::{Capabilities, Format, Holds};
 pub use sink::{Sink, Summary, Unordered};
 pub use source::{Doubts, Matters, Source, Stream, Visit, read_one_by_one, skip};

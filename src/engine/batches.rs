@@ -26,22 +26,3 @@ pub fn batches<'a>(
         Some(Ok((batch, bytes * 2)))
     })
 }
-
-/// The same tasks, in an order where each lies `stride` after the one before, within runs of `stride` squared.
-pub fn strided<T>(mut tasks: impl Iterator<Item = T>, stride: usize) -> impl Iterator<Item = T> {
-    let runs = std::iter::from_fn(move || {
-        let mut run: Vec<_> = tasks.by_ref().take(stride * stride).enumerate().collect();
-        run.sort_by_key(|(at, _)| at % stride);
-        (!run.is_empty()).then_some(run)
-    });
-    runs.flatten().map(|(_, task)| task)
-}
-
-#[cfg(test)]
-mod tests {
-    #[test]
-    fn striding_keeps_every_task() {
-        assert_eq!(Vec::from_iter(super::strided(0..11, 3)), [0, 3, 6, 1, 4, 7, 2, 5, 8, 9, 10]);
-        assert!(super::strided(0..5, 1).eq(0..5));
-    }
-}

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::sync::Arc;
 
-use super::batches::{batches, strided};
+use super::batches::batches;
 use super::encode::{Encoder, Origin, Prepared, blame};
 use super::in_order::{self, EntryFunction};
 use super::ledger::Ledger;
@@ -11,12 +11,10 @@ use super::transform::{Body, Reopen, Transform, final_key};
 use crate::base::limits::{self, MIB};
 use crate::base::{Job, Result, ordered};
 use crate::container::{Entry, Sink, Source, total_size};
+use crate::tileset::Sampling;
 
 /// A batch whose new files outgrow this leaves the rest for later, so that memory stays bounded.
 const MOST_GROWTH: u64 = 4 * MIB;
-
-/// A system makes one file at a time in each folder, so workers that write files take batches this far apart.
-const FOLDER_STRIDE: usize = 8;
 
 /// Entries of one source that go into an output.
 pub struct Part<'a> {
@@ -41,6 +39,12 @@ impl<'a> Part<'a> {
     /// Adds a transform after those that it has.
     pub fn through(mut self, transform: &'a dyn Transform) -> Self {
         self.transforms.push(transform);
+        self
+    }
+
+    /// Has `sampling` check each entry as it lies in the source.
+    pub fn checking(mut self, sampling: Option<&'a Sampling>) -> Self {
+        self.transforms.splice(..0, sampling.map(|sampling| sampling as &dyn Transform));
         self
     }
 }
@@ -76,10 +80,7 @@ pub(super) fn copy(
     if let Some(function) = function {
         return in_order::copy((source, entries), function, encoder, sink, ledger, planned);
     }
-    // Digests are recorded in the part's order.
-    let is_any_order = encoder.unordered.is_some() && !encoder.is_hashed && !source.is_remote();
-    let stride = if is_any_order { FOLDER_STRIDE } else { 1 };
-    let tasks = strided(batches(&**source, entries), stride).map(|task| match task? {
+    let tasks = batches(&**source, entries).map(|task| match task? {
         (batch @ [entry], _) if entry.is_large() => {
             let body = blame(large_body(source, entry, encoder), Some(Origin { source, entry }))?;
             let memory = encoder.transforms.iter().map(|transform| transform.memory(body.head(), entry.size));

@@ -13,7 +13,8 @@ pub fn settle(
     source: &dyn Source,
     faults: Option<&Findings>,
 ) -> Result<Option<Finding>> {
-    entries.sort_unstable_by(|a, b| (&a.key, a.locator).cmp(&(&b.key, b.locator)));
+    // This sort makes use of runs that are in order already, as all of a 3TZ is up to its index.
+    entries.sort_by(|a, b| (&a.key, a.locator).cmp(&(&b.key, b.locator)));
     let mut repeated = Vec::new();
     for pair in entries.windows(2).filter(|pair| pair[0].key == pair[1].key) {
         let compare = || {

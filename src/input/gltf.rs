@@ -3,39 +3,35 @@
 use std::sync::Arc;
 
 use crate::base::text::ends_with_ignore_case;
-use crate::base::{Context, Error, ErrorKind, Job, Key, Result, limits};
+use crate::base::{Context, Error, ErrorKind, Job, JsonReader, Key, Result, limits};
 use crate::codec::gzip;
 use crate::container::Format;
 use crate::formats::Opened;
 use crate::formats::a3d::{Buffer, Model};
-use crate::formats::gltf::is_gltf;
+use crate::formats::gltf::is_gltf_json;
 use crate::model::bridge::{self, ImportOptions};
 use crate::storage::{Blob, Location, Section};
 use crate::tileset::uri::{self, Target};
-use crate::tileset::{Kind, is_tileset_stream, kind_within};
+use crate::tileset::{Kind, kind_within};
 
 /// Opens a side file, or refuses it.
 type Opener<'a> = &'a dyn Fn(&Location) -> Result<Arc<dyn Blob>>;
 
 /// `GLB` or `GLTF`, if the file is one. A .gltf that is too damaged to tell goes by its name.
-pub fn identify(file: &Opened, job: &Job) -> Result<Option<Format>> {
+pub fn identify(file: &Opened) -> Result<Option<Format>> {
     Ok(match kind_within(&file.head) {
         Kind::Glb => Some(Format::GLB),
         Kind::Json if ends_with_ignore_case(&file.location.file_name(), ".gltf") => Some(Format::GLTF),
-        Kind::Json if file.blob()?.size() <= limits::DOCUMENT && !is_large_tileset(file.blob()?) => {
-            match read_document(file, limits::DOCUMENT, job) {
-                Err(error) if error.is_about_data() => None,
-                document => is_gltf(&document?).then_some(Format::GLTF),
-            }
+        Kind::Json if file.blob()?.size() <= limits::DOCUMENT => {
+            (holds_gltf(file.blob()?).unless_damaged()? == Some(true)).then_some(Format::GLTF)
         }
         _ => None,
     })
 }
 
-/// Telling a glTF takes all of it in memory, which a large tileset JSON is spared.
-fn is_large_tileset(file: &Arc<dyn Blob>) -> bool {
-    let plain = || gzip::remove_layer_from(Section::stream(file, 0, file.size())?, limits::DOCUMENT);
-    file.size() > limits::WHOLE_ENTRY && plain().and_then(is_tileset_stream).unwrap_or(false)
+fn holds_gltf(file: &Arc<dyn Blob>) -> Result<bool> {
+    let mut plain = gzip::remove_layer_from(Section::stream(file, 0, file.size())?, limits::DOCUMENT)?;
+    is_gltf_json(JsonReader::of_stream(&mut plain)?)
 }
 
 /// Says what to do instead, when a glTF is wanted for its entries or buffers.

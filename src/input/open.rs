@@ -106,7 +106,7 @@ impl Input {
     /// A glTF, a scan or a mesh, if the file is one.
     pub fn of_asset(opened: &Opened, job: &Job) -> Result<Option<Self>> {
         let single = |format| Single { opened: opened.clone(), format };
-        if let Some(format) = gltf::identify(opened, job)? {
+        if let Some(format) = gltf::identify(opened)? {
             return Ok(Some(Self::Model(single(format))));
         }
         let Some(format) = scan_or_mesh::identify(opened) else { return Ok(None) };

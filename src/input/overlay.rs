@@ -82,7 +82,8 @@ impl Overlay {
         added: BTreeMap<Key, Added>,
     ) -> Arc<dyn Source> {
         entries.extend(added.iter().map(|(key, file)| Entry::plain(key.clone(), file.size(), 0)));
-        entries.sort_unstable_by(|a, b| a.key.cmp(&b.key));
+        // This sort makes use of runs that are in order already.
+        entries.sort_by(|a, b| a.key.cmp(&b.key));
         Self::of(inner, Change::Compose { entries, added }, OnceLock::new())
     }
 

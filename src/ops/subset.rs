@@ -12,6 +12,7 @@ use crate::geometry::Bbox;
 use crate::geometry::area::Area;
 use crate::input::{Added, Cache, OpenOptions, Overlay};
 use crate::storage::Location;
+use crate::tileset::Sampling;
 use crate::tileset::subset::{self, Filter};
 
 #[derive(Clone, Debug, Default, Deserialize)]
@@ -69,18 +70,35 @@ impl SubsetOptions {
 }
 
 pub fn subset(from: &Location, to: &Location, options: &SubsetOptions, job: &Job) -> Result<Report> {
+    let may_sample = from.as_path().is_some() && !options.output.dry_run;
+    Sampling::attempt(may_sample, job, |sampling| write(from, to, options, sampling, job))
+}
+
+fn write(
+    from: &Location,
+    to: &Location,
+    options: &SubsetOptions,
+    sampling: Option<&Sampling>,
+    job: &Job,
+) -> Result<Report> {
     let filter = options.filter()?;
     let output = Output::new(to, &options.output)?;
     let area = options.area.as_ref().map(|area| area.read(&output, job)).transpose()?;
     let filter = Filter { area: area.as_ref(), ..filter };
     let input = output.open_input(from, &options.open, job)?;
     if let Some(hosted) = &input.hosted {
-        hosted.fetch_for(|source, job| subset::plan(source, input.location(), filter, job).map(drop), job)?;
+        hosted.fetch_for(
+            |source, job| subset::plan(source, input.location(), filter, None, job).map(drop),
+            job,
+        )?;
     }
     let source = Cache::if_remote(input.rooted(true, job)?, job)?;
-    let plan = subset::plan(&*source, input.location(), filter, job)?;
+    let plan = subset::plan(&*source, input.location(), filter, sampling, job)?;
     output.admit_absolute(plan.absolute.as_ref()).in_file(source.name())?;
     let written = plan.written.into_iter().map(|(key, file)| (key, Added::Bytes(file))).collect();
     let chosen = Overlay::composed(source, plan.copied, written);
-    Writer::write(output, Part::whole(&chosen, job)?, job)
+    let (mut writer, sampling) = (Writer::new(output)?, sampling.filter(|it| it.has_passed()));
+    writer.copy(&[Part::whole(&chosen, job)?.checking(sampling)], &[], job)?;
+    sampling.map_or(Ok(()), |sampling| sampling.confirm(job))?;
+    writer.commit((chosen.name(), chosen.format()), job)
 }

@@ -41,7 +41,7 @@ impl Model {
     #[new]
     fn new(py: Python<'_>, path: PathBuf, call: Call) -> PyResult<Self> {
         let location = call.locate(path)?;
-        Ok(Self(call.run(py, |job| model::open(&location, job))?))
+        Ok(Self(call.run(py, |_| model::open(&location))?))
     }
 
     fn name(&self) -> &str {

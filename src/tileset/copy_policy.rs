@@ -3,9 +3,12 @@
 use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
+use super::copy_faults::is_inherited;
+use super::sampling::{Sampler, Sampling};
 use super::size_limits::require_parsable;
 use super::uri::{self, Target};
-use super::walk::{Link, Unresolved, Visitor};
+use super::walk::{Address, Follow, Link, Unresolved, Visitor};
+use super::{Role, Scan};
 use crate::base::{Context, Finding, Job, Key, Result, Severity};
 use crate::container::{Entry, Source};
 use crate::formats::ReadOptions;
@@ -15,32 +18,6 @@ use crate::storage::{Blob, Location};
 
 /// Each open archive holds a file descriptor.
 const MAX_OPEN_ARCHIVES: usize = 32;
-
-/// Faults that the copy inherits. None of them leaves it without a file that a client would load.
-const COPIED_WITH_A_WARNING: [&str; 15] = [
-    "availability-hidden",
-    "available-levels",
-    "bitstream-length",
-    "content-uri-empty",
-    "geometric-error-zero",
-    "reference-absolute",
-    "template-invalid",
-    "tile-data-unaligned",
-    "tile-json-padding",
-    "tile-length-misstated",
-    "tile-table",
-    "transform-invalid",
-    "transform-length",
-    "volume-irregular",
-    "volume-length",
-];
-
-/// Whether a fault is one to warn of and pass on to the output, even if `verify` calls it an error.
-pub fn is_inherited(finding: &Finding) -> bool {
-    COPIED_WITH_A_WARNING.contains(&finding.code)
-        || (finding.severity == Severity::Warning
-            && matches!(finding.code, "buffer-short" | "reference-outside"))
-}
 
 /// A visitor that fails for any reference that would not work in the copy.
 pub struct CopyPolicy<'a> {
@@ -53,6 +30,7 @@ pub struct CopyPolicy<'a> {
     pub absolute: Option<(String, String)>,
     open: HashMap<Key, Arc<dyn Source>>,
     warned: Vec<&'static str>,
+    sampler: Option<Sampler<'a>>,
 }
 
 /// The walker's own rule: an error ends the walk.
@@ -60,7 +38,12 @@ struct Strict;
 impl Visitor for Strict {}
 
 impl<'a> CopyPolicy<'a> {
-    pub fn new(source: &'a dyn Source, location: &'a Location, job: &'a Job) -> Self {
+    pub fn new(
+        source: &'a dyn Source,
+        location: &'a Location,
+        sampling: Option<&'a Sampling>,
+        job: &'a Job,
+    ) -> Self {
         Self {
             source,
             location,
@@ -69,6 +52,7 @@ impl<'a> CopyPolicy<'a> {
             absolute: None,
             open: HashMap::new(),
             warned: Vec::new(),
+            sampler: sampling.map(Sampler::new),
         }
     }
 
@@ -91,6 +75,16 @@ impl<'a> CopyPolicy<'a> {
 }
 
 impl Visitor for CopyPolicy<'_> {
+    fn file(&mut self, link: &Link, file: &Address, entry: &Entry) -> Result<Follow> {
+        // The copy does not look inside a linked archive.
+        let sampler = self.sampler.as_mut().filter(|_| link.role == Role::Content && file.archive.is_none());
+        Ok(if sampler.map_or(Ok(false), |it| it.passes(entry))? { Follow::Skip } else { Follow::Read })
+    }
+
+    fn scanned(&mut self, file: &Address, scan: &Scan) -> Result<()> {
+        self.sampler.as_mut().filter(|_| file.archive.is_none()).map_or(Ok(()), |it| it.add(&file.key, scan))
+    }
+
     fn archive(&mut self, _: &Link, path: &str) -> Result<Option<Arc<dyn Source>>> {
         let Ok(key) = Key::new(path) else { return Ok(None) };
         if !self.open.contains_key(&key) {

@@ -1,7 +1,7 @@
 //! A JSON file of a tileset, read for its tiles and its references. All else in it is skipped.
 
 use std::cell::LazyCell;
-use std::collections::{HashMap, HashSet};
+use std::collections::HashSet;
 use std::io::Read;
 use std::sync::Arc;
 
@@ -10,7 +10,7 @@ use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use serde_json::value::RawValue;
 
-use super::extension_uris::extension_uris;
+use super::extension_uris::UriSearch;
 use super::resources::{Resource, Resources, Stored, used_lengths};
 use super::streams::FailureRecorder;
 use super::tile_faults::is_no_error;
@@ -31,7 +31,7 @@ pub struct Document {
     schema_uri: Option<String>,
     buffers: Resources,
     /// Parsed only if a buffer is external or too short.
-    buffer_views: Option<Box<RawValue>>,
+    buffer_views: String,
     images: Resources,
     shaders: Resources,
     extensions: Option<Extensions>,
@@ -75,32 +75,35 @@ impl Document {
 
     pub fn read(mut json: JsonReader<'_>) -> Result<Self> {
         let (mut document, mut seen) = (Self::default(), Vec::<CompactString>::new());
+        let search = UriSearch::of(&json);
         json.document(|json, name| {
-            let is_used = document.read_member(json, name)?;
+            let is_used = document.read_member(json, name, search)?;
             if name != "root" {
-                document.extension_uris.extend(extension_uris(name, json.last_text()));
+                search.in_last(json, name, |uri| document.extension_uris.push(uri));
             }
             if is_used && seen.iter().any(|other| other == name) {
                 return Err(json.wrong_shape(&format!("duplicate field `{name}`")));
             }
-            seen.extend(is_used.then(|| name.into()));
+            if is_used {
+                seen.push(name.into());
+            }
             Ok(())
         })?;
         Ok(document)
     }
 
     /// False for a member that is only passed.
-    fn read_member(&mut self, json: &mut JsonReader<'_>, name: &str) -> Result<bool> {
+    fn read_member(&mut self, json: &mut JsonReader<'_>, name: &str, search: UriSearch) -> Result<bool> {
         match name {
             "root" if json.null()? => {}
-            "root" => self.tiles = Some(Arc::new(Tiles::read(json)?)),
+            "root" => self.tiles = Some(Arc::new(Tiles::read(json, search)?)),
             "asset" => self.asset = json.value()?,
             "geometricError" => self.geometric_error = json.value()?,
             "extensionsUsed" => self.extensions_used = json.value()?,
             "extensionsRequired" => self.extensions_required = json.value()?,
             "schemaUri" => self.schema_uri = json.value()?,
             "buffers" => self.buffers = json.value()?,
-            "bufferViews" => self.buffer_views = json.value()?,
+            "bufferViews" => self.buffer_views = json.text()?.into(),
             "images" => self.images = json.value()?,
             "shaders" => self.shaders = json.value()?,
             "extensions" => self.extensions = json.value()?,
@@ -160,10 +163,10 @@ impl Document {
     }
 
     fn buffer_lengths(&self) -> impl Fn(&Resource) -> BufferLength {
-        let used = LazyCell::new(|| self.buffer_views.as_deref().map_or_else(HashMap::new, used_lengths));
+        let used = LazyCell::new(|| used_lengths(&self.buffer_views));
         move |buffer| BufferLength {
             stated: buffer.stated_length,
-            used: used.get(&buffer.id).copied().unwrap_or(0),
+            used: used.get(&*buffer.id).copied().unwrap_or(0),
         }
     }
 
@@ -197,22 +200,27 @@ impl Document {
             [&all.tileset_metadata, &all.structural_metadata, &all.feature_metadata, &all.techniques]
         });
         let (mut found, length_of) = (Vec::new(), self.buffer_lengths());
-        let schema = |uri: &Option<String>| {
-            uri.as_ref().filter(|uri| !uri::is_inline(uri)).map(|uri| Reference::new(Role::Schema, uri))
+        let mut add = |schema: &Option<String>, lists: &[(Role, &Resources)]| {
+            if let Some(uri) = schema.as_ref().filter(|uri| !uri::is_inline(uri)) {
+                found.push(Reference::new(Role::Schema, uri));
+            }
+            for &(role, list) in lists {
+                for (uri, resource) in list.0.iter().filter_map(|it| Some((it.uri()?, it))) {
+                    let has_length = role == Role::Buffer && resource.stated_length > 0;
+                    found.push(Reference {
+                        role,
+                        uri: uri.into(),
+                        length: has_length.then(|| length_of(resource)),
+                    });
+                }
+            }
         };
-        let listed = |role, list: &Resources| -> Vec<_> {
-            let with_length =
-                |it: &Resource| (role == Role::Buffer && it.stated_length > 0).then(|| length_of(it));
-            let external = list.0.iter().filter_map(|it| Some((it.uri()?, it)));
-            external.map(|(uri, it)| Reference { role, uri: uri.into(), length: with_length(it) }).collect()
-        };
-        found.extend(schema(&self.schema_uri));
-        found.extend(listed(Role::Buffer, &self.buffers));
-        found.extend(listed(Role::Image, &self.images));
-        found.extend(listed(Role::Shader, &self.shaders));
+        add(
+            &self.schema_uri,
+            &[(Role::Buffer, &self.buffers), (Role::Image, &self.images), (Role::Shader, &self.shaders)],
+        );
         for extension in extensions.flatten() {
-            found.extend(schema(&extension.schema_uri));
-            found.extend(listed(Role::Shader, &extension.shaders));
+            add(&extension.schema_uri, &[(Role::Shader, &extension.shaders)]);
         }
         if !self.extension_uris.is_empty() {
             let mut known: HashSet<_> = found.iter().map(|reference| reference.uri.clone()).collect();

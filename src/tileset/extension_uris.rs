@@ -6,9 +6,13 @@ use memchr::memchr2;
 use memchr::memmem::Finder;
 
 use super::uri;
+use crate::base::JsonReader;
 
 /// Their URIs are a tile's contents and subtrees, which the walker follows as such.
 const OF_THE_TILE_TREE: [&str; 2] = ["3DTILES_multiple_contents", "3DTILES_implicit_tiling"];
+
+/// No shorter value has a URI in its extensions.
+const SHORTEST: &str = r#"{"extensions":{"uri":""}}"#;
 
 pub fn is_uri_member(name: &str) -> bool {
     name == "uri" || name.ends_with("Uri")
@@ -22,13 +26,39 @@ enum Scope {
     Other,
 }
 
+/// A quick test, which most JSON fails.
+fn may_have_uris(json: &str) -> bool {
+    static EXTENSIONS: LazyLock<Finder<'_>> = LazyLock::new(|| Finder::new("\"extensions\""));
+    json.len() >= SHORTEST.len() && EXTENSIONS.find(json.as_bytes()).is_some()
+}
+
+/// Searches the members of one file, unless a look at all of it shows that there is nothing to find.
+#[derive(Clone, Copy)]
+pub struct UriSearch {
+    is_needed: bool,
+}
+
+impl UriSearch {
+    pub fn of(json: &JsonReader<'_>) -> Self {
+        Self { is_needed: json.held().is_none_or(may_have_uris) }
+    }
+
+    /// Gives `take` each URI in the member `name`, which has just been read.
+    #[inline]
+    pub fn in_last(self, json: &JsonReader<'_>, name: &str, take: impl FnMut(String)) {
+        // A name may be written with escapes.
+        if self.is_needed || name == "extensions" {
+            extension_uris(name, json.last_text()).into_iter().for_each(take);
+        }
+    }
+}
+
 /// Each URI in the valid JSON of the member `name`, or of a whole file.
 ///
 /// This looks at the text, since building a value of every object would be slow and could overflow the stack.
 pub fn extension_uris(name: &str, json: &str) -> Vec<String> {
-    static EXTENSIONS: LazyLock<Finder<'_>> = LazyLock::new(|| Finder::new("\"extensions\""));
     let (bytes, mut found) = (json.as_bytes(), Vec::new());
-    if name != "extensions" && EXTENSIONS.find(bytes).is_none() {
+    if name != "extensions" && !may_have_uris(json) {
         return found;
     }
     // The depth at which each scope opened. A scope inside one of its own kind is not listed.

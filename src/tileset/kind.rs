@@ -45,15 +45,11 @@ impl Kind {
     /// What a file's extension says that it is, for when its bytes are too costly to read.
     pub fn by_name(key: &str) -> Option<Self> {
         use Kind::*;
-        let extension = key.rsplit_once('.')?.1.to_ascii_lowercase();
-        match &*extension {
-            "gltf" => Some(Json),
-            "jpg" => Some(Jpeg),
-            "bin" => Some(Unknown),
-            _ => [Json, Glb, B3dm, I3dm, Pnts, Cmpt, Vctr, Geom, Subtree, Png, Jpeg, Gif, Webp, Ktx2]
-                .into_iter()
-                .find(|kind| kind.name() == extension),
-        }
+        let extension = &key[key.bytes().rposition(|byte| byte == b'.')? + 1..];
+        let named = [Glb, Json, B3dm, I3dm, Pnts, Cmpt, Vctr, Geom, Subtree, Png, Jpeg, Gif, Webp, Ktx2];
+        let others = [("gltf", Json), ("jpg", Jpeg), ("bin", Unknown)];
+        let mut all = named.into_iter().map(|kind| (kind.name(), kind)).chain(others);
+        all.find(|(name, _)| extension.eq_ignore_ascii_case(name)).map(|(_, kind)| kind)
     }
 
     pub fn media_type(self) -> &'static str {

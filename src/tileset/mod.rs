@@ -2,6 +2,7 @@
 
 pub mod built;
 mod carry;
+mod copy_faults;
 mod copy_policy;
 mod document;
 mod extension_uris;
@@ -15,6 +16,7 @@ pub mod reshape;
 mod resources;
 pub mod rework;
 mod rewrite;
+mod sampling;
 mod scan;
 mod size_limits;
 pub mod stated_tiles;
@@ -31,10 +33,11 @@ pub mod walk;
 
 use self::copy_policy::CopyPolicy;
 use self::tileset_header::TilesetHeader;
-pub use document::{Document, is_tileset, is_tileset_stream};
+pub use document::{Document, is_tileset};
 pub use kind::{Kind, SNIFF_BYTES, kind_within, sniff};
 pub use reference::{BufferLength, Reference, Role};
 pub use referenced_keys::referenced_keys;
 pub use referenced_names::{is_tileset_entry, mentioned_names, mentioned_spellings, root_candidates};
+pub use sampling::Sampling;
 pub use scan::{Scan, looks_like_json, read_kind};
 pub use size_limits::expansion_limit;

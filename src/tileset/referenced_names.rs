@@ -2,8 +2,9 @@
 
 use std::collections::HashSet;
 
+use super::document::is_tileset_stream;
 use super::uri::{self, Target};
-use super::{Kind, Scan, is_tileset_stream, read_kind};
+use super::{Kind, Scan, read_kind};
 use crate::base::{Context, Key, Result};
 use crate::container::{Entry, Source, search};
 
@@ -12,7 +13,7 @@ pub fn root_candidates(source: &dyn Source, folder: &str) -> Result<Vec<Key>> {
     let entries = source.entries()?;
     let mut candidates = Vec::new();
     for entry in entries.iter().filter(|entry| entry.key.folder() == folder) {
-        if is_json(source, entry)? && tolerate(is_tileset_entry(source, entry))? == Some(true) {
+        if is_json(source, entry)? && is_tileset_entry(source, entry).unless_damaged()? == Some(true) {
             candidates.push(entry.key.clone());
         }
     }
@@ -23,7 +24,7 @@ pub fn root_candidates(source: &dyn Source, folder: &str) -> Result<Vec<Key>> {
         if candidates == [entry.key.clone()] || !is_json(source, entry)? {
             continue;
         }
-        let tiles = tolerate(Scan::read(source, entry))?.and_then(|scan| scan.tileset?.tiles);
+        let tiles = Scan::read(source, entry).unless_damaged()?.and_then(|scan| scan.tileset?.tiles);
         let mut referred = HashSet::new();
         for uri in tiles.iter().flat_map(|tiles| tiles.uris()) {
             if let (Target::Inside(key), Some(_)) =
@@ -48,15 +49,7 @@ fn is_json(source: &dyn Source, entry: &Entry) -> Result<bool> {
     if entry.size == 0 || is_costly && Kind::by_name(&entry.key).is_some_and(|kind| kind != Kind::Json) {
         return Ok(false);
     }
-    Ok(tolerate(read_kind(source, entry))? == Some(Kind::Json))
-}
-
-/// A file that is damaged or unsupported is no tileset, but a disk that fails is an error.
-fn tolerate<T>(result: Result<T>) -> Result<Option<T>> {
-    match result {
-        Err(error) if error.is_about_data() => Ok(None),
-        result => result.map(Some),
-    }
+    Ok(read_kind(source, entry).unless_damaged()? == Some(Kind::Json))
 }
 
 /// Every path segment of every reference in every readable file, percent-decoded.

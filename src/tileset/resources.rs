@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 use std::fmt;
 
+use compact_str::{CompactString, ToCompactString};
 use serde::de::{IgnoredAny, MapAccess, SeqAccess, Visitor};
 use serde::{Deserialize, Deserializer};
 use serde_json::Value;
@@ -17,7 +18,7 @@ pub struct Resources(pub Vec<Resource>);
 #[derive(Debug)]
 pub struct Resource {
     /// Its index or its name.
-    pub id: String,
+    pub id: CompactString,
     pub stored: Stored,
     /// Its `byteLength`, or 0.
     pub stated_length: u64,
@@ -59,7 +60,7 @@ impl Resource {
 }
 
 impl Resources {
-    fn add(&mut self, id: impl ToString, json: ResourceJson<'_>) {
+    fn add(&mut self, id: impl ToCompactString, json: ResourceJson<'_>) {
         let ResourceExtensions { embedded, meshopt, newer_meshopt } = json.extensions.unwrap_or_default();
         let stated = json.byte_length.filter(|_| meshopt.or(newer_meshopt).is_none());
         let stated_length = stated.and_then(|number| number.get().parse().ok()).unwrap_or(0.0f64) as u64;
@@ -75,13 +76,13 @@ impl Resources {
             None if stated_length > 0 => Stored::WithoutUri,
             None => return,
         };
-        self.0.push(Resource { id: id.to_string(), stored, stated_length });
+        self.0.push(Resource { id: id.to_compact_string(), stored, stated_length });
     }
 }
 
 /// How far the buffer views reach into each buffer, by its id. A view that makes no sense is passed over.
-pub fn used_lengths(views: &RawValue) -> HashMap<String, u64> {
-    let views: Vec<Value> = match serde_json::from_str(views.get()) {
+pub fn used_lengths(views: &str) -> HashMap<String, u64> {
+    let views: Vec<Value> = match serde_json::from_str(views) {
         Ok(Value::Array(list)) => list,
         Ok(Value::Object(by_name)) => by_name.into_values().collect(),
         _ => Vec::new(),

@@ -208,7 +208,11 @@ impl Scan {
             let message = "the GLB's JSON is not UTF-8, so clients garble its names; export it again";
             self.findings.push(Finding::warning("json-encoding", message));
         }
-        match text.and_then(|text| Document::parse(text.as_bytes())) {
+        let document = text.and_then(|text| match TextEncoding::of(text.as_bytes()) {
+            TextEncoding::Utf8 => Document::read(JsonReader::of_text(text)),
+            _ => Document::parse(text.as_bytes()),
+        });
+        match document {
             Ok(document) => {
                 self.references.extend(document.references());
                 self.findings.extend(document.short_buffer(binary_length));

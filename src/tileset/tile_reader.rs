@@ -2,7 +2,7 @@
 
 use serde::Deserialize;
 
-use super::extension_uris::extension_uris;
+use super::extension_uris::UriSearch;
 use super::tile_faults::{Numbers, StatedVolume, is_no_error};
 use super::tiles::{Content, Node, Refine, Span, Tiles, Tiling};
 use super::uri::path_of;
@@ -37,12 +37,12 @@ struct OpenTile {
 
 impl Tiles {
     /// Reads the root tile, which comes next, and all below it.
-    pub(super) fn read(json: &mut JsonReader<'_>) -> Result<Self> {
+    pub(super) fn read(json: &mut JsonReader<'_>, search: UriSearch) -> Result<Self> {
         let mut tiles = Self::default();
-        tiles.read_tile(json, 0).map(|()| tiles)
+        tiles.read_tile(json, 0, search).map(|()| tiles)
     }
 
-    fn read_tile(&mut self, json: &mut JsonReader<'_>, depth: u32) -> Result<()> {
+    fn read_tile(&mut self, json: &mut JsonReader<'_>, depth: u32, search: UriSearch) -> Result<()> {
         if depth >= limits::TILE_DEPTH {
             let cause = format!("its tiles nest deeper than the limit of {} levels", limits::TILE_DEPTH);
             return Err(base::Error::limit(cause));
@@ -52,9 +52,13 @@ impl Tiles {
         json.object("a tile", |json, name| match name {
             "children" if json.null()? => Ok(()),
             "children" => stacker::maybe_grow(128 << 10, 4 << 20, || {
-                json.array("an array of tiles", |json| self.read_tile(json, depth + 1))
+                json.array("an array of tiles", |json| self.read_tile(json, depth + 1, search))
             }),
-            _ => self.read_member(json, tile, name, &mut open),
+            _ => {
+                self.read_member(json, tile, name, &mut open)?;
+                search.in_last(json, name, |uri| self.add_extension_uri(tile, uri));
+                Ok(())
+            }
         })?;
         self.close(tile, open);
         Ok(())
@@ -98,7 +102,6 @@ impl Tiles {
             }
             _ => drop(json.text()?),
         }
-        extension_uris(name, json.last_text()).into_iter().for_each(|uri| self.add_extension_uri(tile, uri));
         Ok(())
     }
 

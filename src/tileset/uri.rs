@@ -60,11 +60,8 @@ pub fn resolve(referrer: &Key, uri: &str) -> Target {
     if !is_plain_path(uri) {
         return resolve_any(referrer, uri);
     }
-    let key = match referrer.rfind('/') {
-        Some(slash) => Key::new(&[&referrer[..=slash], uri].concat()),
-        None => Key::new(uri),
-    };
-    key.map_or(Target::Invalid, Target::Inside)
+    let folder_end = referrer.bytes().rposition(|byte| byte == b'/').map_or(0, |slash| slash + 1);
+    Key::joined(&referrer[..folder_end], uri).map_or(Target::Invalid, Target::Inside)
 }
 
 /// The quick test that nearly every real reference passes: names with slashes between, and none an archive's.

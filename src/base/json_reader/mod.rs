@@ -1,5 +1,7 @@
 //! Reading JSON a value at a time, so that a file of any size takes only the memory of its largest value.
 
+mod skip;
+
 use std::borrow::Cow;
 use std::io::Read;
 
@@ -35,10 +37,7 @@ pub struct JsonReader<'a> {
 impl<'a> JsonReader<'a> {
     /// In any encoding that `decode_text` takes. Binary formats may pad their JSON with NULs.
     pub fn of_bytes(bytes: &'a [u8]) -> Result<Self> {
-        Ok(Self::of_text(match decode_text(bytes)? {
-            Cow::Borrowed(text) => text.trim_end_matches(['\0', ' ']).into(),
-            owned => owned,
-        }))
+        decode_text(bytes).map(Self::of_text)
     }
 
     /// Text that is not UTF-8 is held whole, so the caller limits the stream's length.
@@ -61,8 +60,18 @@ impl<'a> JsonReader<'a> {
         Ok(Self { rest: Some(stream), cut, piece, ..Self::of_text("".into()) })
     }
 
-    fn of_text(window: Cow<'a, str>) -> Self {
+    /// Of text that has no byte order mark.
+    pub fn of_text(text: Cow<'a, str>) -> Self {
+        let window = match text {
+            Cow::Borrowed(text) => text.trim_end_matches(['\0', ' ']).into(),
+            owned => owned,
+        };
         Self { window, at: 0, value_start: 0, rest: None, cut: Vec::new(), piece: 0, passed: (0, 0) }
+    }
+
+    /// All the text that is left, if it is held.
+    pub fn held(&self) -> Option<&str> {
+        self.rest.is_none().then(|| &self.window[self.at..])
     }
 
     /// Reads the whole text, which must be one object. `member` reads or skips the value of each name.
@@ -131,12 +140,12 @@ impl<'a> JsonReader<'a> {
             return Err(self.syntax("key must be a string"));
         }
         let text = &self.window[self.at + 1..];
-        let name = match text.bytes().position(|byte| matches!(byte, b'"' | b'\\' | ..b' ')) {
-            Some(length) if text.as_bytes()[length] == b'"' => {
-                self.at += length + 2;
-                text[..length].into()
-            }
-            _ => self.value::<String>()?.into(),
+        let length = skip::plain_end(text.as_bytes(), 0);
+        let name = if text.as_bytes().get(length) == Some(&b'"') {
+            self.at += length + 2;
+            text[..length].into()
+        } else {
+            self.value::<String>()?.into()
         };
         if self.peek()? != Some(b':') {
             return Err(self.syntax("expected `:`"));
@@ -158,7 +167,18 @@ impl<'a> JsonReader<'a> {
 
     /// The text of the next value.
     pub fn text(&mut self) -> Result<&str> {
-        self.value::<IgnoredAny>().map(|_| self.last_text())
+        if !self.skip_quickly()? {
+            self.value::<IgnoredAny>()?;
+        }
+        Ok(self.last_text())
+    }
+
+    /// False if the value has a fault, or is hard to pass for another reason.
+    fn skip_quickly(&mut self) -> Result<bool> {
+        self.peek()?;
+        let Some(length) = skip::value_length(&self.window.as_bytes()[self.at..]) else { return Ok(false) };
+        (self.value_start, self.at) = (self.at, self.at + length);
+        Ok(true)
     }
 
     /// The text of what `value` has just read.
@@ -177,6 +197,9 @@ impl<'a> JsonReader<'a> {
     }
 
     fn skip_within(&mut self, levels: u32) -> Result<()> {
+        if self.skip_quickly()? {
+            return Ok(());
+        }
         let first = self.peek()?.filter(|_| levels > 0);
         match (self.value_in_window::<IgnoredAny>()?, first) {
             (Some(_), _) => Ok(()),
@@ -209,10 +232,12 @@ impl<'a> JsonReader<'a> {
     }
 
     /// The first byte of what comes next, past any white space.
+    #[inline]
     pub fn peek(&mut self) -> Result<Option<u8>> {
         self.pass(|byte| matches!(byte, b' ' | b'\n' | b'\r' | b'\t'))
     }
 
+    #[inline]
     fn pass(&mut self, is_passed: impl Fn(u8) -> bool) -> Result<Option<u8>> {
         loop {
             match self.window.as_bytes().get(self.at) {

@@ -100,3 +100,40 @@ fn every_encoding_reads_alike_and_skipping_holds_little() {
     json.document(|json, _| json.skip()).unwrap();
     assert!(json.window.to_mut().capacity() < 1000);
 }
+
+#[test]
+fn the_quick_skip_takes_just_what_serde_json_takes() {
+    let (mut rng, mut taken) = (fastrand::Rng::with_seed(1), 0);
+    let marks = b"{}[]\",:\\/ \t\n\x01\x7fu0-+.eEtfnax9";
+    let sample =
+        format!("[{SAMPLE}, \"\\/\\b\\f\\r\\t\\\\ a string of some length\", -0, 0.0E+1, 1e9, [[ ]], {{ }}]");
+    for _ in 0..50_000 {
+        let mut text = sample.clone().into_bytes();
+        for _ in 0..rng.usize(1..3) {
+            let (at, mark) = (rng.usize(1..text.len()), marks[rng.usize(..marks.len())]);
+            match rng.u8(..3) {
+                0 => text[at] = mark,
+                1 => drop(text.remove(at)),
+                _ => text.insert(at, mark),
+            }
+        }
+        text.push(b' ');
+        let mut values = serde_json::Deserializer::from_slice(&text).into_iter::<IgnoredAny>();
+        let length = values.next().and_then(Result::ok).map(|_| values.byte_offset());
+        let expected = length.filter(|&length| b",]} \n\r\t".contains(&text[length]));
+        assert_eq!(skip::value_length(&text), expected, "{}", String::from_utf8_lossy(&text));
+        taken += usize::from(expected.is_some());
+        assert_eq!(skip::value_length(&text[..rng.usize(..=expected.unwrap_or(0))]), None);
+    }
+    assert!((5000..45_000).contains(&taken), "{taken}");
+}
+
+#[test]
+fn a_value_too_deep_for_the_quick_skip_is_still_passed() {
+    for depth in 60..70 {
+        let value = format!("{}1{}", "[{\"a\":".repeat(depth / 2), "}]".repeat(depth / 2));
+        let text = format!("{{\"skipped\": {value}}}");
+        assert!(read(JsonReader::of_bytes(text.as_bytes())).is_ok());
+        assert!(read(JsonReader::of_bytes(text.replace("]}", "}}").as_bytes())).is_err());
+    }
+}

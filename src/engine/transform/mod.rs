@@ -5,6 +5,7 @@ mod chain;
 mod gzip_layer;
 mod package_rules;
 mod prefix;
+mod sampling;
 mod tiles;
 
 pub use body::{Body, Reopen};

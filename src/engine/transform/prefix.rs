@@ -10,6 +10,6 @@ pub struct Prefix(pub String);
 
 impl Transform for Prefix {
     fn rename<'k>(&self, key: &'k Key) -> Result<Option<Cow<'k, Key>>> {
-        Ok(Some(Cow::Owned(Key::new(&[self.0.as_str(), key.as_str()].concat())?)))
+        Ok(Some(Cow::Owned(Key::joined(&self.0, key)?)))
     }
 }

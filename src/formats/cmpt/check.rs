@@ -1,5 +1,7 @@
 //! What the specifications require of a tile's binary layout.
 
+use std::fmt::Display;
+
 use super::read::{Fault, Tile, TileType, declared_length, walk};
 use super::table_check::{UNALIGNED, check_tables};
 use super::tables::{Gltf, Tables, unpadded};
@@ -13,7 +15,7 @@ pub fn check(bytes: &[u8]) -> Vec<Finding> {
     let mut found = Found::default();
     let walked = walk(bytes, |path, tile| {
         if path.is_empty() {
-            found.trailing(path, bytes.len() - tile.bytes.len(), &format!("the {}", tile.kind));
+            found.trailing(path, bytes.len() - tile.bytes.len(), format_args!("the {}", tile.kind));
         }
         if let Err(fault) = check_tile(path, tile, bytes.len(), &mut found) {
             let advice = if fault.code == UNALIGNED { ALIGN } else { EXPORT };
@@ -37,7 +39,9 @@ fn check_tile(path: &[u32], tile: Tile<'_>, file_length: usize, found: &mut Foun
         found.add(Severity::Warning, Fault::new("tile-length-misstated", message), path, ALIGN);
     }
     // A GLB on its own need only be a multiple of four bytes.
-    if let Some(what) = misalignment(tile, tables).filter(|_| kind != TileType::Glb || !path.is_empty()) {
+    if (kind != TileType::Glb || !path.is_empty())
+        && let Some(what) = misalignment(tile, tables)
+    {
         let fault = Fault::new("tile-unaligned", format!("the {kind}'s {what}, not a multiple of 8"));
         found.add(Severity::Warning, fault, path, ALIGN);
     }
@@ -108,7 +112,7 @@ impl Found {
         }
     }
 
-    fn trailing(&mut self, path: &[u32], count: usize, after: &str) {
+    fn trailing(&mut self, path: &[u32], count: usize, after: impl Display) {
         if count > 0 {
             let fault = Fault::new("tile-trailing-bytes", format!("{count} bytes follow {after}"));
             self.add(Severity::Warning, fault, path, "clients ignore them, so check that nothing is missing");

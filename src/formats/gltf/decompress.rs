@@ -73,9 +73,7 @@ impl Document<'_> {
             {
                 let mut stated = Value::Null;
                 plain.accessor(at)?.describe(&mut stated, true);
-                for name in ["min", "max"].into_iter().filter(|name| !stated[name].is_null()) {
-                    (self.json["accessors"][at][name], is_changed) = (stated[name].clone(), true);
-                }
+                is_changed |= self.set_bounds(at, &stated);
             }
         }
         Ok(is_changed)
@@ -94,11 +92,16 @@ impl Document<'_> {
                 let mut stated = Value::Null;
                 elements.describe(&mut stated, true);
                 room = room.saturating_sub(elements.count());
-                for name in ["min", "max"].into_iter().filter(|name| !stated[name].is_null()) {
-                    self.json["accessors"][at][name] = stated[name].clone();
-                }
+                self.set_bounds(at, &stated);
             }
         }
+    }
+
+    /// Gives an accessor the `min` and `max` of `stated`, and says whether that has any.
+    fn set_bounds(&mut self, accessor: usize, stated: &Value) -> bool {
+        let names = Vec::from_iter(["min", "max"].into_iter().filter(|name| !stated[name].is_null()));
+        names.iter().for_each(|name| self.json["accessors"][accessor][name] = stated[name].clone());
+        !names.is_empty()
     }
 
     fn decode_view(&mut self, index: usize) -> Result<()> {

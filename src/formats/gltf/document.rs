@@ -1,17 +1,15 @@
 //! A glTF 2.0 in memory: all of its JSON, and the buffers that have been loaded.
 
 use std::borrow::Cow;
-use std::collections::BTreeMap;
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD_PAD_INDIFFERENT;
-use serde::de::IgnoredAny;
 use serde_json::{Value, json};
 
 use super::json::{self, list};
 use super::read::{Chunk, Glb, MAGIC};
 use crate::base::json::{decode_text, explain_syntax};
-use crate::base::{Error, Result};
+use crate::base::{Error, JsonReader, Result};
 
 /// Gives the bytes of the file that a URI in the document names.
 pub type Fetch<'a> = &'a dyn Fn(&str) -> Result<Vec<u8>>;
@@ -153,11 +151,21 @@ impl<'a> Document<'a> {
 
 /// Whether a JSON file is a glTF. A tileset has an `asset` too.
 pub fn is_gltf(file: &[u8]) -> bool {
-    let names = |text: &str| serde_json::from_str::<BTreeMap<String, IgnoredAny>>(text).ok();
-    decode_text(file).ok().and_then(|text| names(&text)).is_some_and(|names| {
-        let has = |name: &str| names.contains_key(name);
-        has("asset") && !has("root") && ["scenes", "nodes", "meshes"].into_iter().any(has)
-    })
+    JsonReader::of_bytes(file).and_then(is_gltf_json).unwrap_or(false)
+}
+
+/// `is_gltf`, without holding the file. It fails for JSON that is not valid, and at once for a tileset.
+pub fn is_gltf_json(mut json: JsonReader<'_>) -> Result<bool> {
+    let (mut has_asset, mut has_scene) = (false, false);
+    json.document(|json, name| {
+        if name == "root" {
+            return Err(Error::invalid("it is a tileset"));
+        }
+        has_asset |= name == "asset";
+        has_scene |= matches!(name, "scenes" | "nodes" | "meshes");
+        json.skip()
+    })?;
+    Ok(has_asset && has_scene)
 }
 
 /// The bytes that a `data:` URI holds. `None` for any other URI.

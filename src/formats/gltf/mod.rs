@@ -27,7 +27,7 @@ mod write;
 
 pub use accessor::{Accessor, Component, Shape};
 pub use data::{ARRAY_BUFFER, ELEMENT_ARRAY_BUFFER, Usage};
-pub use document::{Document, Fetch, data_uri, is_gltf};
+pub use document::{Document, Fetch, data_uri, is_gltf, is_gltf_json};
 pub use primitive::Mode;
 pub use prune::{ACCESSOR_REFERENCES, VIEW_REFERENCES};
 pub use read::{

@@ -1,6 +1,6 @@
 //! Keeping SQLite usable in a forked child.
 //!
-//! All connections share a few mutexes, such as the one around SQLite's allocator. A child that is forked
+//! All connections share a few mutexes, such as the one around SQLite's page cache. A child that is forked
 //! while another thread holds one would wait for it for ever. So the thread that forks holds them all.
 
 use std::ffi::c_int;

@@ -26,6 +26,9 @@ thread_local! {
 pub fn prepare() {
     static PREPARED: Once = Once::new();
     PREPARED.call_once(|| {
+        // Counting its memory would make all threads take one lock for each allocation.
+        // SAFETY: this option takes one integer, and `Once` keeps other threads out of SQLite meanwhile.
+        unsafe { ffi::sqlite3_config(ffi::SQLITE_CONFIG_MEMSTATUS, 0 as c_int) };
         // SAFETY: SQLite's own file system lives for ever, and so does our leaked copy of it.
         unsafe {
             let Some(&usual) = ffi::sqlite3_vfs_find(ptr::null()).as_ref() else { return };

@@ -13,6 +13,7 @@ use crate::engine::{Output, OutputOptions, Part, Report, Writer};
 use crate::formats::registry;
 use crate::input::{Cache, OpenOptions, Overlay};
 use crate::storage::Location;
+use crate::tileset::Sampling;
 use crate::tileset::merge::{self, Member, Reach};
 
 /// From so many entries on, the new root is written last, so that the inputs can be checked as they are copied.
@@ -37,17 +38,31 @@ pub fn copy(
             Error::usage("a JSON file cannot hold the inputs; add --link to refer to them").in_file(to)
         );
     }
-    let output = Output::new(to, written)?;
+    let may_sample = are_local(from) && !written.dry_run;
+    Sampling::attempt(may_sample, job, |sampling| write(from, Output::new(to, written)?, open, sampling, job))
+}
+
+fn are_local(inputs: &[Location]) -> bool {
+    inputs.iter().all(|location| location.as_path().is_some())
+}
+
+fn write(
+    from: &[Location],
+    output: Output,
+    open: &OpenOptions,
+    sampling: Option<&Sampling>,
+    job: &Job,
+) -> Result<Report> {
     output.check_early()?;
     // Remote inputs take turns: each has many requests under way, and is fetched once.
-    let is_parallel = job.threads() > 1 && from.iter().all(|location| location.as_path().is_some());
+    let is_parallel = job.threads() > 1 && are_local(from);
     let pool = (is_parallel && from.len() > 1).then(|| job.pool()).transpose()?;
     let mut inputs = each(from, pool, job, |location, job| Copied::open(location, open, &output, job))?;
     let mut taken = HashMap::new();
     for input in &mut inputs {
         input.folder.0 = folder_for(&input.location, input.tiles.is_some(), &mut taken) + "/";
     }
-    let survey = |job: &Job| each(&inputs, pool, job, Copied::survey);
+    let survey = |job: &Job| each(&inputs, pool, job, |input, job| input.survey(Reach::Whole(sampling), job));
     let root_of = |members: Vec<Member>, output: &Output| {
         for (member, input) in members.iter().zip(&inputs) {
             output.admit_absolute(member.absolute.as_ref()).in_file(input.source.name())?;
@@ -59,7 +74,9 @@ pub fn copy(
     let mut sorted: Vec<_> = inputs.iter().collect();
     sorted.sort_by_key(|input| &input.folder.0);
     let (halt, names, root) = (Halt::default(), names(from), std::cell::OnceCell::new());
-    let parts = sorted.iter().map(|input| Ok(Part::whole(&input.source, job)?.through(&input.folder)));
+    let parts = sorted
+        .iter()
+        .map(|input| Ok(Part::whole(&input.source, job)?.checking(sampling).through(&input.folder)));
     let mut parts = parts.collect::<Result<Vec<_>>>()?;
     let mut writer = Writer::new(output)?;
     if parts.iter().map(|part| part.entries.len()).sum::<usize>() < MANY_ENTRIES {
@@ -78,6 +95,7 @@ pub fn copy(
         writer.copy(&parts, &[Key::TILESET], job)?;
         writer.put(&Key::TILESET, &root, job)?;
     }
+    sampling.map_or(Ok(()), |sampling| sampling.confirm(job))?;
     let format = inputs[0].tiles.as_ref().map_or(inputs[0].source.format(), |tiles| tiles.format);
     writer.commit((&names, format), job)
 }
@@ -95,12 +113,12 @@ impl Copied {
         Ok(Self { source, location, tiles, folder: Prefix(String::new()) })
     }
 
-    fn survey(&self, job: &Job) -> Result<Member> {
+    fn survey(&self, reach: Reach<'_>, job: &Job) -> Result<Member> {
         if let Some(tiles) = &self.tiles {
-            return tiles.survey(&self.folder.0, Reach::Whole, job);
+            return tiles.survey(&self.folder.0, reach, job);
         }
         let uri = format!("{}{}", self.folder.0, Key::TILESET);
-        Member::survey(&*self.source, &self.location, uri, Reach::Whole, job).in_file(self.source.name())
+        Member::survey(&*self.source, &self.location, uri, reach, job).in_file(self.source.name())
     }
 }
 

@@ -99,7 +99,7 @@ impl Tiles {
     }
 
     /// `folder` leads from the new root to where the keys start. It is empty, or ends in a slash.
-    pub fn survey(&self, folder: &str, reach: Reach, job: &Job) -> Result<Member> {
+    pub fn survey(&self, folder: &str, reach: Reach<'_>, job: &Job) -> Result<Member> {
         let root = [(Key::TILESET, self.tiles.tileset()?.into())].into();
         let rooted = Overlay::composed(self.source.clone(), self.source.list(job)?.to_vec(), root);
         let surveyed =

@@ -1,16 +1,16 @@
 //! The walk that `verify` makes: what is referred to and missing, and what is there and unreferenced.
 
 use std::cell::OnceCell;
-use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
+use foldhash::{HashMap, HashSet};
 use unicode_normalization::UnicodeNormalization;
 
 use super::Check;
 use super::links::Links;
 use super::survey::Survey;
 use crate::base::{Finding, Result, Severity};
-use crate::container::{Entry, Format, Source};
+use crate::container::{Entry, Format, Source, position_near};
 use crate::tileset::uri::{self, Target};
 use crate::tileset::walk::{Address, Follow, Link, Unresolved, Visitor};
 use crate::tileset::{Document, Kind, Role, Scan};
@@ -35,6 +35,7 @@ pub struct References<'a> {
     entries: &'a [Entry],
     survey: Survey,
     reached: Vec<bool>,
+    last_reached: usize,
     /// The files whose scans the walker has been given.
     handed_over: HashSet<usize>,
     /// Each entry by its key without case or Unicode form, once a reference has missed.
@@ -54,7 +55,8 @@ impl<'a> References<'a> {
             entries,
             survey,
             reached: vec![false; entries.len()],
-            handed_over: HashSet::new(),
+            last_reached: 0,
+            handed_over: HashSet::default(),
             folded: OnceCell::new(),
             links: Links::new(check, format, entries),
             declares_archives: false,
@@ -92,8 +94,8 @@ impl<'a> References<'a> {
 
     /// Marks a file as reached, and gives its place in the listing.
     fn reach(&mut self, key: &str) -> Option<usize> {
-        let at = self.entries.binary_search_by(|entry| entry.key.as_str().cmp(key)).ok()?;
-        self.reached[at] = true;
+        let at = position_near(self.entries, key, self.last_reached)?;
+        (self.reached[at], self.last_reached) = (true, at);
         Some(at)
     }
 
@@ -118,7 +120,11 @@ impl<'a> References<'a> {
 
     /// Warns of a file that was found only by taking its reference as a plain file name.
     fn check_spelling(&self, link: &Link, file: &Address) {
-        let Some(referrer) = link.referrer.as_ref().filter(|_| link.uri.contains(['%', '#', '?'])) else {
+        let Some(referrer) = link
+            .referrer
+            .as_ref()
+            .filter(|_| link.uri.bytes().any(|byte| matches!(byte, b'%' | b'#' | b'?')))
+        else {
             return;
         };
         let is_proper = match uri::resolve(&referrer.key, &link.uri) {

@@ -1,11 +1,11 @@
 //! The one pass over a container's bytes, and what it leaves for the walk.
 
-use std::collections::HashMap;
 use std::io::Read;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 
 use bytes::Bytes;
+use foldhash::HashMap;
 
 use super::deep::{Deep, Report, is_named_as_content};
 use crate::base::limits::{KIB, MIB};
@@ -42,7 +42,7 @@ impl Survey {
         let held = AtomicU64::new(0);
         let entries = source.list(job)?;
         let (mut kinds, mut scans, mut damaged) =
-            (vec![Kind::Unknown; entries.len()], HashMap::new(), HashMap::new());
+            (vec![Kind::Unknown; entries.len()], HashMap::default(), HashMap::default());
         let examine =
             |entry: &Entry, bytes: Option<&[u8]>| deep.map_or(Ok(None), |deep| deep.examine(entry, bytes));
         let look = |entry: &Entry, body: Decoded<'_>| match body {

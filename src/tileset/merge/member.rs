@@ -11,7 +11,7 @@ use crate::tileset::carry::add_new;
 use crate::tileset::tiles::Refine;
 use crate::tileset::top_fields::{ContentKinds, TopFields};
 use crate::tileset::walk::{self, Address, Follow, Link, Options, Tile, Unresolved, Visitor};
-use crate::tileset::{CopyPolicy, Document, Role, TilesetHeader, uri};
+use crate::tileset::{CopyPolicy, Document, Role, Sampling, Scan, TilesetHeader, uri};
 
 /// One tileset, or some lone tiles.
 pub struct Member {
@@ -31,16 +31,16 @@ pub(super) struct Needs {
 }
 
 /// How much of an input is read.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Reach {
+#[derive(Clone, Copy)]
+pub enum Reach<'a> {
     /// All of it, to fail if any reference would not work in a copy.
-    Whole,
+    Whole(Option<&'a Sampling>),
     /// Its root JSON, and what the top of that names.
     Root,
 }
 
 struct Surveyor<'a> {
-    reach: Reach,
+    is_whole: bool,
     /// The root's volume, in its own frame, and its transform.
     root: Option<(Volume, Matrix)>,
     contents: ContentKinds,
@@ -54,17 +54,26 @@ impl Member {
         source: &dyn Source,
         location: &Location,
         uri: String,
-        reach: Reach,
+        reach: Reach<'_>,
         job: &Job,
     ) -> Result<Self> {
-        let listed = reach == Reach::Whole;
-        if listed {
+        let (is_whole, sampling) = match reach {
+            Reach::Whole(sampling) => (true, sampling),
+            Reach::Root => (false, None),
+        };
+        if is_whole {
             source.list(job)?;
         }
         let (contents, needs) = Default::default();
-        let policy = CopyPolicy::new(source, location, job);
-        let mut surveyor = Surveyor { reach, root: None, contents, needs, policy };
-        walk::walk(source, &Key::TILESET, Options { listed, ..Options::default() }, job, &mut surveyor)?;
+        let policy = CopyPolicy::new(source, location, sampling, job);
+        let mut surveyor = Surveyor { is_whole, root: None, contents, needs, policy };
+        walk::walk(
+            source,
+            &Key::TILESET,
+            Options { listed: is_whole, ..Options::default() },
+            job,
+            &mut surveyor,
+        )?;
         let (own_volume, transform) = surveyor.root.unwrap_or((Volume::Unknown, Matrix::IDENTITY));
         let volume = own_volume.transformed(&transform);
         stated(&volume)?;
@@ -109,7 +118,7 @@ impl Visitor for Surveyor<'_> {
         add_new(&mut self.needs.used, document.extensions_used());
         add_new(&mut self.needs.required, document.extensions_required());
         // An external tileset that goes unread may hold anything.
-        if let Some(tiles) = document.tiles.as_ref().filter(|_| self.reach == Reach::Root) {
+        if let Some(tiles) = document.tiles.as_ref().filter(|_| !self.is_whole) {
             let uris = (0..tiles.count()).flat_map(|tile| tiles.contents(tile));
             uris.for_each(|it| self.note_content(uri::path_of(it)));
         }
@@ -118,14 +127,22 @@ impl Visitor for Surveyor<'_> {
 
     fn tile(&mut self, tile: &Tile<'_>) -> Result<bool> {
         self.root.get_or_insert((tile.volume, *tile.transform));
-        Ok(self.reach == Reach::Whole)
+        Ok(self.is_whole)
     }
 
-    fn file(&mut self, link: &Link, file: &Address, _: &Entry) -> Result<Follow> {
+    fn file(&mut self, link: &Link, file: &Address, entry: &Entry) -> Result<Follow> {
         if link.role == Role::Content && !file.key.has_suffix(".json") {
             self.note_content(&file.key);
         }
-        Ok(if self.reach == Reach::Root && link.referrer.is_some() { Follow::Skip } else { Follow::Read })
+        if self.is_whole || link.referrer.is_none() {
+            self.policy.file(link, file, entry)
+        } else {
+            Ok(Follow::Skip)
+        }
+    }
+
+    fn scanned(&mut self, file: &Address, scan: &Scan) -> Result<()> {
+        self.policy.scanned(file, scan)
     }
 
     fn archive(&mut self, link: &Link, path: &str) -> Result<Option<Arc<dyn Source>>> {
@@ -135,7 +152,7 @@ impl Visitor for Surveyor<'_> {
     fn unresolved(&mut self, link: &Link, why: &Unresolved) -> Result<()> {
         match why {
             // What stays where it is keeps its neighbours.
-            Unresolved::Elsewhere(_) if self.reach == Reach::Root => Ok(()),
+            Unresolved::Elsewhere(_) if !self.is_whole => Ok(()),
             _ => self.policy.unresolved(link, why),
         }
     }

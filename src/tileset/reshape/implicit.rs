@@ -9,7 +9,7 @@ use crate::tileset::subtree::{Cell, Subtree};
 use crate::tileset::tiles::Tiling;
 use crate::tileset::uri::{self, Target};
 use crate::tileset::walk::{self, Address, Anchor, Follow, Link, Tile, Unresolved, Visitor, fail_on_error};
-use crate::tileset::{Kind, Role, is_tileset, read_kind};
+use crate::tileset::{Kind, Role, is_tileset_entry, read_kind};
 
 pub struct ImplicitTree {
     pub tiling: Tiling,
@@ -65,9 +65,7 @@ struct Surveyor<'a> {
 
 fn leads_to_tileset(source: &dyn Source, referrer: &Key, text: &str) -> Result<bool> {
     Ok(match uri::locate(referrer, text, |key| source.find(key))? {
-        (_, Some(entry)) => {
-            read_kind(source, &entry)? == Kind::Json && is_tileset(&source.read_document(&entry)?)
-        }
+        (_, Some(entry)) => read_kind(source, &entry)? == Kind::Json && is_tileset_entry(source, &entry)?,
         (target, None) => is_named_as_tileset(text, &target),
     })
 }

@@ -6,7 +6,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use crate::base::{Context, Error, Finding, Job, Key, Result, text};
 use crate::container::{Entry, Source};
 use crate::model::UpAxis;
-use crate::tileset::copy_policy::is_inherited;
+use crate::tileset::copy_faults::is_inherited;
 use crate::tileset::uri::{self, Target};
 use crate::tileset::walk::{self, Address, Anchor, Follow, Link, Unresolved, Visitor};
 use crate::tileset::{Document, Kind, Role, TilesetHeader};

@@ -5,6 +5,7 @@ mod filter;
 mod implicit;
 pub(super) mod parts;
 mod plan;
+mod reached;
 mod select;
 
 pub use filter::Filter;

@@ -1,6 +1,6 @@
 //! From the selected tiles to the files of a subset: those to copy, and those to write anew.
 
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
@@ -10,19 +10,18 @@ use super::parts::{Kept, Parts};
 use super::select::{Chosen, Selection, Selector};
 use super::{Filter, implicit};
 use crate::base::{Context, Error, Finding, Job, Key, Result, text};
-use crate::container::{Entry, Source};
+use crate::container::{Entry, Source, position, position_near, search};
 use crate::formats::metadata::Schema;
 use crate::storage::{Blob, Location};
-use crate::tileset::CopyPolicy;
 use crate::tileset::subtree::Subtree;
 use crate::tileset::tiles::Tiling;
 use crate::tileset::uri::{self, Target};
 use crate::tileset::walk::{self, Options};
+use crate::tileset::{CopyPolicy, Sampling};
 
 const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'.').remove(b'-').remove(b'_');
 
 /// The files of a subset. Each key is either copied or written.
-#[derive(Default)]
 pub struct Plan {
     pub copied: Vec<Entry>,
     pub written: BTreeMap<Key, Arc<dyn Blob>>,
@@ -31,41 +30,59 @@ pub struct Plan {
 }
 
 /// Plans the subset of the tileset at `tileset.json`. It asks `source` only for files that it visits.
-pub fn plan(source: &dyn Source, location: &Location, filter: Filter<'_>, job: &Job) -> Result<Plan> {
-    let mut selector = Selector::new(source, filter, CopyPolicy::new(source, location, job));
+pub fn plan(
+    source: &dyn Source,
+    location: &Location,
+    filter: Filter<'_>,
+    sampling: Option<&Sampling>,
+    job: &Job,
+) -> Result<Plan> {
+    let mut selector = Selector::new(source, filter, CopyPolicy::new(source, location, sampling, job), job);
     walk::walk(source, &Key::TILESET, Options { listed: false, every_placement: true }, job, &mut selector)?;
-    let (selection, CopyPolicy { archives, absolute, .. }) = selector.finish();
+    let (selection, mut copied, CopyPolicy { mut archives, absolute, .. }) = selector.finish()?;
     if !archives.is_empty() {
         let message =
             format!("linked archives are copied whole, not cut: {}", text::some_of(archives.keys()));
         job.note(Finding::warning("archive-not-cut", message));
     }
-    let plan = Plan { copied: archives.values().cloned().collect(), absolute, ..Plan::default() };
     let mut planner = Planner {
         source,
         job,
         selection: &selection,
-        plan,
-        copied: archives.keys().collect(),
+        files: &copied,
+        is_copied: vec![false; copied.len()],
+        last_found: 0,
+        written: BTreeMap::new(),
         stays: HashMap::new(),
         contents: 0,
         warned_of_extension: false,
     };
-    planner.copied.reserve(selection.files.len());
     planner.tileset(&Key::TILESET).in_file(source.name())?;
     if planner.contents == 0 {
         job.note(Finding::warning("subset-empty", "no tile of the subset has any content"));
     }
-    planner.finish().in_file(source.name())
+    let (mut is_copied, written) = (planner.is_copied.into_iter(), planner.written);
+    copied.retain(|_| is_copied.next() == Some(true));
+    archives.retain(|key, _| search(&copied, key).is_none());
+    if let Some(key) =
+        written.keys().find(|key| archives.contains_key(*key) || search(&copied, key).is_some())
+    {
+        return Err(shared(key).in_file(source.name()));
+    }
+    copied.extend(archives.into_values());
+    Ok(Plan { copied, written, absolute })
 }
 
 struct Planner<'a> {
     source: &'a dyn Source,
     job: &'a Job,
     selection: &'a Selection,
-    plan: Plan,
-    /// The keys of `plan.copied`.
-    copied: HashSet<&'a Key>,
+    /// Every file that the walk reached, by key, and whether each is taken as it is.
+    files: &'a [Entry],
+    is_copied: Vec<bool>,
+    /// The place in `files` of the last content.
+    last_found: usize,
+    written: BTreeMap<Key, Arc<dyn Blob>>,
     /// Whether anything is left of each tileset that has been settled.
     stays: HashMap<Key, bool>,
     /// How many contents stay, not counting external tilesets.
@@ -73,7 +90,7 @@ struct Planner<'a> {
     warned_of_extension: bool,
 }
 
-impl<'a> Planner<'a> {
+impl Planner<'_> {
     /// Plans a tileset and all below it, and says whether anything is left of it.
     ///
     /// The walk has refused cycles, and limited the depth.
@@ -112,11 +129,11 @@ impl<'a> Planner<'a> {
         stays[0] |= *key == Key::TILESET;
         if stays[0] {
             if edits.is_empty() && !stays.contains(&false) {
-                self.copy(key);
+                self.copy(key)?;
             } else {
-                let file = self.source.stream(&self.selection.files[key])?;
+                let file = self.source.stream(&self.files[self.position(key)?])?;
                 self.write(key.clone(), explicit::cut(file, tiles, &stays, &edits).in_entry(key)?)?;
-                self.copy_needs_of(key);
+                self.copy_needs_of(key)?;
             }
         }
         self.stays.insert(key.clone(), stays[0]);
@@ -132,7 +149,7 @@ impl<'a> Planner<'a> {
             self.job.check()?;
             match implicit::cut(tree, root, old, tiling, |uri| self.content(tileset, uri))? {
                 Some(kept) => self.write_subtree(key, old, &kept, &tree.schema).in_entry(key)?,
-                None => self.copy(key),
+                None => self.copy(key)?,
             }
         }
         let levels = tree.cells.iter().map(|(cell, below)| u64::from(cell.level + below) + 1).max();
@@ -140,13 +157,13 @@ impl<'a> Planner<'a> {
     }
 
     fn write_subtree(&mut self, key: &Key, old: &Subtree, kept: &Kept, schema: &Schema) -> Result<()> {
-        let parts = Parts::read(self.source, &self.selection.files[key])?;
+        let parts = Parts::read(self.source, &self.files[self.position(key)?])?;
         if !old.tiles.get(0) && !parts.json["tileMetadata"].is_null() {
             return Err(Error::invalid(
                 "the tile at its root is not available, so its metadata has no row for it",
             ));
         }
-        self.selection.named.get(key).into_iter().flatten().for_each(|named| self.copy(named));
+        self.selection.named.get(key).into_iter().flatten().try_for_each(|named| self.copy(named))?;
         let is_gzipped = parts.is_gzipped;
         let mut extensions = parts.json["extensions"].as_object().into_iter().flatten();
         if let Some((name, _)) = extensions.find(|(name, _)| !name.starts_with("3DTILES_"))
@@ -167,58 +184,53 @@ impl<'a> Planner<'a> {
 
     /// Plans the content that `uri` names, and says whether the reference stays.
     fn content(&mut self, tileset: &Key, uri: &str) -> Result<bool> {
-        let selection = self.selection;
-        match uri::locate(tileset, uri, |key| Ok(selection.files.get(key)))? {
-            (Target::Inside(key), Some(_)) if selection.tilesets.contains_key(&key) => {
+        match uri::locate(tileset, uri, |key| Ok(position_near(self.files, key, self.last_found)))? {
+            (Target::Inside(key), Some(_)) if self.selection.tilesets.contains_key(&key) => {
                 return stacker::maybe_grow(256 << 10, 4 << 20, || self.tileset(&key));
             }
-            (_, Some(entry)) => self.copy_entry(entry),
+            (_, Some(at)) => {
+                self.last_found = at;
+                if self.take(at) {
+                    self.copy_needs_of(&self.files[at].key)?;
+                }
+            }
             _ => {}
         }
         self.contents += 1;
         Ok(true)
     }
 
+    /// The place in `files` of one that the walk has reached.
+    fn position(&self, key: &Key) -> Result<usize> {
+        position(self.files, key).ok_or_else(|| self.source.missing(key))
+    }
+
     /// Takes a file as it is, with all that it needs.
-    fn copy(&mut self, key: &Key) {
-        self.copy_entry(&self.selection.files[key]);
+    fn copy(&mut self, key: &Key) -> Result<()> {
+        if self.take(self.position(key)?) { self.copy_needs_of(key) } else { Ok(()) }
     }
 
-    fn copy_entry(&mut self, entry: &'a Entry) {
-        if self.take(entry) {
-            self.copy_needs_of(&entry.key);
-        }
-    }
-
-    fn copy_needs_of(&mut self, key: &Key) {
+    fn copy_needs_of(&mut self, key: &Key) -> Result<()> {
         let selection = self.selection;
         let needs = |key| selection.needs.get(key).into_iter().flatten();
         let mut waiting: Vec<_> = needs(key).collect();
         while let Some(key) = waiting.pop() {
-            if self.take(&selection.files[key]) {
+            if self.take(self.position(key)?) {
                 waiting.extend(needs(key));
             }
         }
+        Ok(())
     }
 
     /// False if it has been taken before.
-    fn take(&mut self, entry: &'a Entry) -> bool {
-        let is_new = self.copied.insert(&entry.key);
-        self.plan.copied.extend(is_new.then(|| entry.clone()));
-        is_new
+    fn take(&mut self, at: usize) -> bool {
+        !std::mem::replace(&mut self.is_copied[at], true)
     }
 
     fn write(&mut self, key: Key, file: Arc<dyn Blob>) -> Result<()> {
-        match self.plan.written.insert(key.clone(), file.clone()) {
+        match self.written.insert(key.clone(), file.clone()) {
             Some(other) if other.read(0, other.size())? != file.read(0, file.size())? => Err(shared(&key)),
             _ => Ok(()),
-        }
-    }
-
-    fn finish(self) -> Result<Plan> {
-        match self.plan.written.keys().find(|key| self.copied.contains(key)) {
-            Some(key) => Err(shared(key)),
-            None => Ok(self.plan),
         }
     }
 }

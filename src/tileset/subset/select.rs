@@ -1,12 +1,15 @@
 //! The walk that chooses a subset's tiles, and notes the files that they lead to.
 
-use std::collections::{BTreeSet, HashMap, HashSet};
+use std::collections::BTreeSet;
 use std::ops::Range;
 use std::rc::Rc;
 use std::sync::Arc;
 
+use foldhash::{HashMap, HashSet};
+
 use super::Filter;
-use crate::base::{Error, Finding, Key, Result};
+use super::reached::Reached;
+use crate::base::{Error, Finding, Job, Key, Result};
 use crate::container::{Entry, Source};
 use crate::formats::metadata::Schema;
 use crate::geometry::{Volume, is_placed};
@@ -14,12 +17,10 @@ use crate::tileset::stated_tiles::{StatedTiles, schema_of};
 use crate::tileset::subtree::{Availability, Cell, Subtree, tiles_above};
 use crate::tileset::tiles::{Tiles, Tiling};
 use crate::tileset::walk::{Address, Anchor, Follow, Link, Tile, Unresolved, Visitor};
-use crate::tileset::{CopyPolicy, Document, Role};
+use crate::tileset::{CopyPolicy, Document, Role, Scan};
 
 #[derive(Default)]
 pub struct Selection {
-    /// Every file that the walk reached.
-    pub files: HashMap<Key, Entry>,
     /// What each file refers to, beside contents and subtrees.
     pub needs: HashMap<Key, BTreeSet<Key>>,
     /// Those of its needs that its extensions name. A subtree that is written anew keeps only these.
@@ -57,19 +58,29 @@ pub struct Selector<'a> {
     stated: StatedTiles<'a>,
     policy: CopyPolicy<'a>,
     selection: Selection,
+    reached: Reached<'a>,
     /// The contents, by tileset and URI, of subtree roots that their own metadata ruled out.
     ruled_out: HashSet<(Key, String)>,
 }
 
 impl<'a> Selector<'a> {
-    pub fn new(source: &'a dyn Source, filter: Filter<'a>, policy: CopyPolicy<'a>) -> Self {
-        let stated = StatedTiles::new(source);
-        Self { source, filter, stated, policy, selection: Selection::default(), ruled_out: HashSet::new() }
+    pub fn new(source: &'a dyn Source, filter: Filter<'a>, policy: CopyPolicy<'a>, job: &'a Job) -> Self {
+        let (stated, reached) = (StatedTiles::new(source), Reached::new(job));
+        Self {
+            source,
+            filter,
+            stated,
+            policy,
+            selection: Selection::default(),
+            reached,
+            ruled_out: HashSet::default(),
+        }
     }
 
-    /// The selection, and the policy, which knows the linked archives and absolute references that were met.
-    pub fn finish(self) -> (Selection, CopyPolicy<'a>) {
-        (self.selection, self.policy)
+    /// The selection, every file that the walk reached, by key, and the policy, which knows the linked archives
+    /// and absolute references that were met.
+    pub fn finish(self) -> Result<(Selection, Vec<Entry>, CopyPolicy<'a>)> {
+        Ok((self.selection, self.reached.into_sorted()?, self.policy))
     }
 
     fn check_root(&self, root: &Tile<'_>) -> Result<()> {
@@ -215,8 +226,8 @@ impl Visitor for Selector<'_> {
     }
 
     fn subtree(&mut self, file: &Address, root: &Tile<'_>, subtree: &Subtree) -> Result<()> {
-        let (cell, entry) = (root.cell.unwrap_or_default(), self.selection.files.get(&file.key).cloned());
-        let (Some(tree), Some(entry)) = (self.selection.tree(root), entry) else { return Ok(()) };
+        let cell = root.cell.unwrap_or_default();
+        let Some(tree) = self.selection.tree(root).filter(|_| file.archive.is_none()) else { return Ok(()) };
         let mut passes = true;
         tree.may_state_volumes = self.stated.has_volumes(root.tileset);
         if tree.may_state_volumes {
@@ -232,7 +243,7 @@ impl Visitor for Selector<'_> {
             }
         }
         if passes {
-            tree.subtrees.insert(cell, (entry.key, subtree.clone()));
+            tree.subtrees.insert(cell, (file.key.clone(), subtree.clone()));
             tree.keep(self.filter, root, cell);
         }
         tree.is_cut |= !passes;
@@ -266,8 +277,12 @@ impl Visitor for Selector<'_> {
                 self.selection.needs.entry(referrer.key.clone()).or_default().insert(file.key.clone());
             }
         }
-        self.selection.files.insert(file.key.clone(), entry.clone());
-        Ok(Follow::Read)
+        self.reached.add(entry)?;
+        self.policy.file(link, file, entry)
+    }
+
+    fn scanned(&mut self, file: &Address, scan: &Scan) -> Result<()> {
+        self.policy.scanned(file, scan)
     }
 
     fn archive(&mut self, link: &Link, path: &str) -> Result<Option<Arc<dyn Source>>> {

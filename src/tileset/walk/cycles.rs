@@ -1,6 +1,8 @@
 //! Tilesets that refer to themselves, directly or through others.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::BTreeSet;
+
+use foldhash::HashMap;
 
 use super::Address;
 use crate::base::Finding;

@@ -1,13 +1,15 @@
 //! Following links that have been looked up: ask the visitor, read the files, and queue what they refer to.
 
-use std::collections::{HashMap, VecDeque};
+use std::borrow::Cow;
 use std::sync::Arc;
+
+use foldhash::HashMap;
 
 use super::buffers::SmallBuffer;
 use super::cursor::{ExplicitCursor, ImplicitCursor, PendingLink, require_depth};
 use super::load::{FileToRead, Loaded, load_all};
 use super::place::{Place, PlacedTileset};
-use super::state::{Frame, LocatedLink, Walker};
+use super::state::{Frame, Located, Walker};
 use super::{Address, Follow, Link, Unresolved, budget};
 use crate::base::limits::MIB;
 use crate::base::{Error, ErrorKind, Finding, Key, Result, Severity};
@@ -21,14 +23,14 @@ use crate::tileset::{Document, Kind, Reference, Role, Scan};
 const BYTES_PER_ROUND: u64 = 64 * MIB;
 const ARCHIVES_PER_ROUND: usize = 32;
 
-impl Walker<'_> {
-    pub(super) fn follow(&mut self, mut located: VecDeque<LocatedLink>) -> Result<()> {
-        let mut wanted: Vec<FileToRead> = Vec::with_capacity(located.len().min(1024));
+impl<'a> Walker<'a> {
+    pub(super) fn follow(&mut self, mut located: Located<'a>) -> Result<()> {
+        let mut wanted: Vec<FileToRead> = Vec::new();
         let mut small_buffers = Vec::new();
-        let mut positions = HashMap::<Address, usize>::with_capacity(wanted.capacity());
+        let mut positions = HashMap::<Address, usize>::default();
         let (mut bytes, mut archives) = (0u64, 0);
         while bytes < BYTES_PER_ROUND && archives < ARCHIVES_PER_ROUND {
-            let Some(LocatedLink { pending, target, entry }) = located.pop_front() else { break };
+            let Some((pending, (target, entry))) = located.next() else { break };
             archives += usize::from(matches!(target, Target::Archive { .. }));
             let Some((place, entry)) = self.find_target(&pending, target, entry)? else { continue };
             match (&pending.anchor, pending.link.role) {
@@ -40,7 +42,7 @@ impl Walker<'_> {
             if let Some(length) =
                 pending.length.filter(|length| entry.size > 0 && !length.is_met_by(entry.size))
             {
-                let (link, place, entry) = (pending.link.clone(), place.clone(), entry.clone());
+                let (link, place, entry) = (pending.link.clone(), place.clone(), Entry::clone(&entry));
                 small_buffers.push(SmallBuffer { link, place, entry, length });
             }
             let known = match self.visitor.file(&pending.link, &place.address, &entry)? {
@@ -68,9 +70,15 @@ impl Walker<'_> {
                 }
             }
             bytes = bytes.saturating_add(if known.is_some() { 0 } else { entry.size });
-            wanted.push(FileToRead { place, entry, first: pending, others: Vec::new(), known });
+            wanted.push(FileToRead {
+                place,
+                entry: entry.into_owned(),
+                first: pending,
+                others: Vec::new(),
+                known,
+            });
         }
-        if !located.is_empty() {
+        if located.len() > 0 {
             self.frames.push(Frame::Located(located));
         }
         self.check_buffers(small_buffers)?;
@@ -102,8 +110,8 @@ impl Walker<'_> {
         &mut self,
         pending: &PendingLink,
         target: Target,
-        entry: Option<Entry>,
-    ) -> Result<Option<(Place, Entry)>> {
+        entry: Option<Cow<'a, Entry>>,
+    ) -> Result<Option<(Place, Cow<'a, Entry>)>> {
         let from = &pending.from;
         let from_top = |path: &str| uri::beneath(from.address.archive.as_deref().unwrap_or_default(), path);
         let found = match target {
@@ -126,7 +134,7 @@ impl Walker<'_> {
                 }
                 match container {
                     Some(container) => {
-                        let entry = container.find(&key)?;
+                        let entry = container.find(&key)?.map(Cow::Owned);
                         Ok((
                             Place {
                                 address: Address { archive: Some(archive.into()), key },
@@ -141,7 +149,7 @@ impl Walker<'_> {
             // From another archive, a path may climb back into the container that is walked.
             Target::Outside(path) => match Key::new(&from_top(&path)) {
                 Ok(key) => {
-                    let entry = self.source.find(&key)?;
+                    let entry = self.source.find(&key)?.map(Cow::Owned);
                     Ok((Place { address: Address { archive: None, key }, container: None }, entry))
                 }
                 Err(_) => Err(Target::Outside(from_top(&path))),
@@ -198,6 +206,7 @@ impl Walker<'_> {
         let (address, link) = (&place.address, &first.link);
         let repeated = scan.tileset.is_some() && self.tilesets.contains(address);
         if !repeated {
+            self.visitor.scanned(address, &scan)?;
             scan.findings.extend(wrong_kind(link, &address.key, &scan));
             let top = scan.tileset.as_ref().filter(|_| link.referrer.is_none());
             scan.findings.extend(top.and_then(|top| top.top_finding()));
@@ -231,6 +240,10 @@ impl Walker<'_> {
             self.visitor.tileset(address, &document)?;
         }
         let tiles = document.tiles.unwrap_or_default();
+        // Listing an entry costs less than parsing a tile has, so a large tree is a reason to list at once.
+        if self.listing.is_none() && place.container.is_none() && !self.source.is_remote() {
+            self.source.expect_lookups(tiles.count() as u64 / 4)?;
+        }
         for pending in links.filter(|pending| pending.link.role == Role::Content) {
             self.tilesets.add(pending.link.referrer.as_ref(), address);
             let count = tiles.count() as u64;

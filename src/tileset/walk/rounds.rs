@@ -1,19 +1,25 @@
 //! The walk's main loop: gather links, look them up, and follow them, until no work is left.
 
-use std::collections::{HashMap, HashSet, VecDeque};
+use std::borrow::Cow;
+use std::iter::zip;
+
+use foldhash::{HashMap, HashSet};
 
 use super::budget::{self, Budget};
 use super::cursor::PendingLink;
 use super::cycles::Graph;
 use super::place::Place;
-use super::state::{Frame, LocatedLink, Options, Walker, in_parallel};
+use super::state::{Frame, Located, Options, Walker, in_parallel};
 use super::{Address, Link, Visitor};
 use crate::base::{Context, Job, Key, Result};
-use crate::container::{Source, search};
+use crate::container::{Source, position_near, search};
 use crate::tileset::Role;
 use crate::tileset::uri::{self, Target};
 
 const LINKS_PER_ROUND: usize = 1024;
+const LINKS_PER_TASK: usize = 128;
+/// Searching a shorter listing takes less time than handing the search to a worker.
+const SHORT_LISTING: usize = 16 << 10;
 
 /// Walks the tileset whose JSON is `root`.
 pub fn walk(
@@ -24,26 +30,26 @@ pub fn walk(
     visitor: &mut dyn Visitor,
 ) -> Result<()> {
     let listing = if options.listed { Some(source.entries()?) } else { None };
-    let start = LocatedLink {
-        pending: PendingLink {
-            link: Link { referrer: None, uri: root.to_string(), role: Role::Content },
-            from: Place { address: Address { archive: None, key: root.clone() }, container: None },
-            anchor: None,
-            length: None,
-        },
-        target: Target::Inside(root.clone()),
-        entry: listing.map_or_else(|| source.find(root), |all| Ok(search(all, root).cloned()))?,
+    let start = PendingLink {
+        link: Link { referrer: None, uri: root.to_string(), role: Role::Content },
+        from: Place { address: Address { archive: None, key: root.clone() }, container: None },
+        anchor: None,
+        length: None,
     };
+    let entry = listing.map_or_else(|| source.find(root), |all| Ok(search(all, root).cloned()))?;
     let walker = Walker {
         source,
         listing,
         options,
         job,
         visitor,
-        frames: vec![Frame::Located([start].into())],
+        frames: vec![Frame::Located(zip(
+            vec![start],
+            vec![(Target::Inside(root.clone()), entry.map(Cow::Owned))],
+        ))],
         tilesets: Graph::default(),
-        scanned: HashSet::new(),
-        subtrees: HashMap::new(),
+        scanned: HashSet::default(),
+        subtrees: HashMap::default(),
         postponed: Some(Vec::new()),
         budget: Budget::new(),
         overrun: false,
@@ -51,7 +57,7 @@ pub fn walk(
     walker.run().in_file(source.name())
 }
 
-impl Walker<'_> {
+impl<'a> Walker<'a> {
     fn run(mut self) -> Result<()> {
         self.finish_frames()?;
         // An extension may name a file of the tile tree, which must first be read as what it is there.
@@ -76,7 +82,7 @@ impl Walker<'_> {
 
     /// Steps the newest cursors until they have given a round's worth of links.
     fn gather(&mut self) -> Result<Vec<PendingLink>> {
-        let mut links = Vec::new();
+        let mut links = Vec::with_capacity(LINKS_PER_ROUND);
         while links.len() < LINKS_PER_ROUND {
             self.job.check()?;
             let before = links.len();
@@ -107,21 +113,33 @@ impl Walker<'_> {
         Ok(links)
     }
 
-    fn locate(&self, links: Vec<PendingLink>) -> Result<VecDeque<LocatedLink>> {
+    fn locate(&self, links: Vec<PendingLink>) -> Result<Located<'a>> {
         let (top, listing) = (self.source, self.listing);
+        let of_top = links.iter().filter(|it| it.from.container.is_none()).count();
         if listing.is_none() {
-            top.expect_lookups(links.iter().filter(|it| it.from.container.is_none()).count() as u64)?;
+            top.expect_lookups(of_top as u64)?;
         }
-        let worth_threads = links.len() >= if top.is_remote() { 2 } else { 256 };
-        let located = in_parallel(self.job, top, worth_threads, links, |pending| {
-            let find = |key: &Key| match (&pending.from.container, listing) {
-                (Some(container), _) => container.find(key),
-                (None, Some(all)) => Ok(search(all, key).cloned()),
-                (None, None) => top.find(key),
-            };
-            let (target, entry) = uri::locate(&pending.from.address.key, &pending.link.uri, find)?;
-            Ok(LocatedLink { pending, target, entry })
-        });
-        located.map(VecDeque::from)
+        let locate_run = |run: &[PendingLink]| {
+            let (mut lookups, mut last) = (Vec::with_capacity(run.len()), 0);
+            for PendingLink { link, from, .. } in run {
+                let find = |key: &Key| match (&from.container, listing) {
+                    (None, Some(all)) => Ok(position_near(all, key, last)
+                        .inspect(|&at| last = at)
+                        .map(|at| Cow::Borrowed(&all[at]))),
+                    (container, _) => Ok(container.as_deref().unwrap_or(top).find(key)?.map(Cow::Owned)),
+                };
+                lookups.push(uri::locate(&from.address.key, &link.uri, find)?);
+            }
+            Ok(lookups)
+        };
+        let is_quick = of_top == links.len() && listing.is_some_and(|all| all.len() < SHORT_LISTING);
+        let run = if top.is_remote() { 1 } else { LINKS_PER_TASK };
+        let lookups = if is_quick || links.len() <= run {
+            locate_run(&links)?
+        } else {
+            let runs = in_parallel(self.job, top, true, links.chunks(run).collect(), locate_run)?;
+            runs.into_iter().flatten().collect()
+        };
+        Ok(zip(links, lookups))
     }
 }

@@ -1,7 +1,10 @@
 //! What a walk keeps from one round to the next.
 
-use std::collections::{HashMap, HashSet, VecDeque};
+use std::borrow::Cow;
+use std::iter::Zip;
+use std::vec::IntoIter;
 
+use foldhash::{HashMap, HashSet};
 use rayon::prelude::*;
 
 use super::budget::Budget;
@@ -22,19 +25,18 @@ pub struct Options {
     pub every_placement: bool,
 }
 
-/// A link, and what looking it up in its own container gave.
-pub struct LocatedLink {
-    pub pending: PendingLink,
-    pub target: Target,
-    pub entry: Option<Entry>,
-}
+/// Where a link leads, and the entry there in its own container.
+pub type Lookup<'a> = (Target, Option<Cow<'a, Entry>>);
+
+/// Links that have been looked up.
+pub type Located<'a> = Zip<IntoIter<PendingLink>, IntoIter<Lookup<'a>>>;
 
 /// Work that is waiting. The newest goes first, which keeps the list short.
-pub enum Frame {
+pub enum Frame<'a> {
     Explicit(ExplicitCursor),
     Implicit(Box<ImplicitCursor>),
     Links(Vec<PendingLink>),
-    Located(VecDeque<LocatedLink>),
+    Located(Located<'a>),
 }
 
 pub struct Walker<'a> {
@@ -43,7 +45,7 @@ pub struct Walker<'a> {
     pub options: Options,
     pub job: &'a Job,
     pub visitor: &'a mut dyn Visitor,
-    pub frames: Vec<Frame>,
+    pub frames: Vec<Frame<'a>>,
     pub tilesets: Graph,
     /// The files that have been read and are not tilesets.
     pub scanned: HashSet<Address>,

@@ -132,6 +132,11 @@ pub trait Visitor {
         Ok(Follow::Read)
     }
 
+    /// A content or a model that has been read, before its findings and references.
+    fn scanned(&mut self, _file: &Address, _scan: &Scan) -> Result<()> {
+        Ok(())
+    }
+
     /// Opens the archive that `link` reaches into, at `path` from the top of the container that is walked.
     ///
     /// After `None`, it may be asked for a second place where that archive could lie.
