@@ -52,24 +52,27 @@ def cold_read(bench: Bench, work: str) -> None:
         bench.record(work, f"{measure}, 99th percentile", values[989], unit, at_most=most, detail=detail)
 
 
-def share_moved(bench: Bench, work: str, verb: str, *words: str, at_most: float | None = None) -> None:
-    archive, output = workloads.packed(bench, workloads.city(bench)), bench.scratch("remote.3tz")
-    with counted(archive) as server:
-        command = tilecask(verb, f"{server.url}/{archive.name}", output, "--force", "--quiet", *words)
-        subprocess.run(list(map(str, command)), check=True)
-    size = archive.stat().st_size
-    detail = f"{len(server.requests)} requests, for an output of {output.stat().st_size / size:.2%}"
-    bench.record(work, "bytes moved", 100 * server.bytes_sent / size, "%", at_most=at_most, detail=detail)
-    remove(output)
-
-
-def requests_made(bench: Bench, work: str, verb: str, *words: str) -> None:
-    archive, output = workloads.packed(bench, workloads.many(bench, 0.01)), bench.scratch("remote.3tz")
+def fetched(bench: Bench, archive: Path, verb: str, *words: str) -> tuple[int, int, int]:
+    """The requests that a verb makes of a remote archive, the bytes that it moves, and its output's size."""
+    output = bench.scratch("remote.3tz")
     with counted(archive) as server:
         command = tilecask(verb, f"{server.url}/{archive.name}", *words, output, "--force", "--quiet")
         subprocess.run(list(map(str, command)), check=True)
-    bench.record(work, "requests", len(server.requests), "", at_most=30)
+    size = output.stat().st_size
     remove(output)
+    return len(server.requests), server.bytes_sent, size
+
+
+def share_moved(bench: Bench, work: str, verb: str, *words: str, at_most: float | None = None) -> None:
+    archive = workloads.packed(bench, workloads.city(bench))
+    (requests, moved, written), size = fetched(bench, archive, verb, *words), archive.stat().st_size
+    detail = f"{requests} requests, for an output of {written / size:.2%}"
+    bench.record(work, "bytes moved", 100 * moved / size, "%", at_most=at_most, detail=detail)
+
+
+def requests_made(bench: Bench, work: str, verb: str, *words: str) -> None:
+    requests, _, _ = fetched(bench, workloads.packed(bench, workloads.many(bench, 0.01)), verb, *words)
+    bench.record(work, "requests", requests, "", at_most=30)
 
 
 def download_hosted(bench: Bench, work: str) -> None:

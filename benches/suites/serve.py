@@ -33,10 +33,10 @@ function request() return requests[math.random(#requests)] end
 """
 
 NGINX = """
-{user} daemon off; worker_processes auto; pid "{home}/nginx.pid"; error_log stderr;
+{user} daemon off; worker_processes auto; pid "{home}/nginx-{port}.pid"; error_log stderr;
 events {{ worker_connections 1000; }}
 http {{
-  sendfile on; tcp_nopush on; access_log off; keepalive_requests 100000000;
+  sendfile {sendfile}; tcp_nopush on; access_log off; keepalive_requests 100000000;
   client_body_temp_path "{home}"; proxy_temp_path "{home}"; fastcgi_temp_path "{home}";
   uwsgi_temp_path "{home}"; scgi_temp_path "{home}";
   server {{ listen 127.0.0.1:{port}; root "{root}"; }}
@@ -92,19 +92,23 @@ def load(bench: Bench, port: int, connections: int = CONNECTIONS) -> tuple[float
 
 
 def compare(bench: Bench, work: str, folder: Path) -> None:
-    archive, config = workloads.packed(bench, folder), bench.scratch("nginx.conf")
+    archive = workloads.packed(bench, folder)
     keys = sorted(path.relative_to(folder).as_posix() for path in folder.rglob("*.glb"))
     bench.scratch("keys.txt").write_text("\n".join(keys))
     bench.scratch("tiles.lua").write_text(RANDOM_TILES)
 
-    def nginx(port: int) -> Words:
+    def nginx(port: int, sendfile: str = "on") -> Words:
+        config = bench.scratch(f"nginx-{sendfile}.conf")
         user = f"user {getpass.getuser()};" if os.geteuid() == 0 else ""
-        config.write_text(NGINX.format(user=user, home=config.parent, port=port, root=folder))
+        config.write_text(
+            NGINX.format(user=user, home=config.parent, port=port, root=folder, sendfile=sendfile)
+        )
         return [program("nginx"), "-e", "stderr", "-c", config]
 
     commands: list[Callable[[int], Words]] = [
         lambda port: tilecask("serve", archive, "--port", port),
         nginx,
+        lambda port: nginx(port, "off"),
         lambda port: [
             program("3d-tiles-tools"),
             "serve",
@@ -122,10 +126,11 @@ def compare(bench: Bench, work: str, folder: Path) -> None:
             load(bench, port)  # Each server's files and caches are warm before it is timed.
         rounds = [[load(bench, port) for port in ports] for _ in range(bench.runs)]
         crowded, errors = load(bench, ports[0], 500)
-    if any(failures for results in rounds for _, failures in results[:2]):
+    if any(failures for results in rounds for _, failures in results[:3]):
         raise SystemExit(f"{work}: requests failed: {rounds}")
     ours, *peers = (statistics.median(rate for rate, _ in side) for side in zip(*rounds, strict=True))
-    for name, theirs, target in zip(["nginx", "3d-tiles-tools"], peers, [1, None], strict=True):
+    names = ["nginx", "nginx without sendfile", "3d-tiles-tools"]
+    for name, theirs, target in zip(names, peers, [1, None, None], strict=True):
         detail = f"{ours:,.0f} against {theirs:,.0f} requests a second"
         bench.record(work, f"speed against {name}", ours / theirs, "×", at_least=target, detail=detail)
     bench.record(

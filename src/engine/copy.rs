@@ -58,7 +58,7 @@ pub(super) fn planned<'a>(parts: &[Part<'a>]) -> Result<Cow<'a, [Entry]>> {
     {
         return Ok(Cow::Borrowed(entries));
     }
-    let mut all = Vec::new();
+    let mut all = Vec::with_capacity(parts.iter().map(|part| part.entries.len()).sum());
     for Part { source, entries, transforms, .. } in parts {
         for entry in *entries {
             let key = blame(final_key(transforms, &entry.key), Some(Origin { source, entry }))?;

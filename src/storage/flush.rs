@@ -3,6 +3,40 @@
 use std::fs::{self, File};
 use std::io;
 use std::path::Path;
+use std::sync::mpsc::{self, SyncSender};
+use std::thread::{self, JoinHandle};
+
+/// A thread that flushes a file while it is being written, so that the drive's cache is nearly empty at the end.
+///
+/// Dropping it ends the thread without waiting.
+pub struct EarlyFlush {
+    requests: SyncSender<()>,
+    thread: JoinHandle<io::Result<()>>,
+}
+
+impl EarlyFlush {
+    /// `None` if there is no descriptor or thread to spare, or if a flush might hold up the writing, as on Windows.
+    pub fn start(file: &File) -> Option<Self> {
+        let file = cfg!(target_os = "linux").then(|| file.try_clone().ok())??;
+        let (requests, requested) = mpsc::sync_channel(0);
+        let flush = move || {
+            while requested.recv().is_ok() && first_supported(&file, &[File::sync_data])? {}
+            Ok(())
+        };
+        thread::Builder::new().spawn(flush).ok().map(|thread| Self { requests, thread })
+    }
+
+    /// Starts a flush, unless one is under way.
+    pub fn request(&self) {
+        self.requests.try_send(()).ok();
+    }
+
+    /// The system reports a failure to write only once, so the closing flush would miss one that was met here.
+    pub fn finish(self) -> io::Result<()> {
+        drop(self.requests);
+        self.thread.join().unwrap_or_else(|_| Err(io::Error::other("a worker thread failed")))
+    }
+}
 
 /// Flushes a file, or a folder and all in it, to disk. `false` if that disk has no way to flush a file.
 pub fn all(path: &Path) -> io::Result<bool> {

@@ -3,11 +3,14 @@
 use std::fs::File;
 use std::io::{self, Seek, SeekFrom, Write};
 
+use super::flush::EarlyFlush;
 use super::{Destination, Staged};
 use crate::base::{Context, Error, Result};
 
 const BUFFER: usize = 512 << 10;
 const WRITE_BACK: u64 = 8 << 20;
+/// A smaller file is flushed only when it is complete.
+const EARLY_FLUSH: u64 = 32 << 20;
 
 /// A buffered file beside its destination. Its errors name the destination.
 pub struct OutputFile {
@@ -17,6 +20,9 @@ pub struct OutputFile {
     flushed: u64,
     /// Bytes that it has been asked to start writing to disk.
     written_back: u64,
+    /// Whether it stays on this disk, and does not only wait there to be uploaded.
+    is_local: bool,
+    early_flush: Option<EarlyFlush>,
     // Last, so that the file is closed before its folder is removed.
     staged: Staged,
 }
@@ -25,7 +31,16 @@ impl OutputFile {
     pub fn create(destination: &Destination) -> Result<Self> {
         let staged = Staged::file(destination)?;
         let file = File::create_new(staged.path()).in_file(staged.name())?;
-        Ok(Self { file, buffer: Vec::new(), flushed: 0, written_back: 0, staged })
+        let is_local = destination.location.as_path().is_some();
+        Ok(Self {
+            file,
+            buffer: Vec::new(),
+            flushed: 0,
+            written_back: 0,
+            is_local,
+            early_flush: None,
+            staged,
+        })
     }
 
     pub fn staged(&self) -> &Staged {
@@ -67,7 +82,15 @@ impl OutputFile {
 
     pub fn finish(mut self) -> Result<Staged> {
         self.flush_buffer()?;
+        self.early_flush
+            .take()
+            .map_or(Ok(()), EarlyFlush::finish)
+            .map_err(|error| self.cannot_write(error))?;
         Ok(self.staged)
+    }
+
+    fn cannot_write(&self, error: io::Error) -> Error {
+        Error::from(error).during("cannot write").in_file(self.staged.name())
     }
 
     fn flush_buffer(&mut self) -> Result<()> {
@@ -79,14 +102,19 @@ impl OutputFile {
     }
 
     fn write_through(&mut self, bytes: &[u8]) -> Result<()> {
-        self.file
-            .write_all(bytes)
-            .map_err(|error| Error::from(error).during("cannot write").in_file(self.staged.name()))?;
+        self.file.write_all(bytes).map_err(|error| self.cannot_write(error))?;
         self.flushed += bytes.len() as u64;
         if self.flushed - self.written_back >= WRITE_BACK {
             let end = self.flushed / WRITE_BACK * WRITE_BACK;
             start_write_back(&self.file, self.written_back, end - self.written_back);
             self.written_back = end;
+            match &self.early_flush {
+                Some(flush) => flush.request(),
+                None if self.is_local && end >= EARLY_FLUSH => {
+                    self.early_flush = EarlyFlush::start(&self.file)
+                }
+                None => {}
+            }
         }
         Ok(())
     }

@@ -58,3 +58,16 @@ def test_split_and_the_python_writer_warn_too(tmp_path):
         result = refusing(ALL, "EOPNOTSUPP", *words)
         assert result.returncode == 0 and "cannot flush" in result.stderr
     assert names_in(tmp_path) == ["a.cmpt", "a.zip", "a_0.b3dm"]
+
+
+@pytest.mark.parametrize("error", ["EIO", "EOPNOTSUPP"])
+def test_a_large_file_is_flushed_as_it_is_written(error, tmp_path):
+    files = {**SAMPLE, **{f"large/{n}": bytes(4 << 20) for n in range(30)}}
+    folder, out = write_folder(tmp_path / "in", files), tmp_path / "out.3tz"
+    # The closing fsync succeeds, as it does once the system has reported a failure.
+    result = refusing("fdatasync", error, TILECASK, "convert", folder, out)
+    assert "(INJECTED)" in result.stderr
+    if error == "EIO":
+        assert "cannot write: Input/output error" in result.stderr and names_in(tmp_path) == ["in"]
+    else:
+        assert result.returncode == 0 and contents(out) == files
