@@ -172,12 +172,12 @@ impl Job {
         self.counters[2].fetch_add(bytes, Relaxed);
     }
 
-    /// Forgets the notes so far, and the work that was planned and not done. Progress never goes back.
-    pub fn start_over(&self) {
+    /// Forgets all but the first `kept` notes, and the work that was planned and not done. Progress never goes back.
+    pub fn start_over(&self, kept: usize) {
         let Progress { entries_done, bytes_done, .. } = self.progress();
         self.counters[1].store(entries_done, Relaxed);
         self.counters[3].store(bytes_done, Relaxed);
-        lock(&self.notes).clear();
+        lock(&self.notes).truncate(kept);
     }
 
     pub fn progress(&self) -> Progress {

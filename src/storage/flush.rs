@@ -3,30 +3,35 @@
 use std::fs::{self, File};
 use std::io;
 use std::path::Path;
-use std::sync::mpsc::{self, SyncSender};
-use std::thread::{self, JoinHandle};
+use std::sync::mpsc::{self, Receiver, SyncSender};
+use std::{process, thread};
 
 /// A thread that flushes a file while it is being written, so that the drive's cache is nearly empty at the end.
 ///
 /// Dropping it ends the thread without waiting.
 pub struct EarlyFlush {
     requests: SyncSender<()>,
-    thread: JoinHandle<io::Result<()>>,
+    /// It disconnects when the thread ends.
+    failure: Receiver<io::Error>,
+    /// A forked child lacks the thread.
+    process: u32,
 }
 
 impl EarlyFlush {
     /// `None` if there is no descriptor or thread to spare, or if a flush might hold up the writing, as on Windows.
     pub fn start(file: &File) -> Option<Self> {
         let file = cfg!(target_os = "linux").then(|| file.try_clone().ok())??;
-        let (requests, requested) = mpsc::sync_channel(0);
+        let ((requests, requested), (failed, failure)) = (mpsc::sync_channel(1), mpsc::channel());
         let flush = move || {
-            while requested.recv().is_ok() && first_supported(&file, &[File::sync_data])? {}
-            Ok(())
+            let mut flushes = requested.iter().map(|()| first_supported(&file, &[File::sync_data]));
+            if let Some(Err(error)) = flushes.find(|flushed| !matches!(flushed, Ok(true))) {
+                failed.send(error).ok();
+            }
         };
-        thread::Builder::new().spawn(flush).ok().map(|thread| Self { requests, thread })
+        thread::Builder::new().spawn(flush).ok().map(|_| Self { requests, failure, process: process::id() })
     }
 
-    /// Starts a flush, unless one is under way.
+    /// Starts a flush, after any that is under way. Requests do not pile up.
     pub fn request(&self) {
         self.requests.try_send(()).ok();
     }
@@ -34,7 +39,7 @@ impl EarlyFlush {
     /// The system reports a failure to write only once, so the closing flush would miss one that was met here.
     pub fn finish(self) -> io::Result<()> {
         drop(self.requests);
-        self.thread.join().unwrap_or_else(|_| Err(io::Error::other("a worker thread failed")))
+        if self.process != process::id() { Ok(()) } else { self.failure.recv().map_or(Ok(()), Err) }
     }
 }
 

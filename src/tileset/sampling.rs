@@ -31,13 +31,13 @@ impl Sampling {
     ///
     /// The verb must `check` every entry that it copies, and `confirm` before it publishes.
     pub fn attempt<T>(is_allowed: bool, job: &Job, verb: impl Fn(Option<&Self>) -> Result<T>) -> Result<T> {
-        let sampling = Self::default();
+        let (sampling, earlier_notes) = (Self::default(), job.notes().len());
         let result = verb(is_allowed.then_some(&sampling));
         if result.is_ok() || sampling.require_sound().is_ok() {
             return result;
         }
         job.check()?;
-        job.start_over();
+        job.start_over(earlier_notes);
         verb(None)
     }
 

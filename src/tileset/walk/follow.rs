@@ -22,6 +22,8 @@ use crate::tileset::{Document, Kind, Reference, Role, Scan};
 /// A round ends early at this many bytes to read, or this many links into archives, which each hold a file open.
 const BYTES_PER_ROUND: u64 = 64 * MIB;
 const ARCHIVES_PER_ROUND: usize = 32;
+/// A lookup on a disk costs about as much as listing so many entries.
+const TILES_PER_LOOKUP: u64 = 16;
 
 impl<'a> Walker<'a> {
     pub(super) fn follow(&mut self, mut located: Located<'a>) -> Result<()> {
@@ -240,9 +242,9 @@ impl<'a> Walker<'a> {
             self.visitor.tileset(address, &document)?;
         }
         let tiles = document.tiles.unwrap_or_default();
-        // Listing an entry costs less than parsing a tile has, so a large tree is a reason to list at once.
+        // Listing an entry costs less than parsing a tile did, so with a tile for each entry a source should list.
         if self.listing.is_none() && place.container.is_none() && !self.source.is_remote() {
-            self.source.expect_lookups(tiles.count() as u64 / 4)?;
+            self.source.expect_lookups(tiles.count() as u64 / TILES_PER_LOOKUP)?;
         }
         for pending in links.filter(|pending| pending.link.role == Role::Content) {
             self.tilesets.add(pending.link.referrer.as_ref(), address);
