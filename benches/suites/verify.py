@@ -27,6 +27,11 @@ def run(bench: Bench) -> None:
             )
             bench.record(work, "time against plain verify", ratio, "×", at_most=3, detail=detail)
             bench.memory(work, deep, 256)
+    if bench.wants(work := "Verify a 3TZ with --deep, every tile of city misplaced"):
+        lost, placed = (workloads.packed(bench, workloads.city(bench, placed=it)) for it in (False, True))
+        us, sound = bench.race(*(Side("tilecask", tilecask("verify", it, "--deep")) for it in (lost, placed)))
+        detail = f"{duration(us.seconds)} against {duration(sound.seconds)}"
+        bench.record(work, "time against all in place", us.seconds / sound.seconds, "×", detail=detail)
     if bench.wants(work := "Verify a 3TZ, many"):
         tenth, whole = (workloads.packed(bench, workloads.many(bench, share)) for share in (0.1, 1))
         by_7z = Side("7z t", [program("7z"), "t", "-tzip", whole])

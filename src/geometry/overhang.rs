@@ -7,6 +7,11 @@ use glam::{DMat3, DVec3};
 use super::volume::{arc, box_from_parts, box_parts, half_width};
 use super::{Volume, earth};
 
+/// So many points share one rough look. Neighbours in a mesh lie close, so that rules out most of them.
+const RUN: usize = 128;
+/// A tileset that has lost its transform lies so far out that all its vertices are about as far.
+const NEAR_ENOUGH: f64 = 1e-4;
+
 /// Unit vectors along a box's half axes. A flat box lacks some, which are then at right angles to the others.
 fn directions(half_axes: &DMat3) -> [DVec3; 3] {
     let mut units = [0, 1, 2].map(|axis| half_axes.col(axis).try_normalize());
@@ -84,14 +89,18 @@ impl Volume {
         }
     }
 
-    /// How far the farthest of the points lies outside, or `floor` if that is more. It is exact for a region too.
+    /// How far the farthest of the points lies outside, or `floor` if that is more.
+    ///
+    /// For a region it is one point's exact distance, and no other lies out further by more than `NEAR_ENOUGH` of that.
     pub fn farthest_outside(&self, points: &[DVec3], floor: f64) -> f64 {
-        match (self, self.overhang(points.iter().copied())) {
-            (Self::Region(region), most) if most > floor => {
-                points.iter().map(|point| outside_region(region, *point)).fold(floor, f64::max)
-            }
-            (_, most) => most.max(floor),
-        }
+        let Self::Region(region) = self else { return self.overhang(points.iter().copied()).max(floor) };
+        let mut runs =
+            Vec::from_iter(points.chunks(RUN).map(|run| (self.overhang(run.iter().copied()), run)));
+        runs.sort_by(|(a, _), (b, _)| b.total_cmp(a));
+        runs.into_iter().fold(floor, |farthest, (most, run)| {
+            let measured = if most > farthest * (1.0 + NEAR_ENOUGH) { run } else { &[] };
+            measured.iter().map(|point| outside_region(region, *point)).fold(farthest, f64::max)
+        })
     }
 
     /// In metres, about the length of its diagonal.
@@ -184,6 +193,26 @@ impl Volume {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn the_farthest_point_from_a_region_is_that_of_a_look_at_each() {
+        let mut rng = fastrand::Rng::with_seed(6);
+        let mut vector = || DVec3::from_array([(); 3].map(|()| 2.0 * rng.f64() - 1.0));
+        for round in 0..400 {
+            let (longitude, latitude) = (vector().x * 3.1, vector().x * 1.5);
+            let region = [longitude - 1e-5, latitude - 1e-5, longitude, latitude, -9.0, 9.0];
+            let near =
+                earth::position(longitude, latitude, 0.0) + vector() * [0.0, 90.0, 9e4, 0.0][round % 4];
+            let mut point = if round % 4 == 3 { DVec3::ZERO } else { near };
+            let points = Vec::from_iter((0..1000).map(|_| {
+                point += vector();
+                point
+            }));
+            let exact = points.iter().map(|point| outside_region(&region, *point)).fold(0.01, f64::max);
+            let found = Volume::Region(region).farthest_outside(&points, 0.01);
+            assert!(found <= exact && exact <= found * (1.0 + NEAR_ENOUGH), "{round}: {found} {exact}");
+        }
+    }
 
     #[test]
     fn growing_by_the_overhang_takes_every_point_in() {

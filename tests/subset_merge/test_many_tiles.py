@@ -65,6 +65,18 @@ def test_what_one_tile_needs_comes_along(verb, name, place):
     assert done == sorted(done) and done[-1] == seen[-1].entries_total
 
 
+@pytest.mark.parametrize(
+    ("given", "method", "written"),
+    [("in.3tz", "zstd", "out.3tz"), ("in.3dtiles", None, "out"), ("in", None, "out.3dtiles")],
+)
+def test_an_unread_tile_is_checked_whatever_it_is_copied_between(given, method, written, tmp_path):
+    files = town({key(3000): TEXTURED, "wall.png": b"wall"})
+    tilecask.convert(write_zip(tmp_path / "town.zip", files), tmp_path / given, compression=method)
+    tilecask.subset(tmp_path / given, tmp_path / written, max_depth=9, compression=method and "keep")
+    with tilecask.open(tmp_path / written) as output:
+        assert dict(output) == files
+
+
 @pytest.mark.parametrize("place", PLACES)
 @pytest.mark.parametrize("name", BROKEN)
 def test_one_broken_tile_is_named(verb, name, place, tmp_path):

@@ -253,12 +253,17 @@ impl<'a> Accessor<'a> {
     }
 
     pub fn indices(&self) -> Result<Vec<u32>> {
-        if self.shape != Shape::Scalar
-            || !matches!(self.component, Component::U8 | Component::U16 | Component::U32)
-        {
-            return Err(Error::invalid("indices must be unsigned integers"));
-        }
-        Ok((0..self.count).map(|element| self.stored(element, 0) as u32).collect())
+        let starts = (0..self.count).map(|element| &self.bytes[element * self.stride..]);
+        Ok(match (self.shape, self.component) {
+            (Shape::Scalar, Component::U8) => starts.map(|bytes| bytes[0].into()).collect(),
+            (Shape::Scalar, Component::U16) => {
+                starts.map(|bytes| u16::from_le_bytes(from_fn(|at| bytes[at])).into()).collect()
+            }
+            (Shape::Scalar, Component::U32) => {
+                starts.map(|bytes| u32::from_le_bytes(from_fn(|at| bytes[at]))).collect()
+            }
+            _ => return Err(Error::invalid("indices must be unsigned integers")),
+        })
     }
 
     /// The least and the greatest stored number of each component. They pass over NaN.
