@@ -91,6 +91,11 @@ pub fn foreign_algorithm(manifest: &Manifest) -> Option<Finding> {
     Some(Finding::error("hash-algorithm", message).at(Key::MANIFEST))
 }
 
+/// Whether `fault` says that the recorded hashes themselves cannot be trusted.
+pub fn discredits_hashes(fault: &Finding) -> bool {
+    matches!(fault.code, "manifest-hash-mismatch" | "hash-algorithm")
+}
+
 /// Checks the section against itself and the listing.
 pub fn check(manifest: &Manifest, entries: &[Entry]) -> Vec<Finding> {
     if is_blank(manifest.get("integrity")) {

@@ -177,8 +177,7 @@ fn rehash_for(draft: &Draft, options: &EditOptions, job: &Job) -> Result<Rehash>
     }
     let hashes = serde_json::json!({"integrity": {"assets": {"file": "hash"}}});
     metadata::require_room(&manifest.root, &hashes, "")?;
-    let is_blocking = |fault: &Finding| matches!(fault.code, "manifest-hash-mismatch" | "hash-algorithm");
-    match integrity::check(manifest, &[]).into_iter().find(is_blocking) {
+    match integrity::check(manifest, &[]).into_iter().find(integrity::discredits_hashes) {
         Some(fault) => Err(Error::invalid(format!(
             "{}; changing the files would hide that, so add --rehash to accept them as they are",
             fault.message

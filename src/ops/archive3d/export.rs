@@ -89,8 +89,7 @@ fn bag(Archive { source, manifest, .. }: &Archive, output: Output, job: &Job) ->
         Err(Error::invalid(cause).in_file(source.name()))
     };
     let entries = source.entries()?;
-    let is_damage =
-        |fault: &Finding| matches!(fault.code, "file-missing" | "manifest-hash-mismatch" | "hash-algorithm");
+    let is_damage = |fault: &Finding| fault.code == "file-missing" || integrity::discredits_hashes(fault);
     check::check(manifest, entries).into_iter().find(is_damage).map_or(Ok(()), refuse)?;
     let date = archive3d::timestamp()?;
 

@@ -28,10 +28,7 @@ pub fn convert(
     archive.warn(job)?;
     let mut entries = chosen(&archive, &output, filter, job)?;
     entries.sort_by_key(|entry| (entry.locator, entry.key != Key::MANIFEST));
-    let is_told = |fault: &Finding| {
-        fault.severity == Severity::Error
-            && !matches!(fault.code, "manifest-hash-mismatch" | "hash-algorithm")
-    };
+    let is_told = |fault: &Finding| fault.severity == Severity::Error && !integrity::discredits_hashes(fault);
     job.note_all(check::check(manifest, source.entries()?).into_iter().filter(is_told).map(as_warning));
 
     let mut writer = Writer::new(output)?.hashing();
